@@ -1,0 +1,75 @@
+/* Everything that differs between the PostgreSQL versions. */
+#ifndef LIPP_COMPAT_H
+#define LIPP_COMPAT_H
+
+#include "postgres.h"
+
+#include "utils/rel.h"
+
+#if PG_VERSION_NUM < 150000
+#error "lipp needs PostgreSQL 15 or later"
+#endif
+
+#if PG_VERSION_NUM >= 160000
+#define index_tablespace(index) ((index)->rd_locator.spcOid)
+#define index_database(index) ((index)->rd_locator.dbOid)
+#define index_file_number(index) ((index)->rd_locator.relNumber)
+#define owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
+#else
+#define index_tablespace(index) ((index)->rd_node.spcNode)
+#define index_database(index) ((index)->rd_node.dbNode)
+#define index_file_number(index) ((index)->rd_node.relNode)
+#define owns_relation(relation, role) pg_class_ownercheck(relation, role)
+#endif
+
+#if PG_VERSION_NUM >= 170000
+#define named_wait_event(name) WaitEventExtensionNew(name)
+#define array_length_estimate(root, array) estimate_array_length(root, array)
+#define restrict_search_path() RestrictSearchPath()
+#else
+#define named_wait_event(name) PG_WAIT_EXTENSION
+#define array_length_estimate(root, array) estimate_array_length(array)
+#define restrict_search_path() \
+	(void) set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET, PGC_S_SESSION, \
+							 GUC_ACTION_SAVE, true, 0, false)
+#endif
+
+#if PG_VERSION_NUM >= 180000
+#define PARALLEL_ESTIMATE_PARAMETERS Relation index, int key_count, int order_count
+#define parallel_scan_offset(parallel) ((parallel)->ps_offset_am)
+#define count_index_search(scan) ((scan)->instrument ? (scan)->instrument->nsearches++ : 0)
+#define pause_vacuum() vacuum_delay_point(false)
+#define main_fork_path(database, tablespace, number, backend) \
+	pstrdup(GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM).str)
+#define OFFER_ORDERING(routine) \
+	((routine)->amconsistentequality = (routine)->amconsistentordering = true, \
+	 (routine)->amtranslatestrategy = lipp_strategy_to_comparison, \
+	 (routine)->amtranslatecmptype = lipp_comparison_to_strategy)
+
+/* Our strategy numbers are btree's, which are also the comparison types. */
+static inline CompareType
+lipp_strategy_to_comparison(uint16 strategy, Oid family)
+{
+	return (CompareType) strategy;
+}
+
+static inline uint16
+lipp_comparison_to_strategy(CompareType comparison, Oid family)
+{
+	return comparison <= COMPARE_GT ? (uint16) comparison : 0;
+}
+#else
+#if PG_VERSION_NUM >= 170000
+#define PARALLEL_ESTIMATE_PARAMETERS int key_count, int order_count
+#else
+#define PARALLEL_ESTIMATE_PARAMETERS void
+#endif
+#define parallel_scan_offset(parallel) ((parallel)->ps_offset)
+#define count_index_search(scan) ((void) 0)
+#define pause_vacuum() vacuum_delay_point()
+#define main_fork_path(database, tablespace, number, backend) \
+	GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM)
+#define OFFER_ORDERING(routine) ((void) 0)
+#endif
+
+#endif

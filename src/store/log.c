@@ -1,0 +1,222 @@
+/* The log: a chain of full pages of records, and a last page that is being filled. */
+#include "store/internal.h"
+
+#include "access/generic_xlog.h"
+#include "miscadmin.h"
+
+#define MAX_EDITS 3
+
+/* Seal the full last page and start another. Returns the new page, locked in its place. */
+static Buffer
+start_next_page(Store *store, Buffer meta_buffer, StoreMeta *meta, Buffer full)
+{
+	size_t capacity = page_capacity(store->words, 0);
+	LogPoint point = {meta->tail_start, meta->tail, page_body(BufferGetPage(full))->seed};
+	uint64_t records[PAGE_ITEM_WORDS];
+	size_t count;
+
+	/* A checksum must not vouch for damaged records. */
+	const char *fault = log_page_read(BufferGetPage(full), meta->identity, &point,
+									  point.position + capacity, records, &count, store->words);
+
+	if (fault != NULL)
+		store_corrupt(store, meta->tail, fault);
+
+	Buffer next = store_allocate_page(store, meta, NULL);
+	GenericXLogState *change = GenericXLogStart(store->index);
+	Page meta_page = GenericXLogRegisterBuffer(change, meta_buffer, 0);
+	StorePage *sealed = page_body(GenericXLogRegisterBuffer(change, full, 0));
+
+	meta->tail = sealed->next = BufferGetBlockNumber(next);
+	meta->tail_start = point.position;
+	meta_seal(meta);
+	*page_meta(meta_page) = *meta;
+	sealed->checksum = point.digest;
+	log_page_init(GenericXLogRegisterBuffer(change, next, GENERIC_XLOG_FULL_IMAGE), meta->identity,
+				  point.position, point.digest);
+	GenericXLogFinish(change);
+	UnlockReleaseBuffer(full);
+	return next;
+}
+
+/* With the metapage locked exclusively: lock the last page, which has room. */
+static Buffer
+lock_tail(Store *store, Buffer meta_buffer, StoreMeta *meta, size_t *count)
+{
+	Buffer buffer = store_lock_page(store, meta->tail, BUFFER_LOCK_EXCLUSIVE, NULL);
+	const char *fault = log_tail_fault(BufferGetPage(buffer), meta, count);
+
+	if (fault != NULL)
+		store_corrupt(store, meta->tail, fault);
+	if (*count == page_capacity(store->words, 0))
+	{
+		buffer = start_next_page(store, meta_buffer, meta, buffer);
+		*count = 0;
+	}
+	store->tail_hint = meta->tail;
+	return buffer;
+}
+
+static size_t
+count_records(const StorePage *body, size_t hint, size_t words)
+{
+	size_t low = 0;
+	size_t high = page_capacity(words, 0);
+
+	if (hint > 0 && hint < high && record_kind(body->items + hint * words, words) == RECORD_NONE &&
+		record_kind(body->items + (hint - 1) * words, words) != RECORD_NONE)
+		return hint;
+	while (low < high)
+	{
+		size_t middle = (low + high) / 2;
+
+		if (record_kind(body->items + middle * words, words) == RECORD_NONE)
+			high = middle;
+		else
+			low = middle + 1;
+	}
+	return low;
+}
+
+/* The same, without the metapage, if the hint still holds. */
+static Buffer
+lock_hinted_tail(Store *store, size_t *count)
+{
+	if (store->tail_hint == META_BLOCK)
+		return InvalidBuffer;
+
+	Buffer buffer = store_lock_page(store, store->tail_hint, BUFFER_LOCK_EXCLUSIVE, NULL);
+	Page page = BufferGetPage(buffer);
+
+	if (page_is_log_tail(page, store->identity))
+	{
+		*count = count_records(page_body(page), store->tail_count_hint, store->words);
+		if (*count < page_capacity(store->words, 0))
+			return buffer;
+	}
+	UnlockReleaseBuffer(buffer);
+	return InvalidBuffer;
+}
+
+/* Describe the writing of the records after `used` others. Returns the number of edits. */
+static int
+edit_tail(const Store *store, PageEdit *edits, Buffer tail, size_t used, const Appended *appended)
+{
+	static const LocationIndex no_hole = BLCKSZ;
+	int count = 0;
+
+	/* Redo zeroes the hole. Closing it once saves moving pd_lower in every record. */
+	if (((PageHeader) BufferGetPage(tail))->pd_lower != no_hole)
+		edits[count++] =
+			(PageEdit){tail, {offsetof(PageHeaderData, pd_lower), sizeof(no_hole)}, &no_hole};
+	edits[count++] = (PageEdit){tail,
+								{(OffsetNumber) (PAGE_ITEMS_OFFSET + entry_bytes(used, store->words)),
+								 (OffsetNumber) entry_bytes(appended->count, store->words)},
+								appended->records};
+	return count;
+}
+
+void
+store_add(Store *store, const uint64_t *entry, AppendHook hook, void *argument)
+{
+	uint64_t record[ENTRY_MAX_WORDS];
+	PageEdit edits[MAX_EDITS];
+	size_t used;
+	Buffer tail = lock_hinted_tail(store, &used);
+
+	if (tail == InvalidBuffer)
+	{
+		StoreMeta meta;
+		Buffer meta_buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &meta);
+
+		tail = lock_tail(store, meta_buffer, &meta, &used);
+		UnlockReleaseBuffer(meta_buffer);
+	}
+
+	Appended appended = {page_body(BufferGetPage(tail))->sequence + used, store->tail_hint, record,
+						 1};
+
+	record_make(record, entry, RECORD_ADD, appended.position, store->words);
+	wal_edit_pages(store->index, edits, edit_tail(store, edits, tail, used, &appended));
+	hook(&appended, argument);
+	UnlockReleaseBuffer(tail);
+	store->tail_count_hint = used + 1;
+}
+
+/* The metapage changes in the same WAL record, so no reader sees one without the other. */
+void
+store_remove(Store *store, const uint64_t *entries, size_t count, AppendHook hook, void *argument)
+{
+	size_t words = store->words;
+
+	while (count > 0)
+	{
+		uint64_t records[PAGE_ITEM_WORDS];
+		PageEdit edits[MAX_EDITS];
+		StoreMeta meta;
+		size_t used;
+		Buffer meta_buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &meta);
+		Buffer tail = lock_tail(store, meta_buffer, &meta, &used);
+		Appended appended = {meta.tail_start + used, meta.tail, records,
+							 Min(count, page_capacity(words, 0) - used)};
+
+		for (size_t i = 0; i < appended.count; i++)
+			record_make(records + i * words, entries + i * words, RECORD_REMOVE,
+						appended.position + i, words);
+		meta.removals += appended.count;
+		meta.removals_end = appended.position + appended.count;
+		meta_seal(&meta);
+		edits[0] = (PageEdit){meta_buffer, {MAXALIGN(SizeOfPageHeaderData), sizeof(meta)}, &meta};
+		wal_edit_pages(store->index, edits, 1 + edit_tail(store, edits + 1, tail, used, &appended));
+		hook(&appended, argument);
+		UnlockReleaseBuffer(tail);
+		UnlockReleaseBuffer(meta_buffer);
+		entries += appended.count * words;
+		count -= appended.count;
+	}
+}
+
+static const char *
+read_page(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count)
+{
+	Buffer buffer = store_lock_page(store, point->block, BUFFER_LOCK_SHARE, NULL);
+	const char *fault = log_page_read(BufferGetPage(buffer), store->identity, point, end, records,
+									  count, store->words);
+
+	UnlockReleaseBuffer(buffer);
+	return fault;
+}
+
+bool
+store_read_log(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count)
+{
+	Assert(point->position < end);
+	CHECK_FOR_INTERRUPTS();
+
+	const char *fault = read_page(store, point, end, records, count);
+	StoreMeta meta;
+
+	/* A point at the very end of a page yields nothing there. */
+	if (fault == NULL && *count == 0)
+		fault = read_page(store, point, end, records, count);
+	if (fault == NULL && *count == 0)
+		fault = "the log runs in a circle";
+	if (fault == NULL)
+		return true;
+	store_read_meta(store, &meta);
+	if (point->position >= meta.retained_from)
+		store_corrupt(store, point->block, fault);
+	return false;
+}
+
+/* Whether the log leads through this point, and can still be read from there. */
+bool
+store_has_history(Store *store, const StoreState *state, LogPoint point)
+{
+	size_t count;
+
+	if (point.block >= store->known_blocks)
+		store->known_blocks = RelationGetNumberOfBlocks(store->index);
+	return point.position <= state->end && point.block < store->known_blocks &&
+		   read_page(store, &point, point.position, NULL, &count) == NULL;
+}

@@ -1,0 +1,72 @@
+/* Getting at pages, and reading the state of the store from its metapage. */
+#include "store/internal.h"
+
+#include "miscadmin.h"
+#include "utils/rel.h"
+
+void
+store_corrupt(const Store *store, BlockNumber block, const char *fault)
+{
+	ereport(ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
+			errmsg("index \"%s\" is corrupted", RelationGetRelationName(store->index)),
+			errdetail("In block %u, %s.", block, fault), errhint("Please REINDEX it."));
+	pg_unreachable();
+}
+
+/* The file never shrinks outside a rebuild, so a missing block is always damage. */
+Buffer
+store_lock_page(Store *store, BlockNumber block, int mode, BufferAccessStrategy strategy)
+{
+	if (block >= store->known_blocks)
+		store->known_blocks = RelationGetNumberOfBlocks(store->index);
+	if (block >= store->known_blocks)
+		store_corrupt(store, block, "the file has been truncated");
+
+	Buffer buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+
+	LockBuffer(buffer, mode);
+	return buffer;
+}
+
+Buffer
+store_lock_meta(Store *store, int mode, StoreMeta *meta)
+{
+	Buffer buffer = store_lock_page(store, META_BLOCK, mode, NULL);
+	const char *fault = meta_page_fault(BufferGetPage(buffer), store->words);
+
+	if (fault != NULL)
+		store_corrupt(store, META_BLOCK, fault);
+	*meta = *page_meta(BufferGetPage(buffer));
+	store->identity = meta->identity;
+	return buffer;
+}
+
+void
+store_read_meta(Store *store, StoreMeta *meta)
+{
+	UnlockReleaseBuffer(store_lock_meta(store, BUFFER_LOCK_SHARE, meta));
+}
+
+void
+store_read_state(Store *store, StoreState *state)
+{
+	store_read_meta(store, &state->meta);
+	for (;;)
+	{
+		Buffer buffer = store_lock_page(store, state->meta.tail, BUFFER_LOCK_SHARE, NULL);
+		size_t count = 0;
+		const char *fault = log_tail_fault(BufferGetPage(buffer), &state->meta, &count);
+		uint64 tail_start = state->meta.tail_start;
+
+		UnlockReleaseBuffer(buffer);
+		state->end = tail_start + count;
+		if (fault == NULL)
+			return;
+
+		/* The page may have filled up since the metapage was read. */
+		CHECK_FOR_INTERRUPTS();
+		store_read_meta(store, &state->meta);
+		if (state->meta.tail_start == tail_start)
+			store_corrupt(store, state->meta.tail, fault);
+	}
+}

@@ -1,0 +1,261 @@
+#include "store/format.h"
+
+#include "port/pg_crc32c.h"
+
+/* More than any table can hold, and small enough that sums cannot overflow. */
+#define LARGEST_COUNT (UINT64CONST(1) << 60)
+
+StaticAssertDecl(sizeof(StoreMeta) == 96 && PAGE_ITEMS_OFFSET == 64, "the format has changed");
+
+uint32
+digest_extend(uint32 digest, const void *data, size_t bytes)
+{
+	pg_crc32c crc = digest;
+
+	COMP_CRC32C(crc, data, bytes);
+	return crc;
+}
+
+/* The last page has no checksum, which would cost WAL at every insert. */
+void
+record_make(uint64_t *record, const uint64_t *entry, RecordKind kind, uint64 position, size_t words)
+{
+	uint64 hash = position << RECORD_KIND_BITS | kind;
+
+	record_to_entry(record, entry, words);
+	for (size_t word = 0; word < words; word++)
+		hash = (hash ^ hash >> 32 ^ record[word]) * UINT64CONST(0x9E3779B97F4A7C15);
+	record[words - 1] |= hash >> 56 << RECORD_KIND_BITS | kind;
+}
+
+static bool
+record_is_sound(const uint64_t *record, uint64 position, size_t words)
+{
+	RecordKind kind = record_kind(record, words);
+	uint64_t expected[ENTRY_MAX_WORDS];
+
+	record_make(expected, record, kind, position, words);
+	return (kind == RECORD_ADD || kind == RECORD_REMOVE) && entry_equal(expected, record, words);
+}
+
+static uint32
+meta_checksum(const StoreMeta *meta)
+{
+	return digest_extend(STORE_MAGIC, meta, offsetof(StoreMeta, checksum));
+}
+
+void
+meta_seal(StoreMeta *meta)
+{
+	meta->checksum = meta_checksum(meta);
+}
+
+/* What follows the contents is a standard hole, which WAL leaves out. */
+static void
+page_init(Page page, const void *contents, size_t bytes)
+{
+	PageHeader header = (PageHeader) page;
+
+	memset(page, 0, BLCKSZ);
+	header->pd_lower = (LocationIndex) (MAXALIGN(SizeOfPageHeaderData) + bytes);
+	header->pd_upper = header->pd_special = BLCKSZ;
+	PageSetPageSizeAndVersion(page, BLCKSZ, PG_PAGE_LAYOUT_VERSION);
+	memcpy(PageGetContents(page), contents, bytes);
+}
+
+void
+meta_page_init(Page page, const StoreMeta *meta)
+{
+	page_init(page, meta, sizeof(StoreMeta));
+	meta_seal(page_meta(page));
+}
+
+void
+log_page_init(Page page, uint64 identity, uint64 start, uint32 digest)
+{
+	StorePage header = {.identity = identity,
+						.sequence = start,
+						.kind = PAGE_LOG,
+						.next = InvalidBlockNumber,
+						.seed = digest};
+
+	page_init(page, &header, offsetof(StorePage, items));
+}
+
+void
+run_page_init(Page page, const StorePage *header, const uint64_t *items, size_t bytes)
+{
+	StorePage *body = page_body(page);
+
+	page_init(page, header, offsetof(StorePage, items));
+	memcpy(body->items, items, bytes);
+	body->checksum = digest_extend(body->seed, items, bytes);
+	((PageHeader) page)->pd_lower += (LocationIndex) bytes;
+}
+
+uint64
+run_pages_at(const Run *run, uint32 level, size_t words)
+{
+	uint64 pages = run->entries;
+
+	for (uint32 below = 0; below <= level; below++)
+		pages = (pages + page_capacity(words, below) - 1) / page_capacity(words, below);
+	return pages;
+}
+
+uint32
+run_height(const Run *run, size_t words)
+{
+	uint32 level = 0;
+
+	while (run_pages_at(run, level, words) > 1)
+		level++;
+	return run->entries == 0 ? 0 : level + 1;
+}
+
+/* Pages store no count: all are full but the last of each level. */
+size_t
+run_page_items(const Run *run, uint32 level, uint64 sequence, size_t words)
+{
+	uint64 items = level == 0 ? run->entries : run_pages_at(run, level - 1, words);
+	uint64 capacity = page_capacity(words, level);
+
+	return Min(capacity, items - sequence * capacity);
+}
+
+static bool
+page_is_ours(Page page, uint64 identity, PageKind kind)
+{
+	const StorePage *body = page_body(page);
+	PageHeader header = (PageHeader) page;
+
+	return header->pd_upper == BLCKSZ && header->pd_lower >= PAGE_ITEMS_OFFSET &&
+		   header->pd_lower <= BLCKSZ && body->identity == identity && body->kind == kind;
+}
+
+/* Nothing marks a page as free: one change to the metapage frees a whole run and its log. */
+bool
+page_is_free(Page page, const StoreMeta *meta)
+{
+	const StorePage *body = page_body(page);
+
+	if (page_is_ours(page, meta->identity, PAGE_RUN))
+		return body->run_id != meta->run.id && body->run_id != meta->newest_run_id;
+	if (page_is_ours(page, meta->identity, PAGE_LOG))
+		return body->sequence + page_capacity(meta->words, 0) < meta->retained_from;
+	return PageIsNew(page);
+}
+
+/* Every other log page has been sealed. */
+bool
+page_is_log_tail(Page page, uint64 identity)
+{
+	return page_is_ours(page, identity, PAGE_LOG) && page_body(page)->next == InvalidBlockNumber;
+}
+
+const char *
+meta_page_fault(Page page, size_t words)
+{
+	const StoreMeta *meta = page_meta(page);
+
+	if (meta->magic != STORE_MAGIC)
+		return "the magic number is wrong";
+	if (meta->version != STORE_VERSION)
+		return "the format version is unknown to this build of lipp";
+	if (meta->checksum != meta_checksum(meta))
+		return "the checksum does not match";
+	if (meta->words != words)
+		return "the entry size does not match the index's columns";
+	if (((PageHeader) page)->pd_lower != MAXALIGN(SizeOfPageHeaderData) + sizeof(StoreMeta) ||
+		((PageHeader) page)->pd_upper != BLCKSZ)
+		return "the page header is wrong";
+	if (meta->run.entries > LARGEST_COUNT || meta->tail_start > LARGEST_COUNT ||
+		meta->retained_from > meta->run.covers.position ||
+		meta->run.covers.position > meta->tail_start + page_capacity(words, 0) ||
+		run_height(&meta->run, words) > RUN_MAX_HEIGHT)
+		return "the counters contradict each other";
+	return NULL;
+}
+
+/* Without `read_items`, only the header is checked. */
+const char *
+run_page_fault(Page page, uint64 identity, const Run *run, uint32 level, uint64 sequence,
+			   bool read_items, size_t words)
+{
+	const StorePage *body = page_body(page);
+	size_t bytes = entry_bytes(run_page_items(run, level, sequence, words), words + (level > 0));
+
+	if (!page_is_ours(page, identity, PAGE_RUN) || body->run_id != run->id ||
+		body->level != level || body->sequence != sequence)
+		return "it is not the expected page of the sorted run";
+	if (read_items && body->checksum != digest_extend(body->seed, body->items, bytes))
+		return "the checksum does not match";
+	return NULL;
+}
+
+/* The last log page stores no count either: its records end at the first zeroed cell. */
+const char *
+log_tail_fault(Page page, const StoreMeta *meta, size_t *count)
+{
+	const StorePage *body = page_body(page);
+	size_t words = meta->words;
+	size_t capacity = page_capacity(words, 0);
+	uint64_t stray = 0;
+
+	if (!page_is_log_tail(page, meta->identity) || body->sequence != meta->tail_start)
+		return "it is not the last page of the log";
+	for (*count = 0; *count < capacity; ++*count)
+	{
+		if (record_kind(body->items + *count * words, words) == RECORD_NONE)
+			break;
+	}
+	for (size_t word = *count * words; word < capacity * words; word++)
+		stray |= body->items[word];
+	if (stray != 0 || body->sequence + *count < Max(meta->run.covers.position, meta->removals_end))
+		return "a log record is missing";
+	return NULL;
+}
+
+/*
+ * Copy the page's records from `point` up to position `end`, and move the point past them.
+ * A point at the end of a sealed page moves on to the next page.
+ */
+const char *
+log_page_read(Page page, uint64 identity, LogPoint *point, uint64 end, uint64_t *records,
+			  size_t *count, size_t words)
+{
+	const StorePage *body = page_body(page);
+	size_t capacity = page_capacity(words, 0);
+	bool sealed = body->next != InvalidBlockNumber;
+
+	if (!page_is_ours(page, identity, PAGE_LOG) || point->position < body->sequence ||
+		point->position - body->sequence > capacity)
+		return "it is not the expected page of the log";
+
+	size_t skipped = point->position - body->sequence;
+	const uint64_t *first = body->items + skipped * words;
+
+	if (digest_extend(body->seed, body->items, entry_bytes(skipped, words)) != point->digest)
+		return "the log does not continue from its earlier records";
+	*count = Min(capacity - skipped, end - point->position);
+
+	uint32 digest = digest_extend(point->digest, first, entry_bytes(*count, words));
+
+	if (sealed && body->checksum != digest_extend(digest, first + *count * words,
+												  entry_bytes(capacity - skipped - *count, words)))
+		return "the checksum does not match";
+	if (!sealed && point->position + *count < end)
+		return "the log ends too early";
+	for (size_t i = 0; i < *count && !sealed; i++)
+	{
+		if (!record_is_sound(first + i * words, point->position + i, words))
+			return "a log record is damaged";
+	}
+	if (sealed && skipped + *count == capacity)
+		point->block = body->next;
+	if (*count > 0)
+		memcpy(records, first, entry_bytes(*count, words));
+	point->position += *count;
+	point->digest = digest;
+	return NULL;
+}

@@ -1,0 +1,58 @@
+#include "tree/arena.h"
+
+#include "tree/slot.h"
+
+/* An arena grows by at least this fraction, which also bounds its unused room. */
+#define GROWTH_DIVISOR 16
+
+typedef struct Block
+{
+	TreeRef older;
+	size_t bytes;
+} Block;
+
+/* TREE_NO_REF if the host has no room. `alignment` is at most a cache line. */
+TreeRef
+arena_allocate(const Tree *tree, Arena *arena, size_t bytes, size_t alignment)
+{
+	size_t padding = round_up(arena->free, alignment) - arena->free;
+
+	if (padding + bytes > arena->room)
+	{
+		size_t growth = arena->bytes / GROWTH_DIVISOR;
+		size_t size = round_up(CACHE_LINE + (bytes > growth ? bytes : growth), tree->host->granule);
+		TreeRef block = tree->host->allocate(tree->owner, size);
+
+		if (block == TREE_NO_REF)
+			return TREE_NO_REF;
+		*(Block *) tree_address(tree, block) = (Block){arena->newest_block, size};
+		arena->newest_block = block;
+		arena->bytes += size;
+		arena->garbage += arena->room;
+		arena->free = block + CACHE_LINE;
+		arena->room = size - CACHE_LINE;
+		padding = 0;
+	}
+
+	TreeRef piece = arena->free + padding;
+
+	arena->free = piece + bytes;
+	arena->room -= padding + bytes;
+	return piece;
+}
+
+/* The arena may lie in its own memory. */
+void
+arena_release(const Tree *tree, Arena *arena)
+{
+	TreeRef next = arena->newest_block;
+
+	*arena = (Arena){0};
+	while (next != TREE_NO_REF)
+	{
+		Block block = *(Block *) tree_address(tree, next);
+
+		tree->host->release(tree->owner, next, block.bytes);
+		next = block.older;
+	}
+}

@@ -1,0 +1,63 @@
+/* Fastest Minimum Conflict Degree (algorithm 1), in exact integers. */
+#include "tree/model.h"
+
+/*
+ * The smallest T that meets condition 9 for two or more sorted keys and three or more
+ * slots. The search stops at `degree_limit`, or at a third of the keys: the line for that
+ * T still leaves a third on each side, so every child is smaller than its parent.
+ */
+size_t
+fmcd(const uint64_t *keys, size_t count, uint32_t slots, size_t degree_limit)
+{
+	size_t third = (count - 1) / 3;
+	size_t limit = degree_limit < third ? degree_limit : third;
+	size_t i = 0;
+
+	for (size_t degree = 1; degree < limit; degree++)
+	{
+		uint64_t span = keys[count - 1 - degree] - keys[degree];
+
+		while (i + degree < count &&
+			   (DoubleWord) (keys[i + degree] - keys[i]) * (slots - 2) >= span)
+			i++;
+		if (i + degree >= count)
+			return degree;
+	}
+	return limit;
+}
+
+/* Lines 11 and 12: spread all but `degree` keys at each end over the inner slots. */
+void
+model_set_line(Model *model, const uint64_t *keys, size_t count, uint32_t slots, size_t degree)
+{
+	uint64_t span = keys[count - 1 - degree] - keys[degree];
+
+	if (span == 0)
+		span = 1;
+
+	/* A slot narrower than one key could never be reached. */
+	uint64_t inner = span < slots - 2 ? span : slots - 2;
+	int shift = 63 - __builtin_clzll(span / inner);
+
+	model->base = keys[degree];
+	model->shift = (uint8_t) shift;
+	/* Rounding up keeps a slot no wider than U, which condition 9 relies on. */
+	model->multiplier = (uint64_t) ((((DoubleWord) inner << (63 + shift)) + span - 1) / span);
+	model->slots = (uint32_t) inner + 2;
+}
+
+/* Continue the line over more slots at one end. Keys keep their spacing. */
+void
+model_extend(Model *model, uint32_t slots, bool downward)
+{
+	if (downward)
+	{
+		DoubleWord width = ((DoubleWord) 1 << (63 + model->shift)) / model->multiplier + 1;
+		DoubleWord reachable = model->base / width;
+
+		if (reachable < slots)
+			slots = (uint32_t) reachable;
+		model->base -= (uint64_t) (((DoubleWord) slots << (63 + model->shift)) / model->multiplier);
+	}
+	model->slots += slots;
+}

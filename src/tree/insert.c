@@ -1,0 +1,167 @@
+/* Insert (algorithm 3), and when to adjust (algorithm 4). */
+#include "tree/shard.h"
+
+#include <string.h>
+
+#define MIN_ADJUSTED_ENTRIES 64
+/* Inserts deeper than this, or at a node's edge, may be piling up in one place. */
+#define EXPECTED_DEPTH 3
+#define LOPSIDED_DIVISOR 8
+
+typedef enum Placement
+{
+	PLACED_IN_SLOT,
+	PLACED_OUTSIDE, /* a conflict, in the paper's terms */
+	ALREADY_THERE,
+	LEAF_IS_FULL
+} Placement;
+
+ALWAYS_INLINE Placement
+place_sorted(uint64_t *entries, size_t count, size_t capacity, const uint64_t *entry, size_t words)
+{
+	size_t rank = entries_below(entries, count, entry, words);
+	uint64_t *place = entries + rank * words;
+
+	if (rank < count && entry_equal(place, entry, words))
+		return ALREADY_THERE;
+	if (count == capacity)
+		return LEAF_IS_FULL;
+	if (rank < count)
+		memmove(place + words, place, entry_bytes(count - rank, words));
+	entry_copy(place, entry, words);
+	return PLACED_IN_SLOT;
+}
+
+static Placement
+place_in_overflow(const Tree *tree, uint64_t *slot, const uint64_t *entry)
+{
+	size_t words = tree->words;
+	uint64_t entries[LEAF_MAX_ENTRIES * ENTRY_MAX_WORDS];
+	size_t bytes = 0;
+	size_t count = slot_gather(tree, slot, entries, &bytes);
+	size_t capacity = overflow_capacity(slot, words);
+	Placement placement =
+		FOR_WIDTH(words, place_sorted, entries, count, INLINE_BESIDE_LINK + capacity, entry);
+
+	if (placement != PLACED_IN_SLOT)
+		return placement;
+	overflow_write(slot, entries, count + 1, slot_target(tree, slot, words), slot_ref(slot, words),
+				   capacity, words);
+	return PLACED_OUTSIDE;
+}
+
+static Placement
+place_in_posting(const Tree *tree, uint64_t *slot, const uint64_t *entry)
+{
+	size_t words = tree->words;
+	Posting *posting = (Posting *) slot;
+
+	if (!entry_equal(posting->prefix, entry, words - 1))
+		return LEAF_IS_FULL;
+
+	Placement placement = place_sorted(slot_target(tree, slot, words), posting->count,
+									   posting->capacity, entry + words - 1, 1);
+
+	posting->count += placement == PLACED_IN_SLOT;
+	return placement;
+}
+
+ALWAYS_INLINE bool
+needs_adjustment(const Tree *tree, const Node *node, const uint64_t *child, bool suspect,
+				 size_t words)
+{
+	if (node->entries < MIN_ADJUSTED_ENTRIES)
+		return false;
+	/* Inserts are counted, not net growth: a queue keeps its size while its keys move. */
+	if (node->inserts >= (tree->options.beta - 1) * node->built &&
+		node->conflicts >= tree->options.alpha * node->inserts)
+		return true;
+	/* By that rule alone, a hot spot would gain a level each time its size halves. */
+	return suspect && slot_kind(child, words) == SLOT_NODE &&
+		   node->inserts >= node->built / LOPSIDED_DIVISOR &&
+		   ((const Node *) child)->entries >= node->entries / LOPSIDED_DIVISOR;
+}
+
+/* Count the insert in the nodes above its leaf. Returns the highest one to adjust, if any. */
+ALWAYS_INLINE uint64_t *
+count_insert(const Tree *tree, uint64_t *slot, const uint64_t *entry, size_t depth, bool conflict,
+			 size_t words)
+{
+	uint64_t *highest = NULL;
+
+	for (size_t level = 0; level < depth; level++)
+	{
+		Node *node = (Node *) slot;
+		uint32_t index = node_locate(node, entry, words);
+		uint64_t *child = node_child(tree, slot, index, words);
+		bool suspect = depth > EXPECTED_DEPTH || index == 0 || index == node->model.slots - 1;
+
+		node->entries++;
+		if (node->inserts < UINT16_MAX)
+		{
+			node->inserts++;
+			node->conflicts += conflict;
+		}
+		if (highest == NULL && needs_adjustment(tree, node, child, suspect, words))
+			highest = slot;
+		slot = child;
+	}
+	return highest;
+}
+
+ALWAYS_INLINE TreeResult
+insert_in_shard(const Tree *tree, Shard *shard, const uint64_t *entry, size_t words)
+{
+	uint64_t *root = shard_root(shard, words);
+	uint64_t *leaf = root;
+	size_t depth = 0;
+	Placement placement;
+
+	for (; slot_kind(leaf, words) == SLOT_NODE; depth++)
+		leaf = node_descend(tree, leaf, entry, words);
+
+	if (slot_kind(leaf, words) == SLOT_OVERFLOW)
+		placement = place_in_overflow(tree, leaf, entry);
+	else if (slot_kind(leaf, words) == SLOT_POSTING)
+		placement = place_in_posting(tree, leaf, entry);
+	else
+		placement = place_sorted(leaf, slot_inline_count(leaf, words), SLOT_CELLS, entry, words);
+	if (placement == ALREADY_THERE)
+		return TREE_UNCHANGED;
+	if (placement == LEAF_IS_FULL && !adjust_slot(tree, shard, leaf, entry, true))
+		return TREE_NO_MEMORY;
+
+	uint64_t *adjusted = count_insert(tree, root, entry, depth, placement != PLACED_IN_SLOT, words);
+
+	if (placement == LEAF_IS_FULL && adjust_wants_compaction(tree, shard))
+		adjusted = root;
+	if (adjusted != NULL && !adjust_slot(tree, shard, adjusted, entry, false))
+		return TREE_NO_MEMORY;
+	return TREE_CHANGED;
+}
+
+ALWAYS_INLINE TreeResult
+insert(const Tree *tree, const uint64_t *entry, size_t words)
+{
+	for (;;)
+	{
+		Shard *shard = shard_lock(tree, entry, true, words);
+		uint64_t *root = shard_root(shard, words);
+		bool full =
+			slot_kind(root, words) == SLOT_NODE && ((Node *) root)->entries >= SHARD_MAX_ENTRIES;
+		TreeResult result = TREE_NO_MEMORY;
+		bool was_split = full && adjust_slot(tree, shard, root, entry, false);
+
+		if (!full)
+			result = insert_in_shard(tree, shard, entry, words);
+		tree_unlock(tree, &shard->lock);
+		if (!was_split)
+			return result;
+	}
+}
+
+TreeResult
+tree_insert(Tree *tree, const uint64_t *entry)
+{
+	return FOR_WIDTH(tree->words, insert, tree, entry);
+}

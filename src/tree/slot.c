@@ -1,0 +1,142 @@
+/* Packing sorted entries into a slot that needs no model (a leaf), and unpacking any slot. */
+#include "tree/slot.h"
+
+#include <string.h>
+
+size_t
+slot_entry_count(const uint64_t *slot, size_t words)
+{
+	switch (slot_kind(slot, words))
+	{
+		case SLOT_NODE:
+			return ((const Node *) slot)->entries;
+		case SLOT_POSTING:
+			return ((const Posting *) slot)->count;
+		case SLOT_OVERFLOW:
+			return INLINE_BESIDE_LINK + overflow_count(slot, words);
+		default:
+			return slot_inline_count(slot, words);
+	}
+}
+
+ALWAYS_INLINE size_t
+gather_cells(const uint64_t *slot, uint64_t *out, size_t words)
+{
+	memcpy(out, slot, slot_bytes(1, words));
+	return slot_inline_count(slot, words);
+}
+
+ALWAYS_INLINE size_t
+gather(const Tree *tree, const uint64_t *slot, uint64_t *out, size_t *bytes, size_t words)
+{
+	if (!slot_has_link(slot, words))
+		return gather_cells(slot, out, words);
+
+	const uint64_t *target = slot_target(tree, slot, words);
+	size_t count = 0;
+
+	if (slot_kind(slot, words) == SLOT_OVERFLOW)
+	{
+		count = gather_cells(slot, out, words);
+		memcpy(out + count * words, target, entry_bytes(overflow_count(slot, words), words));
+		*bytes += entry_bytes(overflow_capacity(slot, words), words);
+		return count + overflow_count(slot, words);
+	}
+	if (slot_kind(slot, words) == SLOT_POSTING)
+	{
+		const Posting *posting = (const Posting *) slot;
+
+		for (; count < posting->count; count++, out += words)
+		{
+			entry_copy(out, posting->prefix, words - 1);
+			out[words - 1] = target[count];
+		}
+		*bytes += posting->capacity * sizeof(uint64_t);
+		return count;
+	}
+
+	uint32_t slots = ((const Node *) slot)->model.slots;
+
+	for (uint32_t i = 0; i < slots; i++, target += slot_words(words))
+	{
+		if (slot_has_link(target, words))
+			count += slot_gather(tree, target, out + count * words, bytes);
+		else
+			count += gather_cells(target, out + count * words, words);
+	}
+	*bytes += slot_bytes(slots, words);
+	return count;
+}
+
+/*
+ * Copy out all entries at and below the slot, in order, and add the memory that they take
+ * to `bytes`. Whole slots are copied, so `out` needs room for SLOT_CELLS more.
+ */
+size_t
+slot_gather(const Tree *tree, const uint64_t *slot, uint64_t *out, size_t *bytes)
+{
+	return FOR_WIDTH(tree->words, gather, tree, slot, out, bytes);
+}
+
+static bool
+share_a_key(const uint64_t *entries, size_t count, size_t words)
+{
+	return entry_equal(entries, entries + (count - 1) * words, words - 1);
+}
+
+bool
+leaf_can_hold(const uint64_t *entries, size_t count, size_t words)
+{
+	return count <= LEAF_MAX_ENTRIES ||
+		   (count <= POSTING_MAX_ENTRIES && share_a_key(entries, count, words));
+}
+
+/* The memory that a leaf needs outside its slot; with `spare`, enough to grow by half. */
+size_t
+leaf_bytes(const uint64_t *entries, size_t count, bool spare, size_t words)
+{
+	if (count <= SLOT_CELLS)
+		return 0;
+
+	bool posted = share_a_key(entries, count, words);
+	size_t limit = posted ? POSTING_MAX_ENTRIES : LEAF_MAX_ENTRIES;
+	size_t room = spare ? count + count / 2 : count;
+
+	if (room > limit)
+		room = limit;
+	return posted ? room * sizeof(uint64_t) : entry_bytes(room - INLINE_BESIDE_LINK, words);
+}
+
+/* `count` is more than the slot keeps beside its link. */
+void
+overflow_write(uint64_t *slot, const uint64_t *entries, size_t count, uint64_t *memory, TreeRef ref,
+			   size_t capacity, size_t words)
+{
+	size_t outside = count - INLINE_BESIDE_LINK;
+
+	memcpy(slot, entries, slot_bytes(1, words));
+	memcpy(memory, entries + INLINE_BESIDE_LINK * words, entry_bytes(outside, words));
+	slot_set_link(slot, SLOT_OVERFLOW, ref, outside, capacity, words);
+}
+
+/* `memory` is at `ref`, and as large as leaf_bytes() asked for. */
+void
+leaf_write(uint64_t *slot, const uint64_t *entries, size_t count, uint64_t *memory, TreeRef ref,
+		   size_t bytes, size_t words)
+{
+	if (count <= SLOT_CELLS)
+		slot_set_data(slot, entries, count, words);
+	else if (!share_a_key(entries, count, words))
+		overflow_write(slot, entries, count, memory, ref, bytes / entry_bytes(1, words), words);
+	else
+	{
+		Posting *posting = (Posting *) slot;
+
+		posting->count = (uint32_t) count;
+		posting->capacity = (uint32_t) (bytes / sizeof(uint64_t));
+		entry_copy(posting->prefix, entries, words - 1);
+		for (size_t i = 0; i < count; i++)
+			memory[i] = entries[i * words + words - 1];
+		slot_set_link(slot, SLOT_POSTING, ref, 0, 0, words);
+	}
+}

@@ -1,0 +1,178 @@
+/* A walk over the whole tree that counts its parts and can check its invariants. */
+#include "tree/shard.h"
+
+typedef struct Walk
+{
+	const Tree *tree;
+	TreeSurvey *survey;
+	bool check;
+	uint64_t *root;
+	EntryRange remaining; /* of the shard, after the entries seen so far */
+	bool exhausted;
+} Walk;
+
+static void
+note_fault(Walk *walk, bool broken, const char *fault)
+{
+	if (broken && walk->survey->fault == NULL)
+		walk->survey->fault = fault;
+}
+
+static TreeLevel *
+level_at(TreeSurvey *survey, uint32_t depth)
+{
+	if (depth > survey->height)
+		survey->height = depth;
+	return &survey->levels[(depth < TREE_STATS_LEVELS ? depth : TREE_STATS_LEVELS) - 1];
+}
+
+static void
+check_entry(Walk *walk, const uint64_t *leaf, const uint64_t *entry)
+{
+	size_t words = walk->tree->words;
+	const uint64_t *slot = walk->root;
+
+	note_fault(walk, (entry[words - 1] & ENTRY_SPARE_MASK) != 0, "an entry is malformed");
+	note_fault(walk,
+			   walk->exhausted ||
+				   !entry_within(entry, walk->remaining.low, walk->remaining.high, words),
+			   "an entry is out of order or outside its shard");
+	walk->exhausted = !entry_range_after(&walk->remaining, entry, false, words);
+	while (slot != leaf && slot_kind(slot, words) == SLOT_NODE && walk->survey->fault == NULL)
+		slot = node_descend(walk->tree, slot, entry, words);
+	note_fault(walk, slot != leaf, "an entry is not where the models predict");
+}
+
+static bool
+leaf_is_well_formed(const uint64_t *slot, size_t words)
+{
+	const Posting *posting = (const Posting *) slot;
+	size_t inline_count = slot_inline_count(slot, words);
+
+	switch (slot_kind(slot, words))
+	{
+		case SLOT_POSTING:
+			return posting->count > 0 && posting->count <= posting->capacity &&
+				   posting->capacity <= POSTING_MAX_ENTRIES;
+		case SLOT_OVERFLOW:
+			return inline_count == INLINE_BESIDE_LINK && overflow_count(slot, words) > 0 &&
+				   overflow_count(slot, words) <= overflow_capacity(slot, words) &&
+				   INLINE_BESIDE_LINK + overflow_capacity(slot, words) <= LEAF_MAX_ENTRIES;
+		case SLOT_DATA:
+		case SLOT_DATA_FULL:
+			return true;
+		default:
+			return false;
+	}
+}
+
+static void
+check_leaf(Walk *walk, const uint64_t *slot)
+{
+	size_t words = walk->tree->words;
+	size_t bytes = 0;
+	uint64_t entries[POSTING_MAX_ENTRIES * ENTRY_MAX_WORDS];
+
+	note_fault(walk, !leaf_is_well_formed(slot, words), "a slot is malformed");
+	if (walk->survey->fault != NULL)
+		return;
+
+	size_t count = slot_gather(walk->tree, slot, entries, &bytes);
+	size_t hint = INLINE_BESIDE_LINK * words;
+
+	note_fault(walk,
+			   slot_kind(slot, words) == SLOT_OVERFLOW &&
+				   !entry_equal(slot + hint, entries + hint, words - 1),
+			   "a slot disagrees with its overflow array");
+	for (size_t i = 0; i < count; i++)
+		check_entry(walk, slot, entries + i * words);
+}
+
+/* The slot belongs to a node at `depth`. Returns the entries at and below it. */
+static size_t
+walk_slot(Walk *walk, const uint64_t *slot, uint32_t depth)
+{
+	size_t words = walk->tree->words;
+	TreeSurvey *survey = walk->survey;
+	const Node *node = (const Node *) slot;
+	size_t count = 0;
+
+	if (slot_kind(slot, words) != SLOT_NODE)
+	{
+		TreeLevel *level = level_at(survey, depth);
+
+		if (walk->check)
+			check_leaf(walk, slot);
+		count = slot_entry_count(slot, words);
+		level->entries += count;
+		if (slot_kind(slot, words) == SLOT_POSTING)
+			level->overflow_entries += count;
+		else if (slot_kind(slot, words) == SLOT_OVERFLOW)
+			level->overflow_entries += overflow_count(slot, words);
+		return count;
+	}
+
+	note_fault(walk,
+			   node->model.kernel >= KERNEL_COUNT || node->model.word >= words ||
+				   node->model.slots < 3,
+			   "a node's model is malformed");
+	if (survey->fault != NULL)
+		return 0;
+	level_at(survey, depth + 1)->nodes++;
+	level_at(survey, depth + 1)->slots += node->model.slots;
+	survey->kernels[node->model.kernel]++;
+	if (node->model.word < words - 1 && node->model.conflict_degree > survey->conflict_degree)
+		survey->conflict_degree = node->model.conflict_degree;
+	for (uint32_t i = 0; i < node->model.slots && survey->fault == NULL; i++)
+		count += walk_slot(walk, node_child(walk->tree, slot, i, words), depth + 1);
+	note_fault(walk, count != node->entries, "a node's count of entries is wrong");
+	return count;
+}
+
+bool
+tree_survey_step(const Tree *tree, TreeSurvey *survey, bool check)
+{
+	size_t words = tree->words;
+	Shard *shard = shard_lock(tree, survey->next, false, words);
+	Walk walk = {.tree = tree, .survey = survey, .check = check, .root = shard_root(shard, words)};
+
+	entry_copy(walk.remaining.low, shard_low(shard), words);
+	entry_copy(walk.remaining.high, shard_high(shard, words), words);
+	walk_slot(&walk, walk.root, 1);
+	if (check)
+		note_fault(&walk, directory_find(tree, shard_low(shard)) != shard,
+				   "the directory does not lead to a shard");
+	entry_copy(survey->next, shard_high(shard, words), words);
+	tree_unlock(tree, &shard->lock);
+
+	level_at(survey, 1)->nodes = 1;
+	level_at(survey, 1)->slots = ++survey->shards;
+	survey->adjustments = RACY_LOAD(tree->header->adjustments);
+	return survey->fault == NULL && entry_step(survey->next, false, words);
+}
+
+TreeLevel
+tree_survey_total(const TreeSurvey *survey)
+{
+	TreeLevel total = {0};
+
+	for (int i = 0; i < TREE_STATS_LEVELS; i++)
+	{
+		total.nodes += survey->levels[i].nodes;
+		total.slots += survey->levels[i].slots;
+		total.entries += survey->levels[i].entries;
+		total.overflow_entries += survey->levels[i].overflow_entries;
+	}
+	return total;
+}
+
+double
+tree_survey_average_height(const TreeSurvey *survey)
+{
+	double entries = (double) tree_survey_total(survey).entries;
+	double depths = 0;
+
+	for (int i = 0; i < TREE_STATS_LEVELS; i++)
+		depths += (double) survey->levels[i].entries * (i + 1);
+	return entries > 0 ? depths / entries : 0;
+}

@@ -1,0 +1,130 @@
+#include "heap_host.h"
+
+#include <sched.h>
+#include <stdlib.h>
+
+#define WRITER (UINT64_C(1) << 63)
+
+const TreeOptions default_options = {TREE_DEFAULT_ALPHA, TREE_DEFAULT_BETA, TREE_DEFAULT_DELTA,
+									 KERNEL_AUTO, false};
+
+/* A reference is the block's own address. */
+static uintptr_t segments[1 << (TREE_REF_BITS - TREE_OFFSET_BITS)];
+static _Thread_local void *scratch_memory[TREE_SCRATCH_KINDS];
+static _Thread_local size_t scratch_bytes[TREE_SCRATCH_KINDS];
+
+static uintptr_t
+map_segment(size_t segment)
+{
+	return segments[segment] = (uintptr_t) segment << TREE_OFFSET_BITS;
+}
+
+static TreeRef
+allocate(void *argument, size_t bytes)
+{
+	HeapOwner *owner = argument;
+
+	if (owner->fail_one_in != 0 && ++owner->allocations % owner->fail_one_in == 0)
+		return TREE_NO_REF;
+	__atomic_fetch_add(&owner->bytes, bytes, __ATOMIC_RELAXED);
+	return (uintptr_t) aligned_alloc(64, bytes);
+}
+
+static void
+release(void *argument, TreeRef block, size_t bytes)
+{
+	HeapOwner *owner = argument;
+
+	__atomic_fetch_sub(&owner->bytes, bytes, __ATOMIC_RELAXED);
+	free((void *) (uintptr_t) block);
+}
+
+static void *
+scratch(TreeScratch kind, size_t bytes)
+{
+#ifndef __SANITIZE_ADDRESS__ /* which should see the exact size */
+	if (bytes > scratch_bytes[kind])
+#endif
+	{
+		free(scratch_memory[kind]);
+		scratch_memory[kind] = malloc(bytes);
+		scratch_bytes[kind] = bytes;
+	}
+	return scratch_memory[kind];
+}
+
+void
+heap_host_free_scratch(void)
+{
+	for (int kind = 0; kind < TREE_SCRATCH_KINDS; kind++)
+	{
+		free(scratch_memory[kind]);
+		scratch_memory[kind] = NULL;
+		scratch_bytes[kind] = 0;
+	}
+}
+
+static void
+lock_init(TreeLock *lock)
+{
+	lock->opaque[0] = 0;
+}
+
+static void
+acquire(TreeLock *lock, bool exclusive)
+{
+	for (;;)
+	{
+		uint64_t state = __atomic_load_n(&lock->opaque[0], __ATOMIC_RELAXED);
+
+		if ((exclusive ? state == 0 : state != WRITER) &&
+			__atomic_compare_exchange_n(&lock->opaque[0], &state, exclusive ? WRITER : state + 1,
+										false, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED))
+			return;
+		sched_yield();
+	}
+}
+
+static void
+unlock(TreeLock *lock)
+{
+	bool exclusive = __atomic_load_n(&lock->opaque[0], __ATOMIC_RELAXED) == WRITER;
+
+	__atomic_fetch_sub(&lock->opaque[0], exclusive ? WRITER : 1, __ATOMIC_RELEASE);
+}
+
+Tree
+heap_tree_create(HeapOwner *owner, size_t words, TreeOptions options, bool locked)
+{
+	static const TreeHost hosts[] = {
+		{4096, allocate, release, segments, map_segment, scratch, NULL, NULL, NULL},
+		{4096, allocate, release, segments, map_segment, scratch, lock_init, acquire, unlock}};
+	Tree tree = {&hosts[locked], owner, words, options, NULL};
+
+	while (tree_create(&tree) == TREE_NO_REF)
+		continue;
+	return tree;
+}
+
+void
+heap_tree_load(Tree *tree, const uint64_t *entries, size_t count)
+{
+	size_t taken;
+
+	for (size_t done = 0; done < count; done += taken)
+	{
+		if (tree_load(tree, entries + done * tree->words, count - done, &taken) == TREE_UNSORTED)
+			abort();
+	}
+	tree_load_finish(tree);
+}
+
+TreeSurvey
+heap_tree_survey(const Tree *tree, bool check)
+{
+	TreeSurvey survey = {0};
+
+	while (tree_survey_step(tree, &survey, check))
+		continue;
+	return survey;
+}

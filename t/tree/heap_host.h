@@ -1,0 +1,23 @@
+/* A tree host on malloc, for the tests and the benchmark. */
+#ifndef LIPP_HEAP_HOST_H
+#define LIPP_HEAP_HOST_H
+
+#include "tree/tree.h"
+
+typedef struct HeapOwner
+{
+	size_t bytes;
+	/* If not zero, one allocation in this many fails. */
+	unsigned fail_one_in;
+	unsigned allocations;
+} HeapOwner;
+
+extern const TreeOptions default_options;
+
+/* With `locked`, several threads may use the tree. */
+extern Tree heap_tree_create(HeapOwner *owner, size_t words, TreeOptions options, bool locked);
+extern void heap_tree_load(Tree *tree, const uint64_t *entries, size_t count);
+extern TreeSurvey heap_tree_survey(const Tree *tree, bool check);
+extern void heap_host_free_scratch(void);
+
+#endif
