@@ -69,15 +69,13 @@ choose_model(const Builder *builder, Fit *fit, size_t word, double budget)
 	for (size_t i = 0; i < sample->count; i++)
 		cells += sample->sizes[i] < SLOT_CELLS ? sample->sizes[i] : SLOT_CELLS;
 
-	size_t keys_per_slot = SLOT_CELLS * sample->count / cells;
-
-	if ((kernel == KERNEL_AUTO || kernel == KERNEL_LINEAR) &&
-		fit_within_degree(sample, fit, (uint32_t) (sample->count / keys_per_slot) + 2,
-						  keys_per_slot))
-		return;
-
 	double room = tree->options.delta * (double) cells;
+	size_t keys_per_slot = SLOT_CELLS * sample->count / cells;
+	uint32_t gapless_slots = (uint32_t) (sample->count / keys_per_slot) + 2;
 
+	if ((kernel == KERNEL_AUTO || kernel == KERNEL_LINEAR) && gapless_slots <= slots_for(room) &&
+		fit_within_degree(sample, fit, gapless_slots, keys_per_slot))
+		return;
 	fit_best_kernel(sample, fit, slots_for(room), kernel, word == 0 && tree->options.float_keys);
 	for (int step = 0;
 		 own_cells(fit, tree->words) + CHILD_CELLS * (double) fit->child_entries > budget; step++)
@@ -155,9 +153,9 @@ build_node(Builder *builder, uint64_t *slot, const uint64_t *entries, size_t cou
 	sample_gather(&builder->sample, entries + word, count, words);
 	choose_model(builder, &fit, word, budget);
 
-	double cells_per_entry = fit.child_entries == 0 ? CHILD_CELLS
-													: (budget - own_cells(&fit, words)) /
-														  (double) fit.child_entries;
+	double cells_per_entry = fit.child_entries == 0
+								 ? CHILD_CELLS
+								 : (budget - own_cells(&fit, words)) / (double) fit.child_entries;
 	double allowance = builder->tree->options.delta + CONFLICT_ALLOWANCE;
 
 	if (builder->newest != NULL && entry_within(builder->newest, entries, last, words))

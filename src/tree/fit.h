@@ -12,7 +12,7 @@ typedef struct SlotLoad
 
 typedef struct Sample
 {
-	uint64_t *keys;	 /* sorted and distinct; at least two */
+	uint64_t *keys;  /* sorted and distinct; at least two */
 	uint32_t *sizes; /* the entries under each key */
 	size_t count;
 	uint64_t *mapped; /* working room for the kernel's values */

@@ -6,11 +6,11 @@
 
 typedef struct __attribute__((may_alias)) Model
 {
-	uint64_t base;		 /* where slot 1 starts */
+	uint64_t base;       /* where slot 1 starts */
 	uint64_t multiplier; /* slots per unit, times 2^(63 + shift) */
-	uint64_t origin;	 /* the key at which the kernel starts */
+	uint64_t origin;     /* the key at which the kernel starts */
 	uint32_t slots;
-	float shape;	  /* the kernel's fitted parameter */
+	float shape;      /* the kernel's fitted parameter */
 	int16_t exponent; /* keys span about 2^exponent from the origin */
 	uint8_t shift;
 	uint8_t kernel;
@@ -40,8 +40,8 @@ ALWAYS_INLINE uint32_t
 model_line(const Model *model, uint64_t mapped)
 {
 	uint64_t last = model->slots - 1;
-	uint64_t steps =
-		(uint64_t) ((DoubleWord) (mapped - model->base) * model->multiplier >> 63) >> (model->shift & 63);
+	uint64_t steps = (uint64_t) ((DoubleWord) (mapped - model->base) * model->multiplier >> 63) >>
+					 (model->shift & 63);
 	uint64_t slot = steps < last ? steps + 1 : last;
 
 	return mapped < model->base ? 0 : (uint32_t) slot;

@@ -118,7 +118,8 @@ ALWAYS_INLINE void
 read_each_child(Reader *reader, const uint64_t *slot, uint32_t first, uint32_t last, size_t words)
 {
 	const uint64_t *children = slot_target(reader->tree, slot, words);
-	ptrdiff_t ahead = (reader->backward ? -SLOTS_AHEAD : SLOTS_AHEAD) * (ptrdiff_t) slot_words(words);
+	ptrdiff_t ahead =
+		(reader->backward ? -SLOTS_AHEAD : SLOTS_AHEAD) * (ptrdiff_t) slot_words(words);
 
 	for (uint32_t i = first; i <= last && reader->count < reader->limit; i++)
 	{

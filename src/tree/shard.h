@@ -42,7 +42,7 @@ typedef struct TreeHeader
 	char apart_from_readers[CACHE_LINE - sizeof(TreeRef)];
 	uint64_t adjustments;
 	TreeLock directory_lock; /* also guards what follows */
-	Arena arena;			 /* of this header, the directories and the shard headers */
+	Arena arena;             /* of this header, the directories and the shard headers */
 	TreeRef unused_shards;
 	uint32_t shards_made;
 	uint64_t last_loaded[ENTRY_MAX_WORDS];

@@ -1,7 +1,13 @@
 #include "heap_host.h"
 
+#include "random.h"
+
 #include <sched.h>
 #include <stdlib.h>
+
+#ifdef __SANITIZE_ADDRESS__
+#include <sanitizer/asan_interface.h>
+#endif
 
 #define WRITER (UINT64_C(1) << 63)
 
@@ -12,6 +18,19 @@ const TreeOptions default_options = {TREE_DEFAULT_ALPHA, TREE_DEFAULT_BETA, TREE
 static uintptr_t segments[1 << (TREE_REF_BITS - TREE_OFFSET_BITS)];
 static _Thread_local void *scratch_memory[TREE_SCRATCH_KINDS];
 static _Thread_local size_t scratch_bytes[TREE_SCRATCH_KINDS];
+static _Thread_local unsigned fail_one_in;
+
+void
+heap_host_fail(unsigned one_in)
+{
+	fail_one_in = one_in;
+}
+
+static bool
+should_fail(void)
+{
+	return fail_one_in != 0 && random_below(fail_one_in) == 0;
+}
 
 static uintptr_t
 map_segment(size_t segment)
@@ -24,7 +43,7 @@ allocate(void *argument, size_t bytes)
 {
 	HeapOwner *owner = argument;
 
-	if (owner->fail_one_in != 0 && ++owner->allocations % owner->fail_one_in == 0)
+	if (should_fail())
 		return TREE_NO_REF;
 	__atomic_fetch_add(&owner->bytes, bytes, __ATOMIC_RELAXED);
 	return (uintptr_t) aligned_alloc(64, bytes);
@@ -42,14 +61,21 @@ release(void *argument, TreeRef block, size_t bytes)
 static void *
 scratch(TreeScratch kind, size_t bytes)
 {
-#ifndef __SANITIZE_ADDRESS__ /* which should see the exact size */
+	/* With no memory at all, builds should get as far as asking for a block. */
+	if (fail_one_in > 1 && should_fail())
+		return NULL;
 	if (bytes > scratch_bytes[kind])
-#endif
 	{
 		free(scratch_memory[kind]);
 		scratch_memory[kind] = malloc(bytes);
 		scratch_bytes[kind] = bytes;
 	}
+#ifdef __SANITIZE_ADDRESS__ /* which should see an overrun of the size that was asked for */
+	size_t beyond = scratch_bytes[kind] - bytes;
+
+	ASAN_UNPOISON_MEMORY_REGION(scratch_memory[kind], bytes);
+	ASAN_POISON_MEMORY_REGION((char *) scratch_memory[kind] + bytes, beyond < 4096 ? beyond : 4096);
+#endif
 	return scratch_memory[kind];
 }
 

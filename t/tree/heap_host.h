@@ -7,9 +7,6 @@
 typedef struct HeapOwner
 {
 	size_t bytes;
-	/* If not zero, one allocation in this many fails. */
-	unsigned fail_one_in;
-	unsigned allocations;
 } HeapOwner;
 
 extern const TreeOptions default_options;
@@ -18,6 +15,9 @@ extern const TreeOptions default_options;
 extern Tree heap_tree_create(HeapOwner *owner, size_t words, TreeOptions options, bool locked);
 extern void heap_tree_load(Tree *tree, const uint64_t *entries, size_t count);
 extern TreeSurvey heap_tree_survey(const Tree *tree, bool check);
+
+/* From now on, a random one in this many of the thread's allocations fails; 0 for none. */
+extern void heap_host_fail(unsigned one_in);
 extern void heap_host_free_scratch(void);
 
 #endif

@@ -1,0 +1,158 @@
+/*
+ * Readers beside writers, while shards split and merge. Every STRIDEth key is there
+ * throughout, so a reader knows what it must find. Each writer owns some of the others.
+ */
+#include "heap_host.h"
+#include "random.h"
+#include "tap.h"
+
+#include <pthread.h>
+#include <stdlib.h>
+
+#define KEYS ((uint64_t) 200000)
+#define STRIDE 50
+#define WRITERS 3
+#define READERS 2
+#define ROUNDS 2
+#define BATCH 40
+
+typedef struct Worker
+{
+	pthread_t thread;
+	Tree tree;
+	uint64_t number;
+	size_t operations;
+	size_t faults;
+	uint64_t most_shards;
+} Worker;
+
+static pthread_barrier_t phase;
+static bool writers_done;
+
+static void
+make_entry(uint64_t *entry, uint64_t index)
+{
+	entry[0] = index * index;
+	entry[1] = index << ENTRY_SPARE_BITS;
+}
+
+static void
+change_own_keys(Worker *worker, bool insert, bool shuffled)
+{
+	size_t *order = random_order(KEYS);
+
+	for (uint64_t i = 0; i < KEYS; i++)
+	{
+		uint64_t index = shuffled ? order[i] : i;
+		uint64_t entry[2];
+
+		if (index % STRIDE == 0 || index % WRITERS != worker->number)
+			continue;
+		make_entry(entry, index);
+		worker->faults += (insert ? tree_insert(&worker->tree, entry)
+								  : tree_delete(&worker->tree, entry, NULL, NULL)) != TREE_CHANGED;
+	}
+	free(order);
+}
+
+static void *
+run_writer(void *argument)
+{
+	Worker *worker = argument;
+
+	random_start(1 + worker->number);
+	for (int round = 0; round < ROUNDS; round++)
+	{
+		change_own_keys(worker, true, round % 2 == 0);
+		pthread_barrier_wait(&phase);
+
+		TreeSurvey survey = heap_tree_survey(&worker->tree, true);
+
+		worker->faults += survey.fault != NULL;
+		if (survey.shards > worker->most_shards)
+			worker->most_shards = survey.shards;
+		change_own_keys(worker, false, round % 2 == 1);
+	}
+	heap_host_free_scratch();
+	return NULL;
+}
+
+/* From a lasting key, a batch must be whole entries, in order, and skip no lasting key. */
+static bool
+batch_is_right(const Tree *tree, uint64_t start, bool backward)
+{
+	uint64_t out[BATCH * 2];
+	uint64_t previous = start;
+	EntryRange range;
+
+	entry_range_all(&range, 2);
+	make_entry(backward ? range.high : range.low, start);
+	tree_prefetch(tree, backward ? range.high : range.low);
+
+	size_t count = tree_read(tree, &range, backward, out, BATCH);
+
+	for (size_t i = 0; i < count; i++)
+	{
+		uint64_t index = out[2 * i + 1] >> ENTRY_SPARE_BITS;
+		uint64_t low = backward ? index : previous;
+		uint64_t high = backward ? previous : index;
+
+		if (out[2 * i] != index * index ||
+			(i == 0 ? index != start : low >= high || low / STRIDE != (high - 1) / STRIDE))
+			return false;
+		previous = index;
+	}
+	return count == BATCH || (count > 0 && (backward ? previous == 0 : previous >= KEYS - STRIDE));
+}
+
+static void *
+run_reader(void *argument)
+{
+	Worker *worker = argument;
+
+	random_start(1 + worker->number);
+	do
+		worker->faults += !batch_is_right(&worker->tree, random_below(KEYS / STRIDE) * STRIDE,
+										  worker->operations++ % 2 == 0);
+	while (!__atomic_load_n(&writers_done, __ATOMIC_RELAXED));
+	return NULL;
+}
+
+int
+main(void)
+{
+	HeapOwner owner = {0};
+	Tree tree = heap_tree_create(&owner, 2, default_options, true);
+	Worker workers[WRITERS + READERS];
+	uint64_t entry[2];
+
+	for (uint64_t index = 0; index < KEYS; index += STRIDE)
+	{
+		make_entry(entry, index);
+		tree_insert(&tree, entry);
+	}
+	pthread_barrier_init(&phase, NULL, WRITERS);
+	for (int i = 0; i < WRITERS + READERS; i++)
+	{
+		workers[i] = (Worker){.tree = tree, .number = (uint64_t) i};
+		pthread_create(&workers[i].thread, NULL, i < WRITERS ? run_writer : run_reader,
+					   &workers[i]);
+	}
+	for (int i = 0; i < WRITERS + READERS; i++)
+	{
+		__atomic_store_n(&writers_done, i >= WRITERS, __ATOMIC_RELAXED);
+		pthread_join(workers[i].thread, NULL);
+		tap_ok(workers[i].faults == 0, "%s %d met no fault", i < WRITERS ? "writer" : "reader", i);
+	}
+
+	TreeSurvey survey = heap_tree_survey(&tree, true);
+
+	tap_no_fault(survey.fault, "the tree is sound");
+	tap_ok(tree_survey_total(&survey).entries == KEYS / STRIDE, "only the lasting keys remain");
+	tap_ok(workers[0].most_shards >= 4 && survey.shards < workers[0].most_shards,
+		   "shards split and merged");
+	tree_destroy(&tree);
+	heap_host_free_scratch();
+	tap_ok(owner.bytes == 0, "all memory is given back");
+	return tap_done();
+}
