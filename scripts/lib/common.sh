@@ -48,6 +48,8 @@ cache_dir() {
 
 # at_exit COMMAND...: runs the command when the script ends or is signalled, last added first.
 at_exit() {
+	# A subshell must not clean up for the script that goes on.
+	((BASHPID == ${EXIT_OWNER:-0})) || EXIT_ACTIONS=() EXIT_OWNER=$BASHPID
 	EXIT_ACTIONS=("$(printf '%q ' "$@")" "${EXIT_ACTIONS[@]}")
 	trap run_exit_actions EXIT
 	trap 'exit 129' HUP
@@ -90,4 +92,25 @@ copy_sources() {
 			--exclude=./{.git,build,results,output_iso,tmp_check,log} \
 			--exclude={'*.o','*.so',__pycache__} . || (($? == 1))
 	} | tar -C "$1" -x --no-same-owner
+}
+
+# cached NAME COMMAND...: sets CACHED to the cache's directory NAME, which the command, given that
+# directory as its last argument, fills the first time. Concurrent runs wait for each other.
+cached() {
+	local name=$1 dir lock
+	shift
+	dir=$(cache_dir)/$name
+	exec {lock}>"$dir.lock"
+	if ! flock --nonblock "$lock"; then
+		say "Waiting for another run to make $dir"
+		flock "$lock"
+	fi
+	if [[ ! -e $dir.complete || ! -d $dir ]]; then
+		rm -rf --one-file-system "$dir" "$dir.complete"
+		"$@" "$dir"
+		touch "$dir.complete"
+	fi
+	exec {lock}>&-
+	# shellcheck disable=SC2034 # the caller's result
+	CACHED=$dir
 }

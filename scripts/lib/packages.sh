@@ -95,3 +95,17 @@ need_postgres() {
 	command -v "$PG_CONFIG" >/dev/null || die "PG_CONFIG is '$PG_CONFIG', which is not a program"
 	PG_CONFIG=$(realpath -s "$(command -v "$PG_CONFIG")")
 }
+
+# Prints the address of the Debian archive that this machine's apt uses.
+debian_mirror() {
+	local mirror
+	apt_refresh
+	# shellcheck disable=SC2016 # apt expands the field
+	mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | sed -n 1p)
+	# Cloud images name a file that lists mirrors, which only apt understands.
+	if [[ $mirror == mirror+file:* ]]; then
+		mirror=$(awk '/^[a-z]/ { print $1; exit }' "${mirror#mirror+file:}")
+	fi
+	[[ -n $mirror ]] || die "apt's sources name no Debian archive"
+	echo "$mirror"
+}
