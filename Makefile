@@ -1,18 +1,21 @@
 EXTENSION = lipp
 MODULE_big = lipp
-DATA = $(wildcard lipp--*.sql)
 PGFILEDESC = "lipp - learned index access method"
 
-SOURCES = $(sort $(wildcard src/*/*.c))
-OBJS = $(SOURCES:.c=.o)
+# The sources are elsewhere in a VPATH build, such as pg_buildext's.
+project := $(dir $(firstword $(MAKEFILE_LIST)))
+files = $(sort $(patsubst $(project)%,%,$(wildcard $(addprefix $(project),$(1)))))
+
+DATA = $(call files,lipp--*.sql)
+OBJS = $(patsubst %.c,%.o,$(call files,src/*.c src/*/*.c))
 
 PG_CPPFLAGS = -I$(srcdir)/src
 PG_CFLAGS = -std=gnu11 -Wno-declaration-after-statement -fno-math-errno -fno-semantic-interposition
 SHLIB_LINK = -lm
 
-REGRESS = $(sort $(basename $(notdir $(wildcard sql/*.sql))))
+REGRESS = $(basename $(notdir $(call files,sql/*.sql)))
 REGRESS_OPTS = --load-extension=lipp
-ISOLATION = $(sort $(basename $(notdir $(wildcard specs/*.spec))))
+ISOLATION = $(basename $(notdir $(call files,specs/*.spec)))
 ISOLATION_OPTS = --load-extension=lipp
 TAP_TESTS = 1
 
@@ -21,6 +24,20 @@ override with_llvm = no
 
 PG_CONFIG ?= pg_config
 PGXS := $(shell $(PG_CONFIG) --pgxs)
+ifeq ($(wildcard $(PGXS)),)
+$(error PGXS not found: install PostgreSQL's server development package, or set PG_CONFIG)
+endif
 include $(PGXS)
 
-$(OBJS): $(wildcard src/*.h src/*/*.h)
+PG_PROVE_FLAGS += -I $(srcdir)/t/lib
+
+OBJ_DIRS = $(addprefix $(CURDIR)/,$(sort $(dir $(OBJS))))
+$(OBJS): $(call files,src/*.h src/*/*.h) | $(OBJ_DIRS)
+$(OBJ_DIRS):
+	$(MKDIR_P) $@
+
+# The source archive holds the last commit, without uncommitted changes.
+RELEASE = lipp-$(shell sed -n 's/^  "version": "\(.*\)",$$/\1/p' $(project)META.json)
+.PHONY: dist
+dist:
+	git -C $(project) archive --prefix=$(RELEASE)/ --output='$(CURDIR)/$(RELEASE).tar.gz' HEAD
