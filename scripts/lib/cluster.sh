@@ -28,14 +28,14 @@ run_dir_create() {
 	as_server true || die "the server's user cannot enter $RUN_DIR: set TMPDIR to a public place"
 	# Settings meant for the user's own server must not send a client there.
 	unset PGHOST PGHOSTADDR PGPORT PGUSER PGDATABASE PGSERVICE PGOPTIONS PGDATA
-	at_exit stop_servers
+	at_exit stop_servers "$RUN_DIR"
 }
 
 as_server() {
 	"${AS_SERVER[@]}" "$@"
 }
 
-# Stops every server under RUN_DIR, those that an interrupted test left behind included.
+# stop_servers DIR: stops every server under DIR, those that an interrupted test left behind included.
 stop_servers() {
 	local file pid
 	while IFS= read -r file; do
@@ -43,7 +43,7 @@ stop_servers() {
 		# The file of a killed server remains, and its number may be another process's by now.
 		[[ $(as_server readlink "/proc/$pid/cwd") == "${file%/*}" ]] || continue
 		as_server pg_ctl stop --silent -D "${file%/*}" -m immediate || true
-	done < <(find "$RUN_DIR" -name postmaster.pid)
+	done < <(find "$1" -name postmaster.pid)
 }
 
 # cluster_create [SETTING...]: each setting is a line of postgresql.conf. Sets CLUSTER_DATA and

@@ -43,6 +43,7 @@ prove_ended() {
 	checks=$(sed -n 's/^Files=1, Tests=\([0-9]*\),.*/\1/p' "$log")
 	record "$test" "$status" "$seconds s, ${checks:-0} checks"
 	((status != 0)) || return 0
+	stop_servers "${log%/*}"
 	show tail 60 "$log"
 	while IFS= read -r file; do
 		show tail 15 "$file"
