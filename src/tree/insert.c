@@ -7,6 +7,8 @@
 /* Inserts deeper than this, or at a node's edge, may be piling up in one place. */
 #define EXPECTED_DEPTH 3
 #define LOPSIDED_DIVISOR 8
+/* Whatever beta is, this share of a subtree's size in inserts pays for each adjustment. */
+#define LEAST_GROWTH_DIVISOR 8
 
 typedef enum Placement
 {
@@ -70,7 +72,7 @@ ALWAYS_INLINE bool
 needs_adjustment(const Tree *tree, const Node *node, const uint64_t *child, bool suspect,
 				 size_t words)
 {
-	if (node->entries < MIN_ADJUSTED_ENTRIES)
+	if (node->entries < MIN_ADJUSTED_ENTRIES || node->inserts < node->built / LEAST_GROWTH_DIVISOR)
 		return false;
 	/* Inserts are counted, not net growth: a queue keeps its size while its keys move. */
 	if (node->inserts >= (tree->options.beta - 1) * node->built &&
@@ -78,7 +80,6 @@ needs_adjustment(const Tree *tree, const Node *node, const uint64_t *child, bool
 		return true;
 	/* By that rule alone, a hot spot would gain a level each time its size halves. */
 	return suspect && slot_kind(child, words) == SLOT_NODE &&
-		   node->inserts >= node->built / LOPSIDED_DIVISOR &&
 		   ((const Node *) child)->entries >= node->entries / LOPSIDED_DIVISOR;
 }
 

@@ -1,6 +1,7 @@
 /* Keys and insert orders that have broken other learned indexes. */
 #include "random.h"
 #include "tap.h"
+#include "tree/shard.h"
 #include "trial.h"
 
 #define MAX_HEIGHT 8
@@ -86,7 +87,7 @@ fill(Trial *trial, Order order)
 	}
 }
 
-static TrialShape
+static void
 finish(Trial *trial, const char *name, const char *how, double bytes)
 {
 	TrialShape shape = trial_check(trial);
@@ -98,17 +99,16 @@ finish(Trial *trial, const char *name, const char *how, double bytes)
 	tap_ok(shape.height <= MAX_HEIGHT && shape.bytes_per_entry <= allowed,
 		   "%s, %s: height %u, %.1f bytes an entry", name, how, shape.height,
 		   shape.bytes_per_entry);
-	return shape;
 }
 
-static TrialShape
+static void
 test_order(const KeySet *keys, size_t count, Order order, double bytes)
 {
 	Trial trial;
 
 	trial_begin(&trial, keys, count, 2, default_options);
 	fill(&trial, order);
-	return finish(&trial, keys->name, order_names[order], bytes);
+	finish(&trial, keys->name, order_names[order], bytes);
 }
 
 static void
@@ -141,16 +141,39 @@ test_long_mix(void)
 	finish(&trial, "inserts, deletes and lookups", "mixed", GROWN_BYTES);
 }
 
-/* The infinities themselves are one entry in fifty, and may lie two levels deeper. */
+static double
+average_depth_of_finite_keys(const KeySet *keys, Order order)
+{
+	size_t depths = 0;
+	size_t finite = 0;
+	Trial trial;
+
+	trial_begin(&trial, keys, 60000, 2, default_options);
+	fill(&trial, order);
+	for (size_t i = 0; i < trial.count; i++)
+	{
+		const uint64_t *entry = trial_entry(&trial, i);
+		uint64_t *slot = shard_root(directory_find(&trial.tree, entry), 2);
+
+		if (entry[0] == 0 || entry[0] == UINT64_MAX)
+			continue;
+		finite++;
+		for (depths++; slot_kind(slot, 2) == SLOT_NODE; depths++)
+			slot = node_descend(&trial.tree, slot, entry, 2);
+	}
+	finish(&trial, keys->name, order_names[order], GROWN_BYTES);
+	return (double) depths / (double) finite;
+}
+
+/* Only the few keys that share an edge slot with an infinity may sink. */
 static void
 test_infinities(Order order)
 {
-	KeySet plain = {"timestamps", minutes, false};
-	KeySet mixed = {"timestamps and infinities", minutes_and_infinities, false};
-	double without = test_order(&plain, 60000, order, GROWN_BYTES).average_height;
-	double with = test_order(&mixed, 60000, order, GROWN_BYTES).average_height;
+	double without = average_depth_of_finite_keys(&(KeySet){"timestamps", minutes, false}, order);
+	double with = average_depth_of_finite_keys(
+		&(KeySet){"timestamps and infinities", minutes_and_infinities, false}, order);
 
-	tap_ok(with <= without + 2.0 / 50, "%s: average height %.3f with infinities, %.3f without",
+	tap_ok(with <= without + 0.005, "%s: ordinary keys lie %.3f deep with infinities, %.3f without",
 		   order_names[order], with, without);
 }
 
@@ -176,5 +199,6 @@ main(void)
 	test_long_mix();
 	test_infinities(LOADED);
 	test_infinities(SHUFFLED);
+	test_infinities(ASCENDING);
 	return tap_done();
 }
