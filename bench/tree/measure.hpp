@@ -1,0 +1,92 @@
+/* Timing an index, checking its answers, and printing the figures. */
+#pragma once
+
+#include "indexes.hpp"
+
+#include <algorithm>
+#include <chrono>
+#include <cstdio>
+#include <stdexcept>
+
+/* One line of the CSV, less the metric and its value. */
+struct Case
+{
+	std::string study;
+	std::string dataset;
+	std::string variant;
+
+	void record(const char *metric, double value) const
+	{
+		std::printf("%s,%s,%s,%s,%.6g\n", study.c_str(), dataset.c_str(), variant.c_str(), metric,
+					value);
+		(void) std::fflush(stdout);
+	}
+};
+
+inline double
+per(size_t amount, size_t count)
+{
+	return static_cast<double>(amount) / static_cast<double>(count);
+}
+
+template <typename Work>
+double
+nanoseconds_each(size_t count, Work work)
+{
+	auto start = std::chrono::steady_clock::now();
+
+	work();
+	return per(std::chrono::nanoseconds(std::chrono::steady_clock::now() - start).count(), count);
+}
+
+/* Fresh keys each time. With `chained`, a lookup waits for the one before, as in a query. */
+template <bool chained = false, typename Index>
+double
+time_lookups(Index &index, const Keys &keys)
+{
+	Keys probes = sampled(keys, std::clamp<size_t>(keys.size() / 20, 100000, 500000));
+	uint64_t wrong = 0;
+	auto look_up = [&]
+	{
+		for (uint64_t key : probes)
+			wrong |= index.find(chained ? key ^ wrong : key) ^ value_of(key);
+	};
+	double nanoseconds = nanoseconds_each(probes.size(), look_up);
+
+	if (wrong != 0)
+		throw std::runtime_error("a lookup gave a wrong answer");
+	return nanoseconds;
+}
+
+template <typename Index>
+double
+time_inserts(Index &index, const Keys &keys)
+{
+	auto insert = [&]
+	{
+		for (uint64_t key : keys)
+			index.insert(key);
+	};
+
+	return nanoseconds_each(keys.size(), insert);
+}
+
+inline double
+time_load(Lipp &lipp, const Keys &keys)
+{
+	Keys entries = Lipp::entries_of(keys);
+
+	return nanoseconds_each(keys.size(), [&] { lipp.load(entries); });
+}
+
+inline void
+record_shape(const Case &row, const Lipp &lipp)
+{
+	TreeSurvey survey = lipp.survey();
+	TreeLevel total = tree_survey_total(&survey);
+
+	row.record("bytes", per(lipp.bytes(), total.entries));
+	row.record("height_avg", tree_survey_average_height(&survey));
+	row.record("height_max", survey.height);
+	row.record("outside_slot_%", 100 * per(total.overflow_entries, total.entries));
+}

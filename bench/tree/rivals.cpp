@@ -1,0 +1,84 @@
+/* lipp beside absl::btree_map and Judy, in turn within each round. */
+#include "measure.hpp"
+#include "studies.hpp"
+
+static constexpr size_t INSERT_TURNS = 10;
+
+template <typename Index>
+static void
+record_lookups(const Case &row, Index &index, const Keys &keys)
+{
+	row.record("ns", time_lookups(index, keys));
+	row.record("chained_ns", time_lookups<true>(index, keys));
+}
+
+template <typename Index>
+static void
+load_rival(const Case &row, Index &index, const Keys &keys)
+{
+	size_t before = heap_bytes();
+
+	row.record("load_ns", time_inserts(index, keys));
+	row.record("bytes", per(heap_bytes() - before, keys.size()));
+}
+
+void
+study_lookup(const Dataset &dataset, size_t repeats)
+{
+	auto row = [&](const char *variant) { return Case{"lookup", dataset.name, variant}; };
+	const Keys &keys = dataset.keys;
+	Lipp lipp(dataset);
+	Lipp locked(dataset, default_options, true);
+	Absl absl;
+	Judy judy;
+
+	row("lipp").record("load_ns", time_load(lipp, keys));
+	row("lipp").record("bytes", per(lipp.bytes(), keys.size()));
+	time_load(locked, keys);
+	load_rival(row("absl"), absl, keys);
+	load_rival(row("judy"), judy, keys);
+	for (size_t round = 0; round < repeats; round++)
+	{
+		record_lookups(row("lipp"), lipp, keys);
+		record_lookups(row("absl"), absl, keys);
+		record_lookups(row("lipp with locks"), locked, keys);
+		record_lookups(row("judy"), judy, keys);
+	}
+}
+
+/* All grow from empty by random inserts, taking turns so that noise falls on all alike. */
+void
+study_insert(const Dataset &dataset)
+{
+	Keys keys = shuffled(dataset.keys);
+	Lipp lipp(dataset);
+	Absl absl;
+	Judy judy;
+	double totals[3] = {};
+
+	for (size_t turn = 0; turn < INSERT_TURNS; turn++)
+	{
+		Keys slice(&keys[keys.size() * turn / INSERT_TURNS],
+				   keys.data() + keys.size() * (turn + 1) / INSERT_TURNS);
+		double share = per(slice.size(), keys.size());
+
+		if (slice.empty())
+			continue;
+		totals[0] += share * time_inserts(lipp, slice);
+		totals[1] += share * time_inserts(absl, slice);
+		totals[2] += share * time_inserts(judy, slice);
+	}
+
+	auto record = [&](const char *variant, auto &index, double nanoseconds)
+	{
+		Case row{"insert", dataset.name, variant};
+
+		row.record("ns", nanoseconds);
+		row.record("then_lookup_ns", time_lookups(index, keys));
+	};
+
+	record("lipp", lipp, totals[0]);
+	record("absl", absl, totals[1]);
+	record("judy", judy, totals[2]);
+	record_shape({"height", dataset.name, "random inserts"}, lipp);
+}
