@@ -11,6 +11,9 @@ OBJS = $(patsubst %.c,%.o,$(call files,src/*.c src/*/*.c))
 
 PG_CPPFLAGS = -I$(srcdir)/src
 PG_CFLAGS = -std=gnu11 -Wno-declaration-after-statement -fno-math-errno -fno-semantic-interposition
+# The server loads libraries into one namespace, and before 16 does not hide their symbols.
+PG_CFLAGS += -fvisibility=hidden
+PG_CPPFLAGS += '-DPGDLLEXPORT=__attribute__((visibility("default")))'
 SHLIB_LINK = -lm
 
 REGRESS = $(basename $(notdir $(call files,sql/*.sql)))

@@ -10,6 +10,11 @@
 #error "lipp needs PostgreSQL 15 or later"
 #endif
 
+/* Before 16, PG_FUNCTION_INFO_V1 does not export the function itself. */
+#define SQL_FUNCTION(name)                                                                         \
+	PGDLLEXPORT Datum name(PG_FUNCTION_ARGS);                                                      \
+	PG_FUNCTION_INFO_V1(name)
+
 #if PG_VERSION_NUM >= 160000
 #define index_tablespace(index) ((index)->rd_locator.spcOid)
 #define index_database(index) ((index)->rd_locator.dbOid)
@@ -24,14 +29,14 @@
 
 #if PG_VERSION_NUM >= 170000
 #define named_wait_event(name) WaitEventExtensionNew(name)
+#define is_autovacuum_worker() AmAutoVacuumWorkerProcess()
 #define array_length_estimate(root, array) estimate_array_length(root, array)
 #define restrict_search_path() RestrictSearchPath()
 #else
 #define named_wait_event(name) PG_WAIT_EXTENSION
+#define is_autovacuum_worker() IsAutoVacuumWorkerProcess()
 #define array_length_estimate(root, array) estimate_array_length(array)
-#define restrict_search_path() \
-	(void) set_config_option("search_path", "pg_catalog, pg_temp", PGC_USERSET, PGC_S_SESSION, \
-							 GUC_ACTION_SAVE, true, 0, false)
+#define restrict_search_path() ((void) 0)
 #endif
 
 #if PG_VERSION_NUM >= 180000
@@ -39,11 +44,11 @@
 #define parallel_scan_offset(parallel) ((parallel)->ps_offset_am)
 #define count_index_search(scan) ((scan)->instrument ? (scan)->instrument->nsearches++ : 0)
 #define pause_vacuum() vacuum_delay_point(false)
-#define main_fork_path(database, tablespace, number, backend) \
+#define main_fork_path(database, tablespace, number, backend)                                      \
 	pstrdup(GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM).str)
-#define OFFER_ORDERING(routine) \
-	((routine)->amconsistentequality = (routine)->amconsistentordering = true, \
-	 (routine)->amtranslatestrategy = lipp_strategy_to_comparison, \
+#define OFFER_ORDERING(routine)                                                                    \
+	((routine)->amconsistentequality = (routine)->amconsistentordering = true,                     \
+	 (routine)->amtranslatestrategy = lipp_strategy_to_comparison,                                 \
 	 (routine)->amtranslatecmptype = lipp_comparison_to_strategy)
 
 /* Our strategy numbers are btree's, which are also the comparison types. */
@@ -67,7 +72,7 @@ lipp_comparison_to_strategy(CompareType comparison, Oid family)
 #define parallel_scan_offset(parallel) ((parallel)->ps_offset)
 #define count_index_search(scan) ((void) 0)
 #define pause_vacuum() vacuum_delay_point()
-#define main_fork_path(database, tablespace, number, backend) \
+#define main_fork_path(database, tablespace, number, backend)                                      \
 	GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM)
 #define OFFER_ORDERING(routine) ((void) 0)
 #endif

@@ -24,8 +24,8 @@
 #define ALWAYS_INLINE static inline __attribute__((always_inline))
 
 /* Call an ALWAYS_INLINE function so that it is compiled apart for one-word keys. */
-#define FOR_WIDTH(words, function, ...) \
-	((words) == ENTRY_MIN_WORDS ? function(__VA_ARGS__, ENTRY_MIN_WORDS) \
+#define FOR_WIDTH(words, function, ...)                                                            \
+	((words) == ENTRY_MIN_WORDS ? function(__VA_ARGS__, ENTRY_MIN_WORDS)                           \
 								: function(__VA_ARGS__, (words)))
 
 typedef unsigned __int128 DoubleWord;

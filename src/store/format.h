@@ -20,7 +20,7 @@ typedef struct LogPoint
 {
 	uint64 position;   /* the records before it, since the build */
 	BlockNumber block; /* a page that it lies in or at the end of */
-	uint32 digest;	   /* CRC of all records before it: tells histories apart */
+	uint32 digest;     /* CRC of all records before it: tells histories apart */
 } LogPoint;
 
 /* The sorted entries as of a point in the log, in a static B-tree of full pages. */
@@ -39,8 +39,8 @@ typedef struct StoreMeta
 	uint64 identity;
 	Run run;
 	uint64 retained_from; /* log pages that end before this position are free */
-	uint64 tail_start;	  /* position of the last log page's first record */
-	uint64 removals;	  /* since the run */
+	uint64 tail_start;    /* position of the last log page's first record */
+	uint64 removals;      /* since the run */
 	uint64 removals_end;  /* position after the latest removal */
 	BlockNumber tail;
 	uint32 newest_run_id; /* a run with this id may be under construction */
@@ -61,9 +61,9 @@ typedef struct StorePage
 	uint64 sequence; /* log: position of the first record; run: place within its level */
 	uint32 kind;
 	uint32 run_id;
-	uint32 level;	  /* 0 for a run's leaves */
+	uint32 level;     /* 0 for a run's leaves */
 	BlockNumber next; /* log: invalid until the page is full and sealed */
-	uint32 seed;	  /* the CRC before this page's items... */
+	uint32 seed;      /* the CRC before this page's items... */
 	uint32 checksum;  /* ...and after them; not kept for the last log page */
 	uint64_t items[FLEXIBLE_ARRAY_MEMBER];
 } StorePage;

@@ -109,10 +109,11 @@ edit_tail(const Store *store, PageEdit *edits, Buffer tail, size_t used, const A
 	if (((PageHeader) BufferGetPage(tail))->pd_lower != no_hole)
 		edits[count++] =
 			(PageEdit){tail, {offsetof(PageHeaderData, pd_lower), sizeof(no_hole)}, &no_hole};
-	edits[count++] = (PageEdit){tail,
-								{(OffsetNumber) (PAGE_ITEMS_OFFSET + entry_bytes(used, store->words)),
-								 (OffsetNumber) entry_bytes(appended->count, store->words)},
-								appended->records};
+	edits[count++] =
+		(PageEdit){tail,
+				   {(OffsetNumber) (PAGE_ITEMS_OFFSET + entry_bytes(used, store->words)),
+					(OffsetNumber) entry_bytes(appended->count, store->words)},
+				   appended->records};
 	return count;
 }
 

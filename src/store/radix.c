@@ -103,7 +103,8 @@ distribute(uint64_t *items, uint64_t *spare, size_t count, size_t word, bool int
 }
 
 static void
-sort_part(uint64_t *items, uint64_t *spare, size_t count, size_t word, bool into_spare, size_t words)
+sort_part(uint64_t *items, uint64_t *spare, size_t count, size_t word, bool into_spare,
+		  size_t words)
 {
 	check_stack_depth();
 	CHECK_FOR_INTERRUPTS();

@@ -27,11 +27,12 @@ write_empty_store(Store *store, ForkNumber fork, StoreMeta *meta)
 	bool logged = fork == INIT_FORKNUM || RelationNeedsWAL(store->index);
 	PGAlignedBlock image;
 
-	*meta = (StoreMeta){.magic = STORE_MAGIC,
-						.version = STORE_VERSION,
-						.run = {.covers = {0, META_BLOCK + 1, STORE_MAGIC}, .root = InvalidBlockNumber},
-						.tail = META_BLOCK + 1,
-						.words = (uint32) store->words};
+	*meta =
+		(StoreMeta){.magic = STORE_MAGIC,
+					.version = STORE_VERSION,
+					.run = {.covers = {0, META_BLOCK + 1, STORE_MAGIC}, .root = InvalidBlockNumber},
+					.tail = META_BLOCK + 1,
+					.words = (uint32) store->words};
 	if (!pg_strong_random(&meta->identity, sizeof(meta->identity)))
 		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
 				errmsg("could not generate a random identity for index \"%s\"",
@@ -101,7 +102,8 @@ store_wants_compaction(const StoreState *state, bool searched_directly)
 	uint64 weight = store_tail_records(state) + state->meta.removals;
 
 	return store_tail_records(state) >= MIN_COMPACTED_PAGES * page_capacity(state->meta.words, 0) &&
-		   weight >= state->meta.run.entries / (searched_directly ? SEARCHED_LOG_DIVISOR : LOG_DIVISOR);
+		   weight >=
+			   state->meta.run.entries / (searched_directly ? SEARCHED_LOG_DIVISOR : LOG_DIVISOR);
 }
 
 typedef struct Compaction
@@ -120,8 +122,21 @@ next_to_keep(void *argument)
 	return store_stream_next(compaction->stream);
 }
 
+/* The pages that the next switch sets free: the run's, and those of the log before it. */
+static BlockNumber
+pages_outdated(const StoreMeta *meta)
+{
+	size_t capacity = page_capacity(meta->words, 0);
+	uint64 pages = (Max(meta->run.covers.position, 1) - 1) / capacity -
+				   (Max(meta->retained_from, 1) - 1) / capacity;
+
+	for (uint32 level = 0; level < run_height(&meta->run, meta->words); level++)
+		pages += run_pages_at(&meta->run, level, meta->words);
+	return (BlockNumber) pages;
+}
+
 /* Only VACUUM calls this, so nothing is removed meanwhile. Inserts go on. */
-void
+BlockNumber
 store_compact(Store *store, int memory_kb, BufferAccessStrategy strategy)
 {
 	Compaction compaction = {store_stream_begin(store, memory_kb, strategy), 0};
@@ -132,4 +147,5 @@ store_compact(Store *store, int memory_kb, BufferAccessStrategy strategy)
 	run_write(store, &meta, &run, next_to_keep, &compaction, strategy);
 	store_stream_end(compaction.stream);
 	switch_to_run(store, &run);
+	return pages_outdated(&meta);
 }

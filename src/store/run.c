@@ -207,3 +207,24 @@ run_count_below(Store *store, const Run *run, const uint64_t *bound, bool inclus
 	}
 	return true;
 }
+
+void
+store_check_run_links(Store *store)
+{
+	size_t capacity = page_capacity(store->words, 0);
+	StoreMeta meta;
+
+	store_read_meta(store, &meta);
+	for (uint64 rank = 0; rank < meta.run.entries; rank += capacity)
+	{
+		uint64_t first[ENTRY_MAX_WORDS];
+		uint64 found;
+
+		/* If overtaken, the run is no longer of interest. */
+		if (!store_read_run(store, &meta.run, rank, first, 1, NULL) ||
+			!run_count_below(store, &meta.run, first, true, &found))
+			return;
+		if (found != rank + 1)
+			store_corrupt(store, meta.run.root, "a search of the sorted run goes astray");
+	}
+}

@@ -5,6 +5,7 @@
 #include "miscadmin.h"
 #include "nodes/pg_list.h"
 #include "utils/logtape.h"
+#include "utils/memutils.h"
 
 #define FIRST_CAPACITY 256
 /* One radix pass over this many bytes cannot be cancelled, so it must stay short. */

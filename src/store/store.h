@@ -19,9 +19,9 @@ typedef struct Store
 {
 	Relation index;
 	size_t words;
-	uint64 identity;		  /* from the metapage, when it was last read */
+	uint64 identity;          /* from the metapage, when it was last read */
 	BlockNumber known_blocks; /* the file is at least this long */
-	BlockNumber tail_hint;	  /* META_BLOCK if there is none */
+	BlockNumber tail_hint;    /* META_BLOCK if there is none */
 	size_t tail_count_hint;
 } Store;
 
@@ -74,6 +74,8 @@ extern bool store_has_history(Store *store, const StoreState *state, LogPoint po
 /* run.c. Copies up to `limit` entries from the `first` on. False if overtaken. */
 extern bool store_read_run(Store *store, const Run *run, uint64 first, uint64_t *out, size_t limit,
 						   BufferAccessStrategy strategy);
+/* Reading by rank passes over the inner pages' keys, which searches rely on. */
+extern void store_check_run_links(Store *store);
 
 /* search.c. Like tree_read(), with no tree. */
 extern size_t store_search(Store *store, const EntryRange *range, bool backward, uint64_t *out,
@@ -93,7 +95,8 @@ typedef const uint64_t *(*EntrySource)(void *argument);
 extern void store_create(Store *store, EntrySource source, void *argument);
 extern void store_create_init_fork(Store *store);
 extern bool store_wants_compaction(const StoreState *state, bool searched_directly);
-extern void store_compact(Store *store, int memory_kb, BufferAccessStrategy strategy);
+/* Returns how many pages it set free. */
+extern BlockNumber store_compact(Store *store, int memory_kb, BufferAccessStrategy strategy);
 
 /* space.c. Returns how many pages are free. */
 extern BlockNumber store_record_free_pages(Store *store, BufferAccessStrategy strategy);

@@ -1,0 +1,156 @@
+/* CREATE INDEX: sort the table's rows, write them as the store's run, and load the tree. */
+#include "am/rows.h"
+
+#include "access/tableam.h"
+#include "catalog/index.h"
+#include "commands/progress.h"
+#include "pgstat.h"
+#include "tcop/pquery.h"
+
+#define PROGRESS_STRIDE 4096
+
+typedef enum Phase
+{
+	PHASE_INITIALIZING = PROGRESS_CREATEIDX_SUBPHASE_INITIALIZE,
+	PHASE_SCANNING,
+	PHASE_SORTING,
+	PHASE_WRITING,
+	PHASE_LOADING
+} Phase;
+
+typedef struct Build
+{
+	LippIndex *index;
+	Relation heap;
+	const IndexInfo *info;
+	Rows rows;
+	int64 written;
+	bool has_live_key;
+	EntryRange live_key; /* of the latest live row, if the index is unique */
+} Build;
+
+char *
+lipp_build_phase_name(int64 phase)
+{
+	static char *const names[] = {[PHASE_INITIALIZING] = "initializing",
+								  [PHASE_SCANNING] = "scanning table",
+								  [PHASE_SORTING] = "sorting entries",
+								  [PHASE_WRITING] = "writing entries",
+								  [PHASE_LOADING] = "loading tree"};
+
+	return phase >= 0 && phase < (int64) lengthof(names) ? names[phase] : NULL;
+}
+
+static void
+report_phase(Phase phase, int64 entries)
+{
+	const int fields[] = {PROGRESS_CREATEIDX_SUBPHASE, PROGRESS_CREATEIDX_TUPLES_TOTAL,
+						  PROGRESS_CREATEIDX_TUPLES_DONE, PROGRESS_SCAN_BLOCKS_TOTAL,
+						  PROGRESS_SCAN_BLOCKS_DONE};
+	const int64 values[] = {phase, entries, 0, 0, 0};
+
+	pgstat_progress_update_multi_param(lengthof(fields), fields, values);
+}
+
+static void
+report_entries(uint64 done)
+{
+	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) done);
+}
+
+static void
+check_unique(Build *build, const uint64_t *entry)
+{
+	const KeyLayout *layout = build->index->layout;
+	const char *name = RelationGetRelationName(build->index->cache.store.index);
+
+	if ((entry[layout->words - 1] & ROW_IS_DEAD) != 0)
+		return;
+	if (build->has_live_key && !entry_less(build->live_key.high, entry, layout->words) &&
+		(build->info->ii_NullsNotDistinct || !key_has_null(layout, entry)))
+	{
+		char *key = lipp_describe_key(build->index, entry);
+
+		ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
+				errmsg("could not create unique index \"%s\"", name),
+				key != NULL ? errdetail("Key %s is duplicated.", key)
+							: errdetail("Duplicate keys exist."),
+				errtableconstraint(build->heap, name));
+	}
+	key_range(layout, entry, &build->live_key);
+	build->has_live_key = true;
+}
+
+static const uint64_t *
+next_to_write(void *argument)
+{
+	Build *build = argument;
+	const uint64_t *entry = sorter_next(build->rows.sorter);
+
+	if (entry != NULL && build->info->ii_Unique)
+		check_unique(build, entry);
+	if (++build->written % PROGRESS_STRIDE == 0)
+		report_entries((uint64) build->written);
+	return entry;
+}
+
+/* As opposed to REINDEX, TRUNCATE and the like. */
+static bool
+is_being_created(const Build *build, Relation relation)
+{
+	if (ActivePortal != NULL && ActivePortal->commandTag == CMDTAG_REINDEX)
+		return false;
+	return build->info->ii_Concurrent ||
+		   (relation->rd_createSubid != InvalidSubTransactionId && !build->index->built_here);
+}
+
+static void
+note_on_conflict(Relation heap, Relation relation)
+{
+	ereport(NOTICE,
+			errmsg("unique lipp index \"%s\" makes INSERT ... ON CONFLICT fail on table \"%s\"",
+				   RelationGetRelationName(relation), RelationGetRelationName(heap)),
+			errhint("Use a unique btree index, or EXCLUDE USING lipp (... WITH =), which allows ON "
+					"CONFLICT DO NOTHING."));
+}
+
+IndexBuildResult *
+lipp_build(Relation heap, Relation relation, IndexInfo *info)
+{
+	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
+
+	lipp_index_forget(relation);
+
+	Build build = {.index = lipp_index_unopened(relation), .heap = heap, .info = info};
+
+	lipp_require_standard_operators(relation);
+	report_phase(PHASE_SCANNING, 0);
+	build.rows = rows_begin(build.index->layout);
+	result->heap_tuples =
+		table_index_build_scan(heap, relation, info, true, true, rows_add, &build.rows, NULL);
+	result->index_tuples = (double) build.rows.count;
+
+	report_phase(PHASE_SORTING, build.rows.count);
+	sorter_sort(build.rows.sorter);
+	report_phase(PHASE_WRITING, build.rows.count);
+	store_create(&build.index->cache.store, next_to_write, &build);
+	sorter_end(build.rows.sorter);
+
+	report_phase(PHASE_LOADING, build.rows.count);
+	cache_tidy_if_due();
+	lipp_index_forget(relation);
+	cache_prewarm(&lipp_index(relation)->cache, build.rows.count > 0 ? WARNING : DEBUG1,
+				  report_entries);
+	if (info->ii_Unique && is_being_created(&build, relation))
+		note_on_conflict(heap, relation);
+	build.index->built_here = true;
+	return result;
+}
+
+void
+lipp_build_empty(Relation relation)
+{
+	Store store = {.index = relation, .words = key_layout(relation)->words};
+
+	store_create_init_fork(&store);
+}

@@ -1,0 +1,201 @@
+/* The SQL functions. */
+#include "am/target.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_authid.h"
+#include "funcapi.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+#include "utils/acl.h"
+#include "utils/builtins.h"
+#include "utils/guc.h"
+
+SQL_FUNCTION(lipp_stats);
+SQL_FUNCTION(lipp_levels);
+SQL_FUNCTION(lipp_residency);
+SQL_FUNCTION(lipp_memory);
+SQL_FUNCTION(lipp_prewarm);
+SQL_FUNCTION(lipp_evict);
+SQL_FUNCTION(lipp_verify);
+
+static Datum
+result_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
+{
+	TupleDesc columns;
+
+	if (get_call_result_type(fcinfo, NULL, &columns) != TYPEFUNC_COMPOSITE)
+		elog(ERROR, "return type must be a row type");
+	return HeapTupleGetDatum(heap_form_tuple(columns, values, isnull));
+}
+
+static Datum
+count_datum(uint64 count)
+{
+	return Int64GetDatum((int64) count);
+}
+
+/* All zeroes unless the tree is resident. */
+static bool
+survey_tree(Cache *cache, TreeSurvey *survey)
+{
+	cache_follow(cache);
+	if (cache_survey(cache, survey, false))
+		return true;
+	memset(survey, 0, sizeof(TreeSurvey));
+	return false;
+}
+
+static Datum
+nodes_by_kernel(const TreeSurvey *survey)
+{
+	StringInfoData json;
+
+	initStringInfo(&json);
+	for (int kernel = 0; kernel < KERNEL_COUNT; kernel++)
+	{
+		if (survey->kernels[kernel] > 0)
+			appendStringInfo(&json, "%s\"%s\": " UINT64_FORMAT, json.len > 0 ? ", " : "",
+							 tree_kernel_name((TreeKernel) kernel), survey->kernels[kernel]);
+	}
+	return DirectFunctionCall1(jsonb_in, CStringGetDatum(psprintf("{%s}", json.data)));
+}
+
+Datum
+lipp_stats(PG_FUNCTION_ARGS)
+{
+	Target target = target_open(PG_GETARG_OID(0), MAY_INSPECT);
+	Cache *cache = &lipp_index(target.index)->cache;
+	TreeSurvey survey;
+	bool resident = survey_tree(cache, &survey);
+	TreeLevel total = tree_survey_total(&survey);
+	CacheFigures figures = cache_figures(cache);
+	StoreState state;
+
+	store_read_state(&cache->store, &state);
+	target_close(&target);
+
+	Datum values[] = {BoolGetDatum(resident),
+					  count_datum(resident ? total.entries : store_entries(&state)),
+					  count_datum(figures.bytes),
+					  count_datum(total.nodes),
+					  Int32GetDatum((int32) survey.height),
+					  Float8GetDatum(tree_survey_average_height(&survey)),
+					  count_datum(survey.adjustments),
+					  Int32GetDatum((int32) survey.conflict_degree),
+					  nodes_by_kernel(&survey),
+					  count_datum(figures.loads),
+					  count_datum(survey.shards),
+					  count_datum(store_tail_records(&state))};
+	bool isnull[lengthof(values)] = {false};
+
+	return result_row(fcinfo, values, isnull);
+}
+
+Datum
+lipp_levels(PG_FUNCTION_ARGS)
+{
+	Target target = target_open(PG_GETARG_OID(0), MAY_INSPECT);
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	TreeSurvey survey;
+
+	InitMaterializedSRF(fcinfo, 0);
+	survey_tree(&lipp_index(target.index)->cache, &survey);
+	target_close(&target);
+	for (uint32 i = 0; i < Min(survey.height, TREE_STATS_LEVELS); i++)
+	{
+		const TreeLevel *level = &survey.levels[i];
+		Datum values[] = {Int32GetDatum((int32) i + 1), count_datum(level->nodes),
+						  count_datum(level->slots), count_datum(level->entries),
+						  count_datum(level->overflow_entries)};
+		bool isnull[lengthof(values)] = {false};
+
+		tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
+	}
+	return (Datum) 0;
+}
+
+Datum
+lipp_residency(PG_FUNCTION_ARGS)
+{
+	Relation relation = target_try_to_inspect(PG_GETARG_OID(0));
+	StoreState state;
+
+	if (relation == NULL)
+		PG_RETURN_NULL();
+
+	Cache *cache = &lipp_index(relation)->cache;
+	CacheFigures figures = cache_figures(cache);
+
+	store_read_state(&cache->store, &state);
+
+	Datum values[] = {BoolGetDatum(figures.resident), count_datum(store_entries(&state)),
+					  count_datum(figures.bytes),
+					  count_datum((uint64) RelationGetNumberOfBlocks(relation) * BLCKSZ)};
+	bool isnull[lengthof(values)] = {false};
+
+	index_close(relation, AccessShareLock);
+	return result_row(fcinfo, values, isnull);
+}
+
+Datum
+lipp_memory(PG_FUNCTION_ARGS)
+{
+	if (!has_privs_of_role(GetUserId(), ROLE_PG_STAT_SCAN_TABLES) &&
+		!has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS))
+		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
+				errmsg("permission denied to show the memory of all lipp indexes"),
+				errdetail("It takes the privileges of pg_stat_scan_tables or pg_read_all_stats."));
+
+	CacheTotals totals = cache_totals();
+	Datum values[] = {count_datum(totals.bytes), count_datum(totals.limit),
+					  Int32GetDatum(totals.trees)};
+	bool isnull[lengthof(values)] = {false};
+
+	return result_row(fcinfo, values, isnull);
+}
+
+Datum
+lipp_prewarm(PG_FUNCTION_ARGS)
+{
+	Target target = target_open(PG_GETARG_OID(0), MAY_OPERATE);
+	Cache *cache = &lipp_index(target.index)->cache;
+
+	cache_follow(cache);
+	cache_prewarm(cache, ERROR, NULL);
+
+	uint64 bytes = cache_figures(cache).bytes;
+
+	target_close(&target);
+	return count_datum(bytes);
+}
+
+Datum
+lipp_evict(PG_FUNCTION_ARGS)
+{
+	Target target = target_open(PG_GETARG_OID(0), MAY_OPERATE);
+	bool was_resident = cache_evict(&lipp_index(target.index)->cache);
+
+	target_close(&target);
+	PG_RETURN_BOOL(was_resident);
+}
+
+/* Index expressions are the owner's code, so they run as the owner, as in a build. */
+Datum
+lipp_verify(PG_FUNCTION_ARGS)
+{
+	Target target = target_open(PG_GETARG_OID(0), MAY_OPERATE);
+	Oid caller;
+	int security;
+
+	GetUserIdAndSecContext(&caller, &security);
+	SetUserIdAndSecContext(target.heap->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
+
+	int settings = NewGUCNestLevel();
+
+	restrict_search_path();
+	lipp_check_index(target.heap, target.index);
+	AtEOXact_GUC(false, settings);
+	SetUserIdAndSecContext(caller, security);
+	target_close(&target);
+	PG_RETURN_VOID();
+}

@@ -1,0 +1,63 @@
+#include "am/lipp.h"
+
+#include "commands/vacuum.h"
+#include "fmgr.h"
+#include "miscadmin.h"
+
+PG_MODULE_MAGIC;
+
+PGDLLEXPORT void _PG_init(void);
+SQL_FUNCTION(lipp_handler);
+
+void
+_PG_init(void)
+{
+	cache_init();
+	lipp_define_options();
+	if (process_shared_preload_libraries_in_progress)
+		lipp_register_rewarming();
+}
+
+Datum
+lipp_handler(PG_FUNCTION_ARGS)
+{
+	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
+
+	routine->amstrategies = BTMaxStrategyNumber;
+	routine->amcanorder = true;
+	routine->amcanbackward = true;
+	routine->amcanunique = true;
+	routine->amcanmulticol = true;
+	routine->amoptionalkey = true;
+	routine->amsearcharray = true;
+	routine->amsearchnulls = true;
+	routine->amclusterable = true;
+	routine->amcanparallel = true;
+	routine->amcaninclude = true;
+	routine->amusemaintenanceworkmem = true;
+	routine->amparallelvacuumoptions =
+		VACUUM_OPTION_PARALLEL_BULKDEL | VACUUM_OPTION_PARALLEL_CLEANUP;
+	OFFER_ORDERING(routine);
+
+	routine->ambuild = lipp_build;
+	routine->ambuildempty = lipp_build_empty;
+	routine->ambuildphasename = lipp_build_phase_name;
+	routine->aminsert = lipp_insert;
+	routine->ambulkdelete = lipp_bulk_delete;
+	routine->amvacuumcleanup = lipp_vacuum_cleanup;
+	routine->amcanreturn = lipp_can_return;
+	routine->amcostestimate = lipp_estimate_cost;
+	routine->amoptions = lipp_parse_options;
+	routine->amvalidate = lipp_validate;
+	routine->ambeginscan = lipp_begin_scan;
+	routine->amrescan = lipp_rescan;
+	routine->amgettuple = lipp_get_tuple;
+	routine->amgetbitmap = lipp_get_bitmap;
+	routine->amendscan = lipp_end_scan;
+	routine->ammarkpos = lipp_mark_position;
+	routine->amrestrpos = lipp_restore_position;
+	routine->amestimateparallelscan = lipp_estimate_parallel_scan;
+	routine->aminitparallelscan = lipp_init_parallel_scan;
+	routine->amparallelrescan = lipp_parallel_rescan;
+	PG_RETURN_POINTER(routine);
+}

@@ -1,0 +1,65 @@
+/* The paper's knobs as storage parameters. */
+#include "am/lipp.h"
+
+#include "access/reloptions.h"
+
+typedef struct Options
+{
+	int32 varlena_header;
+	double alpha;
+	double beta;
+	double delta;
+	int kernel;
+	/* btree's, so that its definitions carry over. They have no effect. */
+	int fillfactor;
+	bool deduplicate_items;
+} Options;
+
+static relopt_kind kind;
+
+void
+lipp_define_options(void)
+{
+	static relopt_enum_elt_def kernels[KERNEL_AUTO + 2];
+	const LOCKMODE lock = ShareUpdateExclusiveLock;
+
+	for (int kernel = 0; kernel <= KERNEL_AUTO; kernel++)
+		kernels[kernel] = (relopt_enum_elt_def){tree_kernel_name((TreeKernel) kernel), kernel};
+	kind = add_reloption_kind();
+	add_real_reloption(kind, "alpha", "Share of conflicting inserts at which a node is adjusted",
+					   TREE_DEFAULT_ALPHA, 0, 1, lock);
+	add_real_reloption(kind, "beta", "Growth factor at which a node is adjusted", TREE_DEFAULT_BETA,
+					   1.01, 100, lock);
+	add_real_reloption(kind, "delta", "Room in a new node, in entries per key", TREE_DEFAULT_DELTA,
+					   1, 8, lock);
+	add_enum_reloption(
+		kind, "kernel", "Function that a node's model applies to the key", kernels, KERNEL_AUTO,
+		"Valid values are \"auto\", \"linear\", \"log\", \"sqrt\", \"square\", and \"exp\".", lock);
+	add_int_reloption(kind, "fillfactor", "Accepted as for btree, and ignored", 90, 10, 100, lock);
+	add_bool_reloption(kind, "deduplicate_items", "Accepted as for btree, and ignored", true, lock);
+}
+
+bytea *
+lipp_parse_options(Datum options, bool validate)
+{
+	static const relopt_parse_elt fields[] = {
+		{"alpha", RELOPT_TYPE_REAL, offsetof(Options, alpha)},
+		{"beta", RELOPT_TYPE_REAL, offsetof(Options, beta)},
+		{"delta", RELOPT_TYPE_REAL, offsetof(Options, delta)},
+		{"kernel", RELOPT_TYPE_ENUM, offsetof(Options, kernel)},
+		{"fillfactor", RELOPT_TYPE_INT, offsetof(Options, fillfactor)},
+		{"deduplicate_items", RELOPT_TYPE_BOOL, offsetof(Options, deduplicate_items)}};
+
+	return build_reloptions(options, validate, kind, sizeof(Options), fields, lengthof(fields));
+}
+
+TreeOptions
+lipp_tree_options(Relation relation)
+{
+	const Options *set = (const Options *) relation->rd_options;
+
+	if (set == NULL)
+		return (TreeOptions){TREE_DEFAULT_ALPHA, TREE_DEFAULT_BETA, TREE_DEFAULT_DELTA, KERNEL_AUTO,
+							 false};
+	return (TreeOptions){set->alpha, set->beta, set->delta, (TreeKernel) set->kernel, false};
+}

@@ -1,0 +1,20 @@
+#include "am/rows.h"
+
+#include "miscadmin.h"
+
+Rows
+rows_begin(const KeyLayout *layout)
+{
+	return (Rows){layout, sorter_begin(layout->words, maintenance_work_mem), 0};
+}
+
+void
+rows_add(Relation relation, ItemPointer tid, Datum *values, bool *isnull, bool alive, void *state)
+{
+	Rows *rows = state;
+	uint64_t *entry = sorter_add(rows->sorter);
+
+	key_encode(rows->layout, values, isnull, tid, entry);
+	entry[rows->layout->words - 1] |= alive ? 0 : ROW_IS_DEAD;
+	rows->count++;
+}

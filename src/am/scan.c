@@ -1,0 +1,214 @@
+/* The scan callbacks: moving through batches, in either direction. */
+#include "am/scan.h"
+
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "utils/snapmgr.h"
+
+#define TIDS_AT_ONCE 512
+
+bool
+lipp_can_return(Relation relation, int column)
+{
+	return true;
+}
+
+IndexScanDesc
+lipp_begin_scan(Relation relation, int key_count, int order_count)
+{
+	IndexScanDesc scan = RelationGetIndexScan(relation, key_count, order_count);
+	LippScan *state = memset(palloc(sizeof(LippScan)), 0, offsetof(LippScan, selection));
+
+	state->index = lipp_index(relation);
+	state->words = state->index->layout->words;
+	state->memory = CurrentMemoryContext;
+	selection_init(&state->selection, state->index->layout);
+	scan->xs_itupdesc = RelationGetDescr(relation);
+	scan->opaque = state;
+	return scan;
+}
+
+/* Drop the batch. The scan goes on after `entry`, or else starts from its end of the index. */
+static void
+reposition(LippScan *state, bool backward, const uint64_t *entry)
+{
+	state->backward = backward;
+	state->on_entry = state->cursor.started = entry != NULL;
+	state->cursor.finished = state->selection.empty;
+	state->batch.next_limit = FIRST_BATCH_ENTRIES;
+	state->batch.count = state->returned = entry != NULL;
+	state->batch_number++;
+	if (entry == NULL)
+		return;
+	entry_copy(state->cursor.from, entry, state->words);
+	entry_copy(state->batch.entries, state->cursor.from, state->words);
+	state->cursor.finished = !entry_step(state->cursor.from, backward, state->words);
+}
+
+static const uint64_t *
+current_entry(const LippScan *state)
+{
+	return state->on_entry ? state->batch.entries + (state->returned - 1) * state->words : NULL;
+}
+
+void
+lipp_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders, int order_count)
+{
+	LippScan *state = scan->opaque;
+
+	for (int i = 0; keys != NULL && i < scan->numberOfKeys; i++)
+		scan->keyData[i] = keys[i];
+	selection_set(&state->selection, scan->keyData, scan->numberOfKeys);
+	reposition(state, false, NULL);
+}
+
+/* Returns false at the end of the scan. */
+static bool
+next_batch(IndexScanDesc scan, LippScan *state)
+{
+	state->on_entry = false;
+	state->batch.count = state->returned = 0;
+	state->batch_number++;
+	if (state->cursor.finished)
+		return false;
+	if (!state->cursor.started)
+	{
+		pgstat_count_index_scan(scan->indexRelation);
+		count_index_search(scan);
+	}
+
+	/* An MVCC snapshot sees only what was replayed before it was taken. */
+	if (!state->followed)
+	{
+		cache_follow(&state->index->cache);
+		state->followed = state->mvcc = IsMVCCSnapshot(scan->xs_snapshot);
+	}
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (scan->parallel_scan != NULL)
+			batch_read_shared(scan, state);
+		else
+			batch_read(state);
+	} while (state->batch.count == 0 && !state->cursor.finished);
+	if (scan->xs_want_itup)
+		visibility_check_batch(scan, state);
+	return state->batch.count > 0;
+}
+
+/* Hand the current entry to the executor, unless it proves to lead nowhere. */
+static bool
+offer_entry(IndexScanDesc scan, LippScan *state)
+{
+	const KeyLayout *layout = state->index->layout;
+	const uint64_t *entry = current_entry(state);
+	bool trusted = state->mvcc;
+	bool exact = true;
+
+	key_tid(layout, entry, &scan->xs_heaptid);
+	if (scan->xs_want_itup)
+	{
+		exact = key_decode(layout, entry, &state->tuple);
+		trusted = exact && state->batch.all_visible[state->returned - 1];
+		scan->xs_itup = &state->tuple.header;
+	}
+	if (likely(trusted))
+		return true;
+
+	bool visible = visibility_check_row(scan, state, entry);
+
+	if (visible && !exact)
+		visibility_tuple_from_row(scan, state);
+	ExecClearTuple(state->row);
+	return visible;
+}
+
+bool
+lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
+{
+	LippScan *state = scan->opaque;
+
+	if (unlikely(scan->kill_prior_tuple) && state->on_entry)
+		cache_kill(&state->index->cache, &state->batch.reading, current_entry(state));
+	if (unlikely(ScanDirectionIsBackward(direction) != state->backward))
+		reposition(state, !state->backward, current_entry(state));
+	scan->xs_recheck = false;
+	do
+	{
+		if (state->returned == state->batch.count && !next_batch(scan, state))
+			return false;
+		state->returned++;
+		state->on_entry = true;
+	} while (!offer_entry(scan, state));
+	return true;
+}
+
+int64
+lipp_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
+{
+	LippScan *state = scan->opaque;
+	ItemPointerData tids[TIDS_AT_ONCE];
+	int64 total = 0;
+
+	while (next_batch(scan, state))
+	{
+		for (size_t first = 0; first < state->batch.count; first += TIDS_AT_ONCE)
+		{
+			size_t count = Min(state->batch.count - first, TIDS_AT_ONCE);
+
+			for (size_t i = 0; i < count; i++)
+				key_tid(state->index->layout, state->batch.entries + (first + i) * state->words,
+						&tids[i]);
+			tbm_add_tuples(bitmap, tids, (int) count, false);
+		}
+		total += (int64) state->batch.count;
+	}
+	return total;
+}
+
+void
+lipp_mark_position(IndexScanDesc scan)
+{
+	LippScan *state = scan->opaque;
+	Mark *mark = &state->mark;
+
+	mark->backward = state->backward;
+	mark->on_entry = state->on_entry;
+	mark->finished = state->cursor.finished;
+	mark->batch_number = state->batch_number;
+	mark->returned = state->returned;
+	if (state->on_entry)
+		entry_copy(mark->entry, current_entry(state), state->words);
+}
+
+void
+lipp_restore_position(IndexScanDesc scan)
+{
+	LippScan *state = scan->opaque;
+	const Mark *mark = &state->mark;
+
+	if (mark->batch_number == state->batch_number)
+	{
+		state->returned = mark->returned;
+		state->on_entry = mark->on_entry;
+	}
+	else if (mark->on_entry)
+		reposition(state, mark->backward, mark->entry);
+	else
+	{
+		reposition(state, mark->backward, NULL);
+		state->cursor.finished = mark->finished;
+	}
+}
+
+void
+lipp_end_scan(IndexScanDesc scan)
+{
+	LippScan *state = scan->opaque;
+
+	visibility_release(state);
+	selection_free(&state->selection);
+	if (state->batch.entries != NULL)
+		pfree(state->batch.entries);
+	pfree(state);
+}

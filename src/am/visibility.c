@@ -1,0 +1,103 @@
+/*
+ * Guarding against VACUUM. A batch is a copy, so VACUUM can remove one of its entries, and
+ * then mark the heap page all-visible or let another row take the TID. btree prevents that
+ * with a pin. We detect it, and then ask the heap.
+ */
+#include "am/scan.h"
+
+#include "access/tableam.h"
+#include "access/visibilitymap.h"
+#include "catalog/index.h"
+#include "executor/executor.h"
+#include "storage/bufmgr.h"
+
+/* Only picks a buffer to keep, so it need not be exact. */
+#define HEAP_BLOCKS_PER_MAP_PAGE ((BLCKSZ - MAXALIGN(SizeOfPageHeaderData)) * 4)
+
+/* A row on an all-visible page is live, if the page was so before any removal. */
+void
+visibility_check_batch(IndexScanDesc scan, LippScan *state)
+{
+	Batch *batch = &state->batch;
+	BlockNumber last_block = InvalidBlockNumber;
+	bool all_visible = false;
+
+	for (size_t i = 0; i < batch->count; i++)
+	{
+		ItemPointerData tid;
+
+		key_tid(state->index->layout, batch->entries + i * state->words, &tid);
+
+		BlockNumber block = ItemPointerGetBlockNumber(&tid);
+		Buffer *map = &state->visibility_map[block / HEAP_BLOCKS_PER_MAP_PAGE % VISIBILITY_BUFFERS];
+
+		if (block != last_block)
+			all_visible = VM_ALL_VISIBLE(scan->heapRelation, block, map);
+		batch->all_visible[i] = all_visible;
+		last_block = block;
+	}
+	if (batch->count > 0 && cache_removed_since(&state->index->cache, &batch->reading))
+	{
+		memset(batch->all_visible, false, batch->count);
+		state->followed = false;
+	}
+}
+
+/*
+ * The scan's own fetch keeps the page pinned, so the row stays until the executor reads it.
+ * An MVCC snapshot cannot see a row that took a recycled TID, but other snapshots can.
+ */
+bool
+visibility_check_row(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
+{
+	Cache *cache = &state->index->cache;
+	ItemPointerData tid = scan->xs_heaptid;
+	bool call_again = false;
+	bool all_dead = false;
+
+	if (state->row == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(state->memory);
+
+		state->row = table_slot_create(scan->heapRelation, NULL);
+		MemoryContextSwitchTo(caller);
+	}
+	if (table_index_fetch_tuple(scan->xs_heapfetch, &tid, scan->xs_snapshot, state->row,
+								&call_again, &all_dead))
+		return IsMVCCSnapshot(scan->xs_snapshot) ||
+			   !cache_removed_since(cache, &state->batch.reading) || cache_holds(cache, entry);
+	if (all_dead && !scan->xactStartedInRecovery)
+		cache_kill(cache, &state->batch.reading, entry);
+	return false;
+}
+
+void
+visibility_tuple_from_row(IndexScanDesc scan, LippScan *state)
+{
+	EState *executor = CreateExecutorState();
+	MemoryContext caller = MemoryContextSwitchTo(executor->es_query_cxt);
+	Datum values[INDEX_MAX_KEYS];
+	bool isnull[INDEX_MAX_KEYS];
+
+	GetPerTupleExprContext(executor)->ecxt_scantuple = state->row;
+	FormIndexDatum(BuildIndexInfo(scan->indexRelation), state->row, executor, values, isnull);
+
+	IndexTuple tuple = index_form_tuple(scan->xs_itupdesc, values, isnull);
+
+	Assert(IndexTupleSize(tuple) <= sizeof(state->tuple));
+	memcpy(&state->tuple, tuple, IndexTupleSize(tuple));
+	MemoryContextSwitchTo(caller);
+	FreeExecutorState(executor);
+}
+
+void
+visibility_release(LippScan *state)
+{
+	if (state->row != NULL)
+		ExecDropSingleTupleTableSlot(state->row);
+	for (int i = 0; i < VISIBILITY_BUFFERS; i++)
+	{
+		if (state->visibility_map[i] != InvalidBuffer)
+			ReleaseBuffer(state->visibility_map[i]);
+	}
+}

@@ -1,0 +1,158 @@
+/* Tying a backend's handle to the index's residence. Nothing relies on seeing a DROP. */
+#include "cache/internal.h"
+
+#include <sys/stat.h>
+
+#include "access/xact.h"
+#include "access/xlog.h"
+#include "cache/host.h"
+#include "common/hashfn.h"
+#include "compat.h"
+#include "miscadmin.h"
+
+void
+cache_init(void)
+{
+	shared_init();
+}
+
+IndexFile
+handle_file(const Cache *cache)
+{
+	Relation index = cache->store.index;
+
+	return (IndexFile){index_tablespace(index), index_database(index), index_file_number(index),
+					   index->rd_backend};
+}
+
+/*
+ * A database that is made again from its template has the same paths and identities, and may
+ * have the same log. Its trees still differ, by the entries that scans have killed.
+ */
+static uint64
+database_stamp(void)
+{
+	static uint64 stamp;
+	struct stat file;
+
+	if (stamp != 0)
+		return stamp;
+
+	char *path = psprintf("%s/PG_VERSION", DatabasePath);
+
+	if (stat(path, &file) != 0)
+		ereport(ERROR, errcode_for_file_access(), errmsg("could not stat file \"%s\": %m", path));
+	pfree(path);
+	stamp = hash_combine64(file.st_ino, (uint64) file.st_mtim.tv_sec * 1000000000 +
+											(uint64) file.st_mtim.tv_nsec);
+	return stamp;
+}
+
+/* False if the residence belongs to another index that had this path. */
+static bool
+check_residence(Cache *cache, const Listing *found, const Incarnation *incarnation)
+{
+	/* In this order, the store can only be ahead. */
+	Status status = residence_status(found->home);
+	StoreState state;
+
+	store_read_state(&cache->store, &state);
+	if (status.id != found->id || status.log_end > state.end ||
+		memcmp(&found->incarnation, incarnation, sizeof(Incarnation)) != 0)
+		return false;
+	if (status.tree_id != 0 && !store_has_history(&cache->store, &state, status.applied))
+		residence_drop_tree(found->home, status.tree_id);
+	return residence_notify(found->home, found->id, state.end, state.meta.removals_end);
+}
+
+static void
+find_residence(Cache *cache)
+{
+	StoreMeta meta;
+	Listing found;
+
+	cache->home = NULL;
+	store_read_meta(&cache->store, &meta);
+
+	Listing wanted = {.file = handle_file(cache),
+					  .incarnation = {meta.identity, database_stamp()},
+					  .index = RelationGetRelid(cache->store.index)};
+
+	while (registry_enter(&wanted, cache->store.words, &found))
+	{
+		if (check_residence(cache, &found, &wanted.incarnation))
+		{
+			cache->home = found.home;
+			cache->home_id = found.id;
+			cache->statement = 0;
+			return;
+		}
+		CHECK_FOR_INTERRUPTS();
+		registry_remove(&found);
+	}
+}
+
+void
+cache_open(Cache *cache, const TreeOptions *options)
+{
+	shared_attach();
+	cache->tree = (Tree){host_for_trees(), NULL, cache->store.words, *options, NULL};
+	cache->tree_id = 0;
+	cache->in_recovery = RecoveryInProgress();
+	find_residence(cache);
+}
+
+Status
+handle_status(Cache *cache)
+{
+	for (bool found_anew = false;; found_anew = true)
+	{
+		Status status = cache->home != NULL ? residence_status(cache->home) : (Status){0};
+
+		if (cache->home != NULL ? status.id == cache->home_id : found_anew)
+			return status;
+		find_residence(cache);
+	}
+}
+
+void
+handle_attach_tree(Cache *cache, const Status *status)
+{
+	tree_attach(&cache->tree, status->header);
+	cache->tree.owner = &cache->home->bytes;
+	cache->tree_id = status->tree_id;
+}
+
+void
+handle_mark_used(Cache *cache)
+{
+	TimestampTz statement = GetCurrentStatementStartTimestamp();
+
+	if (likely(cache->statement == statement))
+		return;
+	cache->statement = statement;
+	if (pg_atomic_read_u64(&cache->home->last_used) < (uint64) statement)
+		pg_atomic_write_u64(&cache->home->last_used, (uint64) statement);
+}
+
+void
+cache_sync(Cache *cache, StoreState *state)
+{
+	uint64 identity = cache->store.identity;
+
+	store_read_state(&cache->store, state);
+	if (cache->home == NULL || state->meta.identity != identity ||
+		!residence_notify(cache->home, cache->home_id, state->end, state->meta.removals_end))
+		find_residence(cache);
+}
+
+/* The last call, after promotion, takes in the rest of what was replayed. */
+void
+cache_follow_recovery(Cache *cache)
+{
+	bool in_recovery = RecoveryInProgress();
+	StoreState state;
+
+	cache_sync(cache, &state);
+	cache->in_recovery = in_recovery;
+}

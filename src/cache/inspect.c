@@ -1,0 +1,81 @@
+/* Looking at the cache, without loading anything or counting as a use. */
+#include "cache/internal.h"
+
+#include "miscadmin.h"
+
+Availability
+cache_availability(Cache *cache)
+{
+	if (handle_tree_is_current(cache) || handle_status(cache).state == TREE_READY)
+		return CACHE_RESIDENT;
+	return cache->home != NULL && admission_allows(cache) ? CACHE_LOADABLE : CACHE_REFUSED;
+}
+
+CacheFigures
+cache_figures(Cache *cache)
+{
+	Status status = handle_status(cache);
+
+	return (CacheFigures){status.state == TREE_READY,
+						  status.tree_id != 0 ? pg_atomic_read_u64(&cache->home->bytes) : 0,
+						  status.loads};
+}
+
+bool
+cache_survey(Cache *cache, TreeSurvey *survey, bool check)
+{
+	uint64 tree_id = 0;
+	uint64 removals_end;
+
+	memset(survey, 0, sizeof(TreeSurvey));
+	while (tree_enter(cache, &removals_end))
+	{
+		bool same_tree = tree_id == 0 || tree_id == cache->tree_id;
+		bool more = same_tree && tree_survey_step(&cache->tree, survey, check);
+
+		tree_id = cache->tree_id;
+		tree_leave();
+		if (!more)
+			return same_tree;
+		CHECK_FOR_INTERRUPTS();
+	}
+	return false;
+}
+
+CacheTotals
+cache_totals(void)
+{
+	cache_tidy();
+
+	CacheTotals totals = {pg_atomic_read_u64(&shared->tree_bytes), shared_memory_limit(), 0};
+	List *listings = registry_list();
+	ListCell *cell;
+
+	foreach (cell, listings)
+		totals.trees += residence_status(((Listing *) lfirst(cell))->home).state == TREE_READY;
+	list_free_deep(listings);
+	return totals;
+}
+
+List *
+cache_resident_indexes(void)
+{
+	List *listings = registry_list();
+	List *indexes = NIL;
+	ListCell *cell;
+
+	foreach (cell, listings)
+	{
+		const Listing *listing = lfirst(cell);
+
+		if (listing->file.backend < 0 && residence_status(listing->home).state == TREE_READY)
+		{
+			ResidentIndex *index = palloc(sizeof(ResidentIndex));
+
+			*index = (ResidentIndex){listing->file.database, listing->index};
+			indexes = lappend(indexes, index);
+		}
+	}
+	list_free_deep(listings);
+	return indexes;
+}

@@ -1,0 +1,88 @@
+/*
+ * A background worker that tidies the cache while any tree exists, so that memory goes back
+ * even if nobody uses lipp again. Nothing depends on it: loads and builds tidy too.
+ */
+#include "cache/internal.h"
+
+#include "miscadmin.h"
+#include "postmaster/bgworker.h"
+#include "postmaster/interrupt.h"
+#include "storage/latch.h"
+#include "utils/guc.h"
+#include "utils/timestamp.h"
+#include "utils/wait_event.h"
+
+#include "compat.h"
+
+#define NAP_MILLISECONDS 1000
+#define PRESUMED_DEAD (30 * USECS_PER_SEC)
+
+PGDLLEXPORT void lipp_janitor_main(Datum argument);
+
+void
+cache_janitor_check_in(void)
+{
+	shared_attach();
+	pg_atomic_write_u64(&shared->janitor_due, (uint64) (GetCurrentTimestamp() + PRESUMED_DEAD));
+}
+
+void
+janitor_summon(void)
+{
+	uint64 due = pg_atomic_read_u64(&shared->janitor_due);
+	uint64 now = (uint64) GetCurrentTimestamp();
+	BackgroundWorker worker = {.bgw_name = "lipp janitor",
+							   .bgw_type = "lipp janitor",
+							   .bgw_flags = BGWORKER_SHMEM_ACCESS,
+							   .bgw_start_time = BgWorkerStart_ConsistentState,
+							   .bgw_restart_time = BGW_NEVER_RESTART,
+							   .bgw_library_name = "lipp",
+							   .bgw_function_name = "lipp_janitor_main"};
+
+	if (now >= due &&
+		pg_atomic_compare_exchange_u64(&shared->janitor_due, &due, now + PRESUMED_DEAD))
+		RegisterDynamicBackgroundWorker(&worker, NULL);
+}
+
+/* A loader makes its tree before it looks for a janitor, so one of the two sees the other. */
+static bool
+retire(void)
+{
+	if (pg_atomic_read_u64(&shared->tree_bytes) > 0)
+		return false;
+	pg_atomic_exchange_u64(&shared->janitor_due, 0);
+	return pg_atomic_read_u64(&shared->tree_bytes) == 0;
+}
+
+void
+cache_janitor_loop(void (*chore)(void))
+{
+	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
+	pqsignal(SIGHUP, SignalHandlerForConfigReload);
+	BackgroundWorkerUnblockSignals();
+	while (!ShutdownRequestPending)
+	{
+		cache_janitor_check_in();
+		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, NAP_MILLISECONDS,
+				  named_wait_event("LippJanitorMain"));
+		ResetLatch(MyLatch);
+		CHECK_FOR_INTERRUPTS();
+		if (ConfigReloadPending)
+		{
+			ConfigReloadPending = false;
+			ProcessConfigFile(PGC_SIGHUP);
+		}
+		cache_tidy();
+		if (chore != NULL)
+			chore();
+		else if (retire())
+			return;
+	}
+	pg_atomic_write_u64(&shared->janitor_due, 0);
+}
+
+void
+lipp_janitor_main(Datum argument)
+{
+	cache_janitor_loop(NULL);
+}

@@ -1,0 +1,27 @@
+/*
+ * Runs of pages from the segments. DSA would not serve: it throws when /dev/shm is full,
+ * cannot say which tree holds what, and frees segments that idle backends keep alive.
+ */
+#ifndef LIPP_CACHE_POOL_H
+#define LIPP_CACHE_POOL_H
+
+#include "cache/segment.h"
+
+typedef enum Shortage
+{
+	SHORT_OF_SEGMENTS, /* pool_grow() may help */
+	SHORT_OF_SYSTEM,
+	SHORT_OF_LIMIT,
+	SHORT_OF_PRIVATE_MEMORY
+} Shortage;
+
+/* `bytes` is a whole number of pages. Sets `shortage` if it returns TREE_NO_REF. */
+extern TreeRef pool_allocate(size_t bytes, Shortage *shortage);
+extern void pool_release(TreeRef block, size_t bytes);
+/* Add a segment for `bytes`, unless one was added since this process fell short. */
+extern bool pool_grow(size_t bytes);
+/* Give all free pages back to the system. */
+extern void pool_trim(void);
+extern uint64 pool_spare_bytes(void);
+
+#endif

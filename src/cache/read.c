@@ -1,0 +1,123 @@
+/* Getting into a tree that is up to date, or else settling for the store. */
+#include "cache/internal.h"
+
+static bool
+enter_after_catching_up(Cache *cache, uint64 *removals_end)
+{
+	handle_status(cache);
+	if (cache->home == NULL)
+		return false;
+	*removals_end = pg_atomic_read_u64(&cache->home->removals_end);
+
+	Status status = residence_status(cache->home);
+
+	if (status.id != cache->home_id || status.state != TREE_READY)
+		return false;
+	handle_attach_tree(cache, &status);
+	if (!catch_up(cache, status.log_end))
+		return false;
+
+	/* Later records may have come, but the caller cannot depend on those. */
+	LWLockAcquire(shared_own_gate(), LW_SHARED);
+	status = residence_status(cache->home);
+	if (status.tree_id == cache->tree_id && status.state == TREE_READY)
+		return true;
+	tree_leave();
+	return false;
+}
+
+bool
+tree_enter(Cache *cache, uint64 *removals_end)
+{
+	if (likely(cache->home != NULL && cache->tree_id != 0))
+	{
+		LWLockAcquire(shared_own_gate(), LW_SHARED);
+		*removals_end = pg_atomic_read_u64(&cache->home->removals_end);
+		pg_read_barrier();
+		if (likely(pg_atomic_read_u64(&cache->home->current_tree) == cache->tree_id))
+			return true;
+		tree_leave();
+	}
+	return enter_after_catching_up(cache, removals_end);
+}
+
+void
+tree_leave(void)
+{
+	LWLockRelease(shared_own_gate());
+}
+
+void
+cache_begin_read(Cache *cache, bool may_load, Reading *reading)
+{
+	StoreMeta meta;
+
+	reading->from_tree =
+		tree_enter(cache, &reading->removals_end) ||
+		(may_load && cache_load(cache) && tree_enter(cache, &reading->removals_end));
+	if (likely(reading->from_tree))
+	{
+		handle_mark_used(cache);
+		return;
+	}
+	store_read_meta(&cache->store, &meta);
+	reading->removals_end = meta.removals_end;
+}
+
+void
+cache_end_read(const Reading *reading)
+{
+	if (reading->from_tree)
+		tree_leave();
+}
+
+bool
+cache_removed_since(Cache *cache, const Reading *reading)
+{
+	StoreMeta meta;
+
+	/* On a primary, VACUUM tells the residence before it touches the heap. */
+	if (likely(!cache->in_recovery && cache->home != NULL && cache->tree_id != 0))
+	{
+		pg_read_barrier();
+
+		uint64 removals_end = pg_atomic_read_u64(&cache->home->removals_end);
+
+		pg_read_barrier();
+		if (likely(pg_atomic_read_u64(&cache->home->current_tree) == cache->tree_id))
+			return removals_end > reading->removals_end;
+	}
+	store_read_meta(&cache->store, &meta);
+	return meta.removals_end > reading->removals_end;
+}
+
+bool
+cache_holds(Cache *cache, const uint64_t *entry)
+{
+	EntryRange range;
+	uint64_t found[ENTRY_MAX_WORDS];
+	Reading reading;
+
+	entry_copy(range.low, entry, cache->store.words);
+	entry_copy(range.high, entry, cache->store.words);
+	cache_follow(cache);
+	cache_begin_read(cache, false, &reading);
+
+	size_t count = cache_read(cache, &reading, &range, false, found, 1);
+
+	cache_end_read(&reading);
+	return count > 0;
+}
+
+void
+cache_prepare(Cache *cache)
+{
+	uint64 removals_end;
+
+	if (likely(handle_tree_is_current(cache)))
+		return;
+	if (tree_enter(cache, &removals_end))
+		tree_leave();
+	else
+		cache_load(cache);
+}

@@ -1,0 +1,30 @@
+/*
+ * Pinned segments of dynamic shared memory. An idle backend may map one for ever, so none is
+ * destroyed: pages are taken from the system and given back one by one instead.
+ */
+#ifndef LIPP_CACHE_SEGMENT_H
+#define LIPP_CACHE_SEGMENT_H
+
+#include "cache/shared.h"
+
+/* Where this process has mapped each segment, or 0. */
+extern uintptr_t segment_addresses[MAX_SEGMENTS];
+
+extern uintptr_t segment_map(size_t number);
+extern size_t segment_page_bytes(void);
+/* Fills in the table's next row, for the caller to publish. False if the system refuses. */
+extern bool segment_create(size_t bytes);
+/* Touching a page that the system cannot supply would crash, so each is claimed first. */
+extern bool segment_claim(void *start, size_t bytes);
+extern bool segment_give_back(void *start, size_t bytes);
+/* What the system has left for us. */
+extern uint64 segment_system_room(void);
+
+static inline void *
+segment_address(TreeRef ref)
+{
+	return (char *) segment_map(ref >> TREE_OFFSET_BITS) +
+		   (ref & ((UINT64CONST(1) << TREE_OFFSET_BITS) - 1));
+}
+
+#endif

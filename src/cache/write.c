@@ -1,0 +1,153 @@
+/*
+ * A writer changes the tree first and the log second. If the tree had the whole log until
+ * then, it still has, so writers in different shards never wait for each other's changes.
+ * Otherwise the record is left for a catch-up, which may apply it a second time.
+ */
+#include "cache/internal.h"
+
+#include "common/hashfn.h"
+#include "storage/ipc.h"
+
+typedef struct Write
+{
+	Cache *cache;
+	bool in_tree;      /* the gate is held */
+	bool applied;      /* the tree has the change */
+	uint64 untold_end; /* of records that the residence has not heard of */
+	bool removes;
+} Write;
+
+static void
+note_append(const Appended *appended, void *argument)
+{
+	Write *write = argument;
+	Cache *cache = write->cache;
+	Residence *home = cache->home;
+	uint64 end = appended->position + appended->count;
+
+	if (write->applied)
+	{
+		/* The page lock keeps other appends out, so only a catch-up could get in between. */
+		LogPoint point = residence_status(home).applied;
+
+		if (point.position == appended->position)
+		{
+			point = (LogPoint){end, appended->block,
+							   digest_extend(point.digest, appended->records,
+											 entry_bytes(appended->count, cache->store.words))};
+			SpinLockAcquire(&home->mutex);
+			home->status.applied = point;
+			home->status.log_end = end;
+			SpinLockRelease(&home->mutex);
+			if (!write->removes)
+				return;
+		}
+	}
+	if (home == NULL || !residence_notify(home, cache->home_id, end, write->removes ? end : 0))
+		write->untold_end = end;
+}
+
+static void
+finish_write(Write *write)
+{
+	StoreState state;
+
+	if (write->in_tree)
+		tree_leave();
+	if (write->untold_end != 0)
+		cache_sync(write->cache, &state);
+	if (write->in_tree && !write->applied)
+		make_room(write->cache, 0);
+}
+
+/* An entry that is in no store would never be removed, and would outlive its row. */
+static void
+distrust_tree(int code, Datum argument)
+{
+	const Cache *cache = (const Cache *) DatumGetPointer(argument);
+
+	residence_distrust(cache->home, cache->tree_id);
+}
+
+void
+cache_add(Cache *cache, const uint64_t *entry)
+{
+	uint64 removals_end;
+	Write write = {.cache = cache, .in_tree = tree_enter(cache, &removals_end)};
+
+	if (!write.in_tree)
+		store_add(&cache->store, entry, note_append, &write);
+	else
+	{
+		handle_mark_used(cache);
+		PG_ENSURE_ERROR_CLEANUP(distrust_tree, PointerGetDatum(cache));
+		{
+			write.applied = tree_insert(&cache->tree, entry) != TREE_NO_MEMORY;
+			store_add(&cache->store, entry, note_append, &write);
+		}
+		PG_END_ENSURE_ERROR_CLEANUP(distrust_tree, PointerGetDatum(cache));
+	}
+	finish_write(&write);
+}
+
+/* If the log does not follow, the tree only lacks dead entries. */
+void
+cache_remove(Cache *cache, const uint64_t *entries, size_t count)
+{
+	size_t words = cache->store.words;
+	uint64 removals_end;
+	Write write = {.cache = cache, .in_tree = tree_enter(cache, &removals_end), .removes = true};
+
+	write.applied = write.in_tree;
+	for (size_t i = 0; i < count && write.applied; i++)
+		write.applied =
+			tree_delete(&cache->tree, entries + i * words, NULL, NULL) != TREE_NO_MEMORY;
+	store_remove(&cache->store, entries, count, note_append, &write);
+	finish_write(&write);
+}
+
+typedef struct Kill
+{
+	Residence *home;
+	uint64 removals_end;
+} Kill;
+
+/* After a removal, the same key and TID may belong to a new row. */
+static bool
+nothing_was_removed(void *argument)
+{
+	const Kill *kill = argument;
+
+	return pg_atomic_read_u64(&kill->home->removals_end) <= kill->removals_end;
+}
+
+void
+cache_kill(Cache *cache, const Reading *reading, const uint64_t *entry)
+{
+	uint64 removals_end;
+
+	if (!reading->from_tree || cache->in_recovery || !tree_enter(cache, &removals_end))
+		return;
+
+	Kill kill = {cache->home, reading->removals_end};
+	TreeResult result = tree_delete(&cache->tree, entry, nothing_was_removed, &kill);
+
+	tree_leave();
+	if (result == TREE_NO_MEMORY)
+		make_room(cache, 0);
+}
+
+LWLock *
+cache_key_lock(const Cache *cache, const uint64_t *entry)
+{
+	uint32 hash =
+		hash_bytes((const unsigned char *) entry, (int) entry_bytes(1, cache->store.words));
+
+	return &shared->key_locks[(hash ^ cache->store.identity) % KEY_LOCKS].lock;
+}
+
+void
+cache_wait_for_writers(void)
+{
+	shared_pass_all_gates();
+}

@@ -1,0 +1,23 @@
+/* Where a comparison's argument falls among the codes of a column, whatever its type. */
+#ifndef LIPP_KEY_BOUND_H
+#define LIPP_KEY_BOUND_H
+
+#include "key/key.h"
+
+typedef struct Place
+{
+	Code code;
+	int side; /* 0 at the code; -1 or 1 between it and its neighbour on that side */
+} Place;
+
+/* Unless it is exact, only the operator can judge the values from `low` to `high`. */
+typedef struct Bound
+{
+	Place low;
+	Place high;
+	bool exact;
+} Bound;
+
+extern Bound bound_of(const KeyType *column, const KeyType *type, Datum argument);
+
+#endif

@@ -1,0 +1,153 @@
+/* Rows to entries, and entries to index tuples. */
+#include "key/field.h"
+
+#define FLOAT_IS_NEGATIVE 2
+#define FLOAT_IS_LOSSY 1
+
+static uint64
+float_sign_bit(const KeyColumn *column)
+{
+	return UINT64CONST(1) << (column->length * BITS_PER_BYTE - 1);
+}
+
+/* What the code leaves out: the sign of a zero or a NaN, and a NaN's payload. */
+static uint64
+float_flags(const KeyColumn *column, Datum value, Code code)
+{
+	uint64 sign = float_sign_bit(column);
+	uint64 differences = (uint64) value ^ (uint64) key_type_decode(column->type, code, NULL);
+
+	return ((value & sign) != 0 ? FLOAT_IS_NEGATIVE : 0) |
+		   ((differences & (sign - 1)) != 0 ? FLOAT_IS_LOSSY : 0);
+}
+
+static void
+put_included(const KeyColumn *column, uint64_t *entry, Datum value, bool isnull)
+{
+	if (isnull)
+		bits_put(entry, field_end(column) - 1, 1, true);
+	else if (column->by_value)
+		bits_put(entry, column->offset, column->bits, (uint64_t) value);
+	else
+	{
+		for (size_t i = 0; i < (size_t) column->length; i++)
+			bits_put(entry, column->offset + i * BITS_PER_BYTE, BITS_PER_BYTE,
+					 ((const uint8 *) DatumGetPointer(value))[i]);
+	}
+}
+
+void
+key_encode(const KeyLayout *layout, const Datum *values, const bool *isnull, ItemPointer tid,
+		   uint64_t *entry)
+{
+	entry[0] = 0;
+	for (size_t word = 1; word < layout->words - 1; word++)
+		entry[word] = 0;
+	entry[layout->words - 1] =
+		((uint64_t) ItemPointerGetBlockNumber(tid) << 16 | ItemPointerGetOffsetNumber(tid))
+		<< ENTRY_SPARE_BITS;
+	for (int i = 0; i < layout->column_count; i++)
+	{
+		const KeyColumn *column = &layout->columns[i];
+
+		if (column->type == NULL)
+			put_included(column, entry, values[i], isnull[i]);
+		else if (isnull[i])
+			field_put(column, entry, field_of_null(column));
+		else
+		{
+			Code code = key_type_encode(column->type, values[i]);
+
+			field_put(column, entry, field_of_code(column, code));
+			if (column->type->kind == CODE_FLOAT)
+				bits_put(entry, column->float_flags, FLOAT_FLAG_BITS,
+						 float_flags(column, values[i], code));
+		}
+	}
+}
+
+static void
+get_included(const KeyColumn *column, const uint64_t *entry, char *place)
+{
+	if (column->by_value)
+		store_att_byval(place, (Datum) bits_get(entry, column->offset, column->bits),
+						column->length);
+	else
+	{
+		for (size_t i = 0; i < (size_t) column->length; i++)
+			place[i] = (char) bits_get(entry, column->offset + i * BITS_PER_BYTE, BITS_PER_BYTE);
+	}
+}
+
+/* Returns whether the value is exact. */
+ALWAYS_INLINE bool
+get_key(const KeyColumn *column, const uint64_t *entry, char *place)
+{
+	uint64 room[2];
+	Datum value = key_type_decode(column->type, field_code(column, field_get(column, entry)), room);
+	uint64 flags = 0;
+
+	if (column->type->kind == CODE_FLOAT)
+	{
+		flags = bits_get(entry, column->float_flags, FLOAT_FLAG_BITS);
+		value |= (flags & FLOAT_IS_NEGATIVE) != 0 ? float_sign_bit(column) : 0;
+	}
+	if (column->by_value)
+		store_att_byval(place, value, column->length);
+	else
+		memcpy(place, room, sizeof(room));
+	return (flags & FLOAT_IS_LOSSY) == 0;
+}
+
+ALWAYS_INLINE bool
+column_is_null(const KeyColumn *column, const uint64_t *entry)
+{
+	return (bits_get(entry, field_end(column) - 1, 1) != 0) != column->nulls_first;
+}
+
+/* The tuple always has a NULL bitmap, so its layout is known before the values are. */
+bool
+key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
+{
+	uint8 *present = (uint8 *) tuple + sizeof(IndexTupleData);
+	size_t size = IndexInfoFindDataOffset(INDEX_NULL_MASK);
+	bool exact = true;
+
+	memset(present, 0, sizeof(IndexAttributeBitMapData));
+	for (int i = 0; i < layout->column_count; i++)
+	{
+		const KeyColumn *column = &layout->columns[i];
+
+		if (column_is_null(column, entry))
+			continue;
+		present[i / BITS_PER_BYTE] |= (uint8) (1 << i % BITS_PER_BYTE);
+		size = TYPEALIGN(column->alignment, size);
+		if (column->type == NULL)
+			get_included(column, entry, (char *) tuple + size);
+		else
+			exact &= get_key(column, entry, (char *) tuple + size);
+		size += (size_t) column->length;
+	}
+	tuple->header.t_info = (uint16) (size | INDEX_NULL_MASK);
+	return exact;
+}
+
+bool
+key_has_null(const KeyLayout *layout, const uint64_t *entry)
+{
+	for (int i = 0; i < layout->key_count; i++)
+	{
+		if (column_is_null(&layout->columns[i], entry))
+			return true;
+	}
+	return false;
+}
+
+void
+key_range(const KeyLayout *layout, const uint64_t *entry, EntryRange *range)
+{
+	entry_copy(range->low, entry, layout->words);
+	entry_copy(range->high, entry, layout->words);
+	bits_fill_from(range->low, layout->key_bits, false, layout->words);
+	bits_fill_from(range->high, layout->key_bits, true, layout->words);
+}

@@ -1,0 +1,152 @@
+/* Spans to ranges of entries. Nothing here depends on earlier calls, so a scan can resume anywhere.
+ */
+#include "key/selection.h"
+
+#include "fmgr.h"
+#include "miscadmin.h"
+
+/* Whether the span lies wholly behind a scan that has reached the field. */
+ALWAYS_INLINE bool
+span_is_passed(const Span *span, Field field, bool backward)
+{
+	return backward ? field_less(field, span->low) : field_less(span->high, field);
+}
+
+ALWAYS_INLINE const Span *
+span_in_scan_order(const SpanList *list, int rank, bool backward)
+{
+	return &list->spans[backward ? list->count - 1 - rank : rank];
+}
+
+/* The first span that is not passed, or NULL. It is usually the one after the last found. */
+ALWAYS_INLINE const Span *
+span_ahead(SpanList *list, Field field, bool backward)
+{
+	int low = 0;
+	int high = list->count;
+
+	for (int probes = 0; low < high; probes++)
+	{
+		int guess = list->hint + probes;
+		int middle = probes < 2 && guess >= low && guess < high ? guess : low + (high - low) / 2;
+
+		if (span_is_passed(span_in_scan_order(list, middle, backward), field, backward))
+			low = middle + 1;
+		else
+			high = middle;
+	}
+	list->hint = low;
+	return low < list->count ? span_in_scan_order(list, low, backward) : NULL;
+}
+
+static bool
+clip_one_range(const Selection *selection, const uint64_t *from, bool backward, EntryRange *range)
+{
+	size_t words = selection->layout->words;
+	const EntryRange *whole = &selection->range;
+
+	entry_copy(range->low, !backward && entry_less(whole->low, from, words) ? from : whole->low,
+			   words);
+	entry_copy(range->high, backward && entry_less(from, whole->high, words) ? from : whole->high,
+			   words);
+	return !entry_less(range->high, range->low, words);
+}
+
+bool
+selection_next_range(Selection *selection, const uint64_t *from, bool backward, EntryRange *range)
+{
+	const KeyColumn *columns = selection->layout->columns;
+	size_t words = selection->layout->words;
+	uint64_t *start = backward ? range->high : range->low;
+	uint64_t *end = backward ? range->low : range->high;
+	Field last = {0};
+
+	if (selection->empty)
+		return false;
+	if (selection->one_range)
+		return clip_one_range(selection, from, backward, range);
+
+	/* Move the start on to the first entry whose every column lies in a span. */
+	entry_copy(start, from, words);
+	for (int i = 0; i < selection->constrained; i++)
+	{
+		Field field = field_get(&columns[i], start);
+		const Span *span = span_ahead(&selection->columns[i], field, backward);
+
+		if (span == NULL)
+		{
+			/* Carry into the columns before, and look at them again. */
+			bits_fill_from(start, columns[i].offset, !backward, words);
+			if (!entry_step(start, backward, words))
+				return false;
+			i = -1;
+			continue;
+		}
+		if (span_is_passed(span, field, !backward))
+		{
+			field_put(&columns[i], start, backward ? span->high : span->low);
+			bits_fill_from(start, field_end(&columns[i]), backward, words);
+		}
+		if (i == selection->range_column)
+			last = backward ? span->low : span->high;
+	}
+	entry_copy(end, start, words);
+	field_put(&columns[selection->range_column], end, last);
+	bits_fill_from(end, field_end(&columns[selection->range_column]), !backward, words);
+	return true;
+}
+
+static bool
+passes_operator(const Selection *selection, const Doubt *doubt, const uint64_t *entry)
+{
+	const KeyColumn *column = &selection->layout->columns[doubt->key->sk_attno - 1];
+	Code code = field_code(column, field_get(column, entry));
+
+	if (code < doubt->low || code > doubt->high)
+		return true;
+	CHECK_FOR_INTERRUPTS();
+	for (int i = 0; i < doubt->argument_count; i++)
+	{
+		if (DatumGetBool(FunctionCall2(&doubt->key->sk_func,
+									   key_type_decode(column->type, code, NULL),
+									   doubt->arguments[i])))
+			return true;
+	}
+	return false;
+}
+
+static bool
+is_selected(Selection *selection, const uint64_t *entry)
+{
+	for (int i = selection->range_column + 1; i < selection->constrained; i++)
+	{
+		Field field = field_get(&selection->layout->columns[i], entry);
+		const Span *span = span_ahead(&selection->columns[i], field, false);
+
+		if (span == NULL || field_less(field, span->low))
+			return false;
+	}
+	for (int i = 0; i < selection->doubt_count; i++)
+	{
+		if (!passes_operator(selection, &selection->doubts[i], entry))
+			return false;
+	}
+	return true;
+}
+
+size_t
+selection_filter(Selection *selection, uint64_t *entries, size_t count)
+{
+	size_t words = selection->layout->words;
+	size_t kept = 0;
+
+	if (selection->one_range ||
+		(selection->range_column + 1 == selection->constrained && selection->doubt_count == 0))
+		return count;
+	for (size_t i = 0; i < count; i++)
+	{
+		if (is_selected(selection, entries + i * words))
+			entry_copy(entries + kept++ * words, entries + i * words, words);
+	}
+	return kept;
+}

@@ -1,0 +1,315 @@
+/* Scan keys to spans. */
+#include "key/selection.h"
+
+#include "access/stratnum.h"
+#include "key/bound.h"
+#include "miscadmin.h"
+#include "utils/array.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+
+#define ST_SORT sort_spans
+#define ST_ELEMENT_TYPE Span
+#define ST_COMPARE(a, b) (((a)->low.code > (b)->low.code) - ((a)->low.code < (b)->low.code))
+#define ST_CHECK_FOR_INTERRUPTS
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
+void
+selection_init(Selection *selection, const KeyLayout *layout)
+{
+	selection->layout = layout;
+	selection->memory = NULL;
+	selection->parent = CurrentMemoryContext;
+	selection->empty = true;
+}
+
+void
+selection_free(Selection *selection)
+{
+	if (selection->memory != NULL)
+		MemoryContextDelete(selection->memory);
+}
+
+static const KeyType *
+argument_type(const KeyColumn *column, ScanKey key)
+{
+	if (key->sk_subtype == column->type->oid || key->sk_subtype == InvalidOid)
+		return column->type;
+
+	const KeyType *type = key_type(key->sk_subtype);
+
+	if (type == NULL || type->family != column->type->family)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("access method \"lipp\" cannot compare type %s with type %s",
+					   format_type_be(column->type->oid), format_type_be(key->sk_subtype)));
+	return type;
+}
+
+/* The commonest scan: equality on leading columns. It needs no spans. */
+static bool
+set_equalities(Selection *selection, ScanKey keys, int count)
+{
+	const KeyLayout *layout = selection->layout;
+	EntryRange *range = &selection->range;
+	size_t end = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		const KeyColumn *column = &layout->columns[i];
+		ScanKey key = &keys[i];
+
+		if (key->sk_attno != i + 1 || key->sk_strategy != BTEqualStrategyNumber ||
+			key->sk_flags != 0)
+			return false;
+
+		const KeyType *type = argument_type(column, key);
+		Code code;
+
+		if (type == column->type)
+			code = key_type_encode(type, key->sk_argument);
+		else
+		{
+			Bound bound = bound_of(column->type, type, key->sk_argument);
+
+			if (!bound.exact || bound.low.side != 0)
+				return false;
+			code = bound.low.code;
+		}
+		field_put(column, range->low, field_of_code(column, code));
+		end = field_end(column);
+	}
+	bits_fill_from(range->low, end, false, layout->words);
+	entry_copy(range->high, range->low, layout->words);
+	bits_fill_from(range->high, end, true, layout->words);
+	return true;
+}
+
+static Span
+span_of_codes(const KeyColumn *column, Code low, Code high)
+{
+	return (Span){field_of_code(column, column->descending ? high : low),
+				  field_of_code(column, column->descending ? low : high)};
+}
+
+/* False if no value can pass the comparison. */
+static bool
+span_of_comparison(const KeyColumn *column, StrategyNumber strategy, const Bound *bound, Span *span)
+{
+	Code low = 0;
+	Code high = column->highest;
+
+	if (strategy >= BTEqualStrategyNumber)
+	{
+		bool strict = bound->exact && strategy == BTGreaterStrategyNumber;
+		bool beyond = bound->low.side > 0 || (bound->low.side == 0 && strict);
+
+		if (beyond && bound->low.code == column->highest)
+			return false;
+		low = bound->low.code + beyond;
+	}
+	if (strategy <= BTEqualStrategyNumber)
+	{
+		bool strict = bound->exact && strategy == BTLessStrategyNumber;
+		bool before = bound->high.side < 0 || (bound->high.side == 0 && strict);
+
+		if (before && bound->high.code == 0)
+			return false;
+		high = bound->high.code - before;
+	}
+	*span = span_of_codes(column, low, high);
+	return low <= high;
+}
+
+static void
+merge_overlapping(SpanList *list)
+{
+	Span *last = list->spans;
+
+	sort_spans(list->spans, (size_t) list->count);
+	for (int i = 1; i < list->count; i++)
+	{
+		if (field_less(last->high, list->spans[i].low))
+			*++last = list->spans[i];
+		else if (field_less(last->high, list->spans[i].high))
+			last->high = list->spans[i].high;
+	}
+	list->count = (int) (last - list->spans) + 1;
+}
+
+static SpanList
+spans_with_room(int room)
+{
+	return (SpanList){palloc_extended((size_t) room * sizeof(Span), MCXT_ALLOC_HUGE), 0, 0};
+}
+
+static SpanList
+only_span(Span span)
+{
+	SpanList list = spans_with_room(1);
+
+	list.spans[list.count++] = span;
+	return list;
+}
+
+/* The array's elements that are not NULL. */
+static int
+array_arguments(Datum datum, Datum **arguments)
+{
+	ArrayType *array = DatumGetArrayTypeP(datum);
+	int16 length;
+	bool by_value;
+	char alignment;
+	bool *nulls;
+	int count;
+	int kept = 0;
+
+	get_typlenbyvalalign(ARR_ELEMTYPE(array), &length, &by_value, &alignment);
+	deconstruct_array(array, ARR_ELEMTYPE(array), length, by_value, alignment, arguments, &nulls,
+					  &count);
+	for (int i = 0; i < count; i++)
+	{
+		if (!nulls[i])
+			(*arguments)[kept++] = (*arguments)[i];
+	}
+	return kept;
+}
+
+static SpanList
+spans_of_comparisons(Selection *selection, const KeyColumn *column, ScanKey key)
+{
+	const KeyType *type = argument_type(column, key);
+	Doubt doubt = {key, column->highest, 0, &key->sk_argument, 1};
+
+	if ((key->sk_flags & SK_SEARCHARRAY) != 0)
+		doubt.argument_count = array_arguments(key->sk_argument, &doubt.arguments);
+
+	SpanList list = spans_with_room(doubt.argument_count);
+
+	for (int i = 0; i < doubt.argument_count; i++)
+	{
+		Bound bound = bound_of(column->type, type, doubt.arguments[i]);
+
+		CHECK_FOR_INTERRUPTS();
+		list.count += span_of_comparison(column, key->sk_strategy, &bound, &list.spans[list.count]);
+		if (!bound.exact)
+		{
+			doubt.low = Min(doubt.low, bound.low.code);
+			doubt.high = Max(doubt.high, bound.high.code);
+		}
+	}
+	if (doubt.low <= doubt.high)
+		selection->doubts[selection->doubt_count++] = doubt;
+	if (list.count > 1)
+		merge_overlapping(&list);
+	return list;
+}
+
+static SpanList
+spans_of_key(Selection *selection, const KeyColumn *column, ScanKey key)
+{
+	if ((key->sk_flags & SK_ROW_HEADER) != 0)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("access method \"lipp\" does not support row comparisons"));
+	if ((key->sk_flags & SK_SEARCHNULL) != 0)
+		return only_span((Span){field_of_null(column), field_of_null(column)});
+	if ((key->sk_flags & SK_SEARCHNOTNULL) != 0)
+		return only_span(span_of_codes(column, 0, column->highest));
+	if ((key->sk_flags & SK_ISNULL) != 0)
+		return spans_with_room(0);
+	return spans_of_comparisons(selection, column, key);
+}
+
+static SpanList
+intersect(const SpanList *a, const SpanList *b)
+{
+	SpanList both = spans_with_room(a->count + b->count);
+
+	for (int i = 0, j = 0; i < a->count && j < b->count;)
+	{
+		const Span *x = &a->spans[i];
+		const Span *y = &b->spans[j];
+		bool x_ends_first = field_less(x->high, y->high);
+		Span common = {field_less(x->low, y->low) ? y->low : x->low,
+					   x_ends_first ? x->high : y->high};
+
+		if (!field_less(common.high, common.low))
+			both.spans[both.count++] = common;
+		i += x_ends_first;
+		j += !x_ends_first;
+	}
+	return both;
+}
+
+static bool
+all_are_points(const SpanList *list)
+{
+	for (int i = 0; i < list->count; i++)
+	{
+		if (field_less(list->spans[i].low, list->spans[i].high))
+			return false;
+	}
+	return true;
+}
+
+static void
+set_spans(Selection *selection, ScanKey keys, int count)
+{
+	const KeyColumn *columns = selection->layout->columns;
+
+	selection->doubts = palloc((size_t) count * sizeof(Doubt));
+	selection->doubt_count = 0;
+	selection->constrained = 0;
+	memset(selection->columns, 0, (size_t) selection->layout->key_count * sizeof(SpanList));
+	for (ScanKey key = keys; key < keys + count; key++)
+	{
+		SpanList *list = &selection->columns[key->sk_attno - 1];
+		SpanList spans = spans_of_key(selection, &columns[key->sk_attno - 1], key);
+
+		*list = list->spans == NULL ? spans : intersect(list, &spans);
+		selection->empty |= list->count == 0;
+		selection->constrained = Max(selection->constrained, key->sk_attno);
+	}
+	selection->range_column = selection->constrained - 1;
+	for (int i = selection->constrained - 1; i >= 0; i--)
+	{
+		if (selection->columns[i].spans == NULL)
+			selection->columns[i] = only_span((Span){{0, false}, {columns[i].highest, true}});
+		if (!all_are_points(&selection->columns[i]))
+			selection->range_column = i;
+	}
+}
+
+static bool
+is_one_range(const Selection *selection)
+{
+	for (int i = 0; i < selection->constrained; i++)
+	{
+		if (selection->columns[i].count != 1)
+			return false;
+	}
+	return selection->range_column == selection->constrained - 1 && selection->doubt_count == 0;
+}
+
+void
+selection_set(Selection *selection, ScanKey keys, int count)
+{
+	selection->empty = false;
+	selection->one_range = set_equalities(selection, keys, count);
+	if (selection->one_range)
+		return;
+	if (selection->memory == NULL)
+		selection->memory =
+			AllocSetContextCreate(selection->parent, "lipp scan keys", ALLOCSET_SMALL_SIZES);
+	MemoryContextReset(selection->memory);
+
+	MemoryContext caller = MemoryContextSwitchTo(selection->memory);
+	static const uint64_t first_entry[ENTRY_MAX_WORDS];
+
+	set_spans(selection, keys, count);
+	MemoryContextSwitchTo(caller);
+	selection->one_range = is_one_range(selection) &&
+						   selection_next_range(selection, first_entry, false, &selection->range);
+}

@@ -1,0 +1,63 @@
+/*
+ * The entries that a scan's keys select. Each column gets a sorted list of spans. Leading
+ * columns turn into ranges to read; later ones filter what was read, and let the scan skip.
+ */
+#ifndef LIPP_KEY_SELECTION_H
+#define LIPP_KEY_SELECTION_H
+
+#include "key/field.h"
+
+#include "access/skey.h"
+
+/* Both ends are included. */
+typedef struct Span
+{
+	Field low;
+	Field high;
+} Span;
+
+/* Sorted and disjoint. */
+typedef struct SpanList
+{
+	Span *spans;
+	int count;
+	int hint; /* where the last search ended */
+} SpanList;
+
+/* Values from `low` to `high` lie in the spans, but may still fail the key. */
+typedef struct Doubt
+{
+	ScanKey key;
+	Code low;
+	Code high;
+	Datum *arguments;
+	int argument_count;
+} Doubt;
+
+typedef struct Selection
+{
+	const KeyLayout *layout;
+	MemoryContext memory; /* for one set of keys; made when first needed */
+	MemoryContext parent;
+	bool empty;
+	bool one_range; /* it is `range`, and nothing else below is needed */
+	EntryRange range;
+	int range_column; /* those before it are compared for equality only */
+	int constrained;  /* no later column has a key */
+	SpanList columns[INDEX_MAX_KEYS];
+	Doubt *doubts;
+	int doubt_count;
+} Selection;
+
+/* selection.c. The keys must stay in place while the selection is used. */
+extern void selection_init(Selection *selection, const KeyLayout *layout);
+extern void selection_set(Selection *selection, ScanKey keys, int count);
+extern void selection_free(Selection *selection);
+
+/* ranges.c. The first range to read, for a scan that has reached `from`. False at the end. */
+extern bool selection_next_range(Selection *selection, const uint64_t *from, bool backward,
+								 EntryRange *range);
+/* Of entries that were read from its ranges, keep those that it selects. */
+extern size_t selection_filter(Selection *selection, uint64_t *entries, size_t count);
+
+#endif

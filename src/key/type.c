@@ -1,0 +1,84 @@
+/* The types that can be keys, and their codes. */
+#include "key/field.h"
+
+#include <math.h>
+
+#include "catalog/pg_type_d.h"
+#include "port/pg_bswap.h"
+
+StaticAssertDecl(sizeof(Datum) == sizeof(uint64), "lipp needs a 64-bit platform");
+
+static const KeyType key_types[] = {
+	{INT8OID, INT8OID, CODE_SIGNED, 64},
+	{INT4OID, INT8OID, CODE_SIGNED, 32},
+	{INT2OID, INT8OID, CODE_SIGNED, 16},
+	{FLOAT8OID, FLOAT8OID, CODE_FLOAT, 64},
+	{FLOAT4OID, FLOAT8OID, CODE_FLOAT, 64 - FLOAT4_UNUSED_BITS},
+	{TIMESTAMPTZOID, TIMESTAMPOID, CODE_SIGNED, 64},
+	{TIMESTAMPOID, TIMESTAMPOID, CODE_SIGNED, 64},
+	{DATEOID, TIMESTAMPOID, CODE_SIGNED, 32},
+	{TIMEOID, TIMEOID, CODE_SIGNED, 64},
+	{UUIDOID, UUIDOID, CODE_UUID, 128},
+	{OIDOID, OIDOID, CODE_UNSIGNED, 32},
+	{MONEYOID, MONEYOID, CODE_SIGNED, 64},
+	{PG_LSNOID, PG_LSNOID, CODE_UNSIGNED, 64},
+	{BOOLOID, BOOLOID, CODE_UNSIGNED, 1},
+};
+
+const KeyType *
+key_type(Oid oid)
+{
+	for (size_t i = 0; i < lengthof(key_types); i++)
+	{
+		if (key_types[i].oid == oid)
+			return &key_types[i];
+	}
+	return NULL;
+}
+
+/* Both zeroes get one code, and all NaNs the one above infinity. */
+static uint64
+float_code(double value)
+{
+	uint64 magnitude = (uint64) Float8GetDatum(fabs(value));
+
+	if (isnan(value))
+		return FLOAT_ZERO_CODE + FLOAT_NAN_MAGNITUDE;
+	return value < 0 ? FLOAT_ZERO_CODE - magnitude : FLOAT_ZERO_CODE + magnitude;
+}
+
+Code
+key_type_encode(const KeyType *type, Datum value)
+{
+	int unused = 64 - type->bits;
+	uint64 halves[2];
+
+	if (type->kind == CODE_SIGNED)
+		return (((uint64) value << unused) ^ (UINT64CONST(1) << 63)) >> unused;
+	if (type->kind == CODE_UNSIGNED)
+		return (uint64) value << unused >> unused;
+	if (type->kind == CODE_FLOAT)
+		return float_code(unused > 0 ? DatumGetFloat4(value) : DatumGetFloat8(value)) >> unused;
+	memcpy(halves, DatumGetPointer(value), sizeof(halves));
+	return (Code) pg_ntoh64(halves[0]) << 64 | pg_ntoh64(halves[1]);
+}
+
+Datum
+key_type_decode(const KeyType *type, Code code, uint64 room[2])
+{
+	if (type->kind == CODE_SIGNED)
+		return (Datum) ((uint64) code - (UINT64CONST(1) << (type->bits - 1)));
+	if (type->kind == CODE_UNSIGNED)
+		return (Datum) code;
+	if (type->kind == CODE_FLOAT)
+	{
+		uint64 wide = (uint64) code << (64 - type->bits);
+		double value = wide < FLOAT_ZERO_CODE ? -DatumGetFloat8((Datum) (FLOAT_ZERO_CODE - wide))
+											  : DatumGetFloat8((Datum) (wide - FLOAT_ZERO_CODE));
+
+		return type->bits < 64 ? Float4GetDatum((float4) value) : Float8GetDatum(value);
+	}
+	room[0] = pg_hton64((uint64) (code >> 64));
+	room[1] = pg_hton64((uint64) code);
+	return PointerGetDatum(room);
+}
