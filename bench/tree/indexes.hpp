@@ -75,6 +75,13 @@ class Lipp
 		return tree_read(&tree, &range, false, found, BATCH) > 0 ? found[1] >> ENTRY_SPARE_BITS : 0;
 	}
 
+	void prefetch(uint64_t key) const
+	{
+		uint64_t entry[] = {key, 0};
+
+		tree_prefetch(&tree, entry);
+	}
+
 	size_t bytes() const
 	{
 		return owner.bytes;
@@ -136,4 +143,22 @@ class Judy
 
   private:
 	Pvoid_t array = nullptr;
+};
+
+/* The ceiling for serial keys: one read of an array as large as the entries. */
+class Array
+{
+  public:
+	explicit Array(const Keys &keys) : first(keys.front()), entries(Lipp::entries_of(keys))
+	{
+	}
+
+	uint64_t find(uint64_t key) const
+	{
+		return entries[2 * (key - first) + 1] >> ENTRY_SPARE_BITS;
+	}
+
+  private:
+	uint64_t first;
+	Keys entries;
 };

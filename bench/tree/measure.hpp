@@ -39,19 +39,34 @@ nanoseconds_each(size_t count, Work work)
 	return per(std::chrono::nanoseconds(std::chrono::steady_clock::now() - start).count(), count);
 }
 
-/* Fresh keys each time. With `chained`, a lookup waits for the one before, as in a query. */
-template <bool chained = false, typename Index>
+enum class Pace
+{
+	independent,
+	chained,   /* each lookup waits for the one before, as in a nested loop */
+	prefetched /* as a scan of an array of keys does it */
+};
+
+/* Fresh keys each time, or they would be in the CPU's cache. */
+template <Pace pace = Pace::independent, typename Index>
 double
 time_lookups(Index &index, const Keys &keys)
 {
-	Keys probes = sampled(keys, std::clamp<size_t>(keys.size() / 20, 100000, 500000));
+	constexpr size_t AHEAD = 8;
+	size_t count = std::clamp<size_t>(keys.size() / 20, 100000, 500000);
+	Keys probes = sampled(keys, count + AHEAD);
 	uint64_t wrong = 0;
 	auto look_up = [&]
 	{
-		for (uint64_t key : probes)
-			wrong |= index.find(chained ? key ^ wrong : key) ^ value_of(key);
+		for (size_t i = 0; i < count; i++)
+		{
+			uint64_t key = probes[i];
+
+			if constexpr (pace == Pace::prefetched)
+				index.prefetch(probes[i + AHEAD]);
+			wrong |= index.find(pace == Pace::chained ? key ^ wrong : key) ^ value_of(key);
+		}
 	};
-	double nanoseconds = nanoseconds_each(probes.size(), look_up);
+	double nanoseconds = nanoseconds_each(count, look_up);
 
 	if (wrong != 0)
 		throw std::runtime_error("a lookup gave a wrong answer");

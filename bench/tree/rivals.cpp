@@ -9,7 +9,7 @@ static void
 record_lookups(const Case &row, Index &index, const Keys &keys)
 {
 	row.record("ns", time_lookups(index, keys));
-	row.record("chained_ns", time_lookups<true>(index, keys));
+	row.record("chained_ns", time_lookups<Pace::chained>(index, keys));
 }
 
 template <typename Index>
@@ -40,10 +40,18 @@ study_lookup(const Dataset &dataset, size_t repeats)
 	for (size_t round = 0; round < repeats; round++)
 	{
 		record_lookups(row("lipp"), lipp, keys);
+		row("lipp").record("prefetched_ns", time_lookups<Pace::prefetched>(lipp, keys));
 		record_lookups(row("absl"), absl, keys);
 		record_lookups(row("lipp with locks"), locked, keys);
 		record_lookups(row("judy"), judy, keys);
 	}
+	if (dataset.name != "serial")
+		return;
+
+	Array array(keys);
+
+	for (size_t round = 0; round < repeats; round++)
+		record_lookups(row("plain array"), array, keys);
 }
 
 /* All grow from empty by random inserts, taking turns so that noise falls on all alike. */

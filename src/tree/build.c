@@ -19,6 +19,10 @@
 #define SHRINK_STEPS 2
 #define ROUTER_KEYS_PER_SLOT 64
 #define POSTING_ENTRIES_PER_SLOT 128
+/* A few keys with many rows can afford this many more slots, to be told apart at once. */
+#define ENTRIES_PER_SPARE_SLOT 16
+/* Empty slots beyond an edge that is appended to, as a share of the others; at most 1. */
+#define APPEND_ROOM 0.55
 
 typedef struct Builder
 {
@@ -53,7 +57,7 @@ own_cells(const Fit *fit, size_t words)
  * until the subtree fits `budget` cells; in the end it only routes, from the CPU's cache.
  */
 static void
-choose_model(const Builder *builder, Fit *fit, size_t word, double budget)
+choose_model(const Builder *builder, Fit *fit, size_t word, size_t count, double budget)
 {
 	const Tree *tree = builder->tree;
 	const Sample *sample = &builder->sample;
@@ -68,6 +72,10 @@ choose_model(const Builder *builder, Fit *fit, size_t word, double budget)
 	}
 	for (size_t i = 0; i < sample->count; i++)
 		cells += sample->sizes[i] < SLOT_CELLS ? sample->sizes[i] : SLOT_CELLS;
+
+	if (sample->count <= LEAF_MAX_ENTRIES && count > 4 * cells &&
+		fit_apart(sample, fit, (uint32_t) (count / ENTRIES_PER_SPARE_SLOT) + MIN_SLOTS))
+		return;
 
 	double room = tree->options.delta * (double) cells;
 	size_t keys_per_slot = SLOT_CELLS * sample->count / cells;
@@ -90,7 +98,7 @@ choose_model(const Builder *builder, Fit *fit, size_t word, double budget)
 	}
 }
 
-/* If the newest key is at an edge, double the node on that side (section 4.4). */
+/* If the newest key is at an edge, extend the node on that side (section 4.4). */
 static void
 leave_room_for_appends(const Builder *builder, Fit *fit, uint64_t newest_key)
 {
@@ -102,7 +110,7 @@ leave_room_for_appends(const Builder *builder, Fit *fit, uint64_t newest_key)
 	if (fit->model.kernel != KERNEL_LINEAR || sample->count <= LEAF_MAX_ENTRIES ||
 		(rank >= edge && rank < sample->count - edge))
 		return;
-	model_extend(&fit->model, fit->model.slots, rank < edge);
+	model_extend(&fit->model, (uint32_t) (APPEND_ROOM * fit->model.slots), rank < edge);
 	fit_measure(sample, fit);
 }
 
@@ -151,7 +159,7 @@ build_node(Builder *builder, uint64_t *slot, const uint64_t *entries, size_t cou
 	TreeRef ref;
 
 	sample_gather(&builder->sample, entries + word, count, words);
-	choose_model(builder, &fit, word, budget);
+	choose_model(builder, &fit, word, count, budget);
 
 	double cells_per_entry = fit.child_entries == 0
 								 ? CHILD_CELLS

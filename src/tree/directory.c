@@ -5,7 +5,7 @@
 #include <string.h>
 
 #define FIRST_CAPACITY 4
-#define SLOTS_PER_SHARD 2
+#define SLOTS_PER_SHARD 4
 
 static size_t
 model_slots(size_t shards)

@@ -6,8 +6,8 @@
 
 typedef struct SlotLoad
 {
-	uint32_t entries;
 	uint32_t keys;
+	uint32_t entries;
 } SlotLoad;
 
 typedef struct Sample
@@ -15,7 +15,7 @@ typedef struct Sample
 	uint64_t *keys;  /* sorted and distinct; at least two */
 	uint32_t *sizes; /* the entries under each key */
 	size_t count;
-	uint64_t *mapped; /* working room for the kernel's values */
+	uint64_t *mapped; /* the keys under the last kernel that was fitted */
 	SlotLoad *loads;  /* what the last fit or measurement put in each slot */
 } Sample;
 
@@ -35,6 +35,7 @@ extern void sample_gather(Sample *sample, const uint64_t *first_key, size_t coun
 
 extern void fit_measure(const Sample *sample, Fit *fit);
 extern bool fit_within_degree(const Sample *sample, Fit *fit, uint32_t slots, size_t degree);
+extern bool fit_apart(const Sample *sample, Fit *fit, uint32_t slots);
 extern void fit_best_kernel(const Sample *sample, Fit *fit, uint32_t slots, TreeKernel kernel,
 							bool floats);
 extern void fit_resize(const Sample *sample, Fit *fit, uint32_t slots);

@@ -4,8 +4,9 @@
 #include <string.h>
 
 #define MIN_ADJUSTED_ENTRIES 64
-/* Inserts deeper than this, or at a node's edge, may be piling up in one place. */
+/* Inserts deeper than this may be piling up in one place. */
 #define EXPECTED_DEPTH 3
+#define PATH_LEVELS 8
 #define LOPSIDED_DIVISOR 8
 /* Whatever beta is, this share of a subtree's size in inserts pays for each adjustment. */
 #define LEAST_GROWTH_DIVISOR 8
@@ -17,6 +18,13 @@ typedef enum Placement
 	ALREADY_THERE,
 	LEAF_IS_FULL
 } Placement;
+
+/* The first slots on the way from a shard's root down to a leaf. */
+typedef struct Path
+{
+	uint64_t *slots[PATH_LEVELS];
+	size_t depth;
+} Path;
 
 ALWAYS_INLINE Placement
 place_sorted(uint64_t *entries, size_t count, size_t capacity, const uint64_t *entry, size_t words)
@@ -34,21 +42,29 @@ place_sorted(uint64_t *entries, size_t count, size_t capacity, const uint64_t *e
 	return PLACED_IN_SLOT;
 }
 
-static Placement
-place_in_overflow(const Tree *tree, uint64_t *slot, const uint64_t *entry)
+/* The array takes the entry, or the slot's last one if the entry belongs before that. */
+ALWAYS_INLINE Placement
+place_in_overflow(const Tree *tree, uint64_t *slot, const uint64_t *entry, size_t words)
 {
-	size_t words = tree->words;
-	uint64_t entries[LEAF_MAX_ENTRIES * ENTRY_MAX_WORDS];
-	size_t bytes = 0;
-	size_t count = slot_gather(tree, slot, entries, &bytes);
+	uint64_t *array = slot_target(tree, slot, words);
+	uint64_t *last_inline = slot + (INLINE_BESIDE_LINK - 1) * words;
+	size_t count = overflow_count(slot, words);
 	size_t capacity = overflow_capacity(slot, words);
+	bool displaces = !entry_less(last_inline, entry, words);
+
+	if (displaces &&
+		place_sorted(slot, INLINE_BESIDE_LINK, INLINE_BESIDE_LINK, entry, words) == ALREADY_THERE)
+		return ALREADY_THERE;
+
 	Placement placement =
-		FOR_WIDTH(words, place_sorted, entries, count, INLINE_BESIDE_LINK + capacity, entry);
+		place_sorted(array, count, capacity, displaces ? last_inline : entry, words);
 
 	if (placement != PLACED_IN_SLOT)
 		return placement;
-	overflow_write(slot, entries, count + 1, slot_target(tree, slot, words), slot_ref(slot, words),
-				   capacity, words);
+	if (displaces)
+		place_sorted(slot, INLINE_BESIDE_LINK - 1, INLINE_BESIDE_LINK, entry, words);
+	entry_copy(last_inline + words, array, words - 1);
+	slot_set_link(slot, SLOT_OVERFLOW, slot_ref(slot, words), count + 1, capacity, words);
 	return PLACED_OUTSIDE;
 }
 
@@ -68,34 +84,50 @@ place_in_posting(const Tree *tree, uint64_t *slot, const uint64_t *entry)
 	return placement;
 }
 
+static bool
+appends_have_run_out_of_room(const Tree *tree, const uint64_t *slot, const uint64_t *child)
+{
+	const Node *node = (const Node *) slot;
+
+	return node->inserts >= node->built / 2 &&
+		   ((const Node *) child)->entries > 2 * node->model.conflict_degree &&
+		   (child == node_child(tree, slot, 0, tree->words) ||
+			child == node_child(tree, slot, node->model.slots - 1, tree->words));
+}
+
 ALWAYS_INLINE bool
-needs_adjustment(const Tree *tree, const Node *node, const uint64_t *child, bool suspect,
+needs_adjustment(const Tree *tree, const uint64_t *slot, const uint64_t *child, size_t depth,
 				 size_t words)
 {
+	const Node *node = (const Node *) slot;
+
 	if (node->entries < MIN_ADJUSTED_ENTRIES || node->inserts < node->built / LEAST_GROWTH_DIVISOR)
 		return false;
 	/* Inserts are counted, not net growth: a queue keeps its size while its keys move. */
 	if (node->inserts >= (tree->options.beta - 1) * node->built &&
 		node->conflicts >= tree->options.alpha * node->inserts)
 		return true;
+	if (slot_kind(child, words) != SLOT_NODE)
+		return false;
 	/* By that rule alone, a hot spot would gain a level each time its size halves. */
-	return suspect && slot_kind(child, words) == SLOT_NODE &&
-		   ((const Node *) child)->entries >= node->entries / LOPSIDED_DIVISOR;
+	if (depth > EXPECTED_DEPTH &&
+		((const Node *) child)->entries >= node->entries / LOPSIDED_DIVISOR)
+		return true;
+	return appends_have_run_out_of_room(tree, slot, child);
 }
 
 /* Count the insert in the nodes above its leaf. Returns the highest one to adjust, if any. */
 ALWAYS_INLINE uint64_t *
-count_insert(const Tree *tree, uint64_t *slot, const uint64_t *entry, size_t depth, bool conflict,
-			 size_t words)
+count_insert(const Tree *tree, const Path *path, const uint64_t *entry, bool conflict, size_t words)
 {
+	uint64_t *slot = path->slots[0];
 	uint64_t *highest = NULL;
 
-	for (size_t level = 0; level < depth; level++)
+	for (size_t level = 1; level <= path->depth; level++)
 	{
 		Node *node = (Node *) slot;
-		uint32_t index = node_locate(node, entry, words);
-		uint64_t *child = node_child(tree, slot, index, words);
-		bool suspect = depth > EXPECTED_DEPTH || index == 0 || index == node->model.slots - 1;
+		uint64_t *child =
+			level < PATH_LEVELS ? path->slots[level] : node_descend(tree, slot, entry, words);
 
 		node->entries++;
 		if (node->inserts < UINT16_MAX)
@@ -103,7 +135,7 @@ count_insert(const Tree *tree, uint64_t *slot, const uint64_t *entry, size_t dep
 			node->inserts++;
 			node->conflicts += conflict;
 		}
-		if (highest == NULL && needs_adjustment(tree, node, child, suspect, words))
+		if (highest == NULL && needs_adjustment(tree, slot, child, path->depth, words))
 			highest = slot;
 		slot = child;
 	}
@@ -115,14 +147,19 @@ insert_in_shard(const Tree *tree, Shard *shard, const uint64_t *entry, size_t wo
 {
 	uint64_t *root = shard_root(shard, words);
 	uint64_t *leaf = root;
-	size_t depth = 0;
+	Path path;
 	Placement placement;
 
-	for (; slot_kind(leaf, words) == SLOT_NODE; depth++)
+	path.slots[0] = root;
+	for (path.depth = 0; slot_kind(leaf, words) == SLOT_NODE;)
+	{
 		leaf = node_descend(tree, leaf, entry, words);
+		if (++path.depth < PATH_LEVELS)
+			path.slots[path.depth] = leaf;
+	}
 
 	if (slot_kind(leaf, words) == SLOT_OVERFLOW)
-		placement = place_in_overflow(tree, leaf, entry);
+		placement = place_in_overflow(tree, leaf, entry, words);
 	else if (slot_kind(leaf, words) == SLOT_POSTING)
 		placement = place_in_posting(tree, leaf, entry);
 	else
@@ -132,7 +169,7 @@ insert_in_shard(const Tree *tree, Shard *shard, const uint64_t *entry, size_t wo
 	if (placement == LEAF_IS_FULL && !adjust_slot(tree, shard, leaf, entry, true))
 		return TREE_NO_MEMORY;
 
-	uint64_t *adjusted = count_insert(tree, root, entry, depth, placement != PLACED_IN_SLOT, words);
+	uint64_t *adjusted = count_insert(tree, &path, entry, placement != PLACED_IN_SLOT, words);
 
 	if (placement == LEAF_IS_FULL && adjust_wants_compaction(tree, shard))
 		adjusted = root;

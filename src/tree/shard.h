@@ -118,11 +118,12 @@ directory_guess(const Tree *tree, const uint64_t *entry, size_t words)
 	do
 	{
 		uint32_t middle = (first + last + 1) / 2;
-		bool before = entry_less(entry, lows + middle * words, words);
+		uint32_t before = -(uint32_t) entry_less(entry, lows + middle * words, words);
 
-		first = before ? first : middle;
-		last = before && middle > 0 ? middle - 1 : last;
-	} while (first < last);
+		/* A mask, as the compiler would make a branch that no CPU can predict. */
+		first = middle + ((first - middle) & before);
+		last += (middle - 1 - last) & before;
+	} while ((int32_t) first < (int32_t) last);
 	return tree_address(tree, __atomic_load_n(&directory->body[first], __ATOMIC_ACQUIRE));
 }
 

@@ -3,6 +3,9 @@
 
 #include <string.h>
 
+/* Inserts scatter the overflow arrays, so a gather fetches them this far ahead. */
+#define SLOTS_AHEAD 24
+
 size_t
 slot_entry_count(const uint64_t *slot, size_t words)
 {
@@ -59,6 +62,10 @@ gather(const Tree *tree, const uint64_t *slot, uint64_t *out, size_t *bytes, siz
 
 	for (uint32_t i = 0; i < slots; i++, target += slot_words(words))
 	{
+		const uint64_t *ahead = target + slot_words(words) * SLOTS_AHEAD;
+
+		if (i + SLOTS_AHEAD < slots && slot_has_link(ahead, words))
+			__builtin_prefetch(slot_target(tree, ahead, words));
 		if (slot_has_link(target, words))
 			count += slot_gather(tree, target, out + count * words, bytes);
 		else
