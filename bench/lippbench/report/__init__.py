@@ -1,0 +1,29 @@
+"""From samples to CSV, Markdown tables and charts."""
+
+from pathlib import Path
+
+from .. import PROJECT_DIR, environment, samples
+from . import charts, limits, markdown, speed, tree
+from .summary import Summary
+
+
+def write(measured: list[samples.Sample], setup: environment.Environment,
+          output: Path, docs: bool) -> None:
+    summary = Summary(measured)
+    samples.write(output, measured)
+    environment.write(output, setup)
+    summary.write_csv(output / "summary.csv")
+
+    text = markdown.render([
+        *speed.sections(summary), *limits.sections(summary),
+        *tree.sections(summary),
+        markdown.Section("Setup", "", ["what", "value"],
+                         [list(item) for item in setup.items()])])
+    (output / "report.md").write_text(text)
+    print(text)
+
+    directories = [output, PROJECT_DIR / "docs"] if docs else [output]
+    for name, chart in charts.draw(summary).items():
+        for directory in directories:
+            directory.mkdir(exist_ok=True)
+            (directory / f"{name}.svg").write_text(chart)

@@ -1,0 +1,74 @@
+"""Markdown tables, and the way that figures are written in them."""
+
+from typing import NamedTuple
+
+from .summary import Figure
+
+MET = "met"
+MISSED = "**missed**"
+
+
+class Section(NamedTuple):
+    title: str
+    note: str
+    header: list[str]
+    rows: list[list[str]]
+
+
+def number(value: float) -> str:
+    """Three significant digits, or the whole number."""
+    return f"{value:,.0f}" if abs(value) >= 999.5 else f"{value:.3g}"
+
+
+def count(rows: int) -> str:
+    return f"{rows / 1e6:.3g}M" if rows >= 1e6 else f"{rows / 1e3:.0f}k"
+
+
+def spread(figure: Figure | None) -> str:
+    if figure is None:
+        return ""
+    low, high = number(figure.low), number(figure.high)
+    return number(figure.median) + (f" ({low}–{high})" if low != high else "")
+
+
+def times(ratio: float | None) -> str:
+    return "" if ratio is None else f"{ratio:.2f}x"
+
+
+def verdict(met: bool) -> str:
+    return MET if met else MISSED
+
+
+def at_least(ratio: float | None, target: float | None) -> list[str]:
+    """The cells `target` and `result` for a speed."""
+    if ratio is None or target is None:
+        return ["", ""]
+    return [f"{target:g}x", verdict(ratio >= target)]
+
+
+def at_most(value: float, limit: float | None) -> list[str]:
+    """The cells `target` and `result` for a cost."""
+    if limit is None:
+        return ["", ""]
+    return [number(limit), verdict(value <= limit)]
+
+
+def _table(section: Section) -> str:
+    used = [column for column in range(len(section.header))
+            if any(row[column] for row in section.rows)]
+    lines = [section.header, ["---"] * len(section.header), *section.rows]
+    return "\n".join(f"| {' | '.join(line[column] for column in used)} |"
+                     for line in lines)
+
+
+def render(sections: list[Section]) -> str:
+    blocks = []
+    for section in sections:
+        if section.rows:
+            blocks += [f"## {section.title}", section.note, _table(section)]
+    cells = [cell for section in sections for row in section.rows
+             for cell in row]
+    blocks.append(f"Targets: {cells.count(MET)} met, {cells.count(MISSED)} "
+                  "missed. They are set for 10M rows. Figures are medians, "
+                  "with the lowest and highest run in brackets.")
+    return "\n\n".join(block for block in blocks if block) + "\n"

@@ -1,0 +1,1 @@
+"""The suites: each module measures one subject in its `run(context)`."""

@@ -1,0 +1,23 @@
+"""Probes on every key set; arrays, ranges and ordered scans on two."""
+
+from .. import queries
+from ..context import Context
+
+SCANNED = ("serial", "uniform")
+
+
+def run(context: Context) -> None:
+    # The tables that later suites reuse come last, to stay in the buffers.
+    for dataset in sorted(context.options.datasets, key=SCANNED.__contains__):
+        context.say(dataset)
+        table = context.table(dataset)
+        methods = context.options.methods(dataset)
+        table.require_indexes(*methods)
+        probes = queries.make_probes(context, table)
+        work = list(queries.probe_queries(table, probes))
+        if dataset in SCANNED:
+            work += queries.scan_queries(context, table, probes)
+        for query in work:
+            queries.race(context, table, query, methods)
+        if dataset not in SCANNED:
+            context.release(table)
