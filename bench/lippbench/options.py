@@ -29,6 +29,7 @@ class Options:
     write_repeats: int
     seconds: float
     clients: tuple[int, ...]
+    async_commit: bool
     sosd: SosdFile | None
     output: Path
     docs: bool
@@ -88,6 +89,9 @@ def _parser() -> argparse.ArgumentParser:
         help="length of one pgbench run (0.5)")
     add("--clients", type=_counts, default=(1, 2, 8), metavar="LIST",
         help="pgbench clients (1,2,8)")
+    add("--async-commit", action="store_true",
+        help="turn synchronous_commit off, where the disk would hide the "
+             "index in pgbench")
     add("--suites", type=_names(SUITES), default=DEFAULT_SUITES,
         metavar="LIST", help=f"of {', '.join(SUITES)} (all but scale)")
     add("--datasets", type=_names(datasets.NAMES), metavar="LIST",
@@ -131,6 +135,7 @@ def parse(arguments: Sequence[str]) -> Options:
         rows=rows, repeats=given.repeats,
         write_repeats=given.write_repeats or min(given.repeats, 2),
         seconds=seconds, clients=given.clients,
+        async_commit=given.async_commit,
         sosd=SosdFile(given.sosd.resolve()) if given.sosd else None,
         output=given.output or (PROJECT_DIR / "build" / "bench"
                                 / time.strftime("%Y%m%d-%H%M%S")),

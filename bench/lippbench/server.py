@@ -26,7 +26,7 @@ def _settings(options: Options) -> dict[str, str]:
         "maintenance_work_mem": "1GB",
         "max_connections": str(max(options.clients) + 20),
         "fsync": "on",
-        "synchronous_commit": "on",
+        "synchronous_commit": "off" if options.async_commit else "on",
         "full_page_writes": "on",
         # Checkpoints and vacuums happen only where a suite asks for them.
         "max_wal_size": "16GB",

@@ -47,7 +47,7 @@ study_knobs(const Dataset &dataset)
 		}
 	};
 
-	vary("alpha", &TreeOptions::alpha, {0.05, 0.1, 0.2, 0.5});
+	vary("alpha", &TreeOptions::alpha, {0.05, 0.1, 0.5, 0.8});
 	vary("beta", &TreeOptions::beta, {1.5, 2, 4, 8});
 	vary("delta", &TreeOptions::delta, {1, 1.5, 2, 4});
 }

@@ -1,5 +1,6 @@
 """Markdown tables, and the way that figures are written in them."""
 
+import math
 from typing import NamedTuple
 
 from .summary import Figure
@@ -32,7 +33,8 @@ def spread(figure: Figure | None) -> str:
 
 
 def times(ratio: float | None) -> str:
-    return "" if ratio is None else f"{ratio:.2f}x"
+    """Rounded down, so that a near miss does not read as the target."""
+    return "" if ratio is None else f"{math.floor(ratio * 100) / 100:.2f}x"
 
 
 def verdict(met: bool) -> str:
