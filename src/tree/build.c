@@ -62,7 +62,7 @@ choose_model(const Builder *builder, Fit *fit, size_t word, size_t count, double
 	const Tree *tree = builder->tree;
 	const Sample *sample = &builder->sample;
 	TreeKernel kernel = tree->options.kernel;
-	size_t cells = 0;
+	size_t cells = 0; /* that the entries would fill, if no two keys shared a slot */
 
 	if (word == tree->words - 1)
 	{
@@ -78,7 +78,11 @@ choose_model(const Builder *builder, Fit *fit, size_t word, size_t count, double
 		return;
 
 	double room = tree->options.delta * (double) cells;
-	size_t keys_per_slot = SLOT_CELLS * sample->count / cells;
+	size_t keys_per_slot = SLOT_CELLS;
+
+	while (keys_per_slot > 1 && keys_per_slot * cells > SLOT_CELLS * sample->count)
+		keys_per_slot--;
+
 	uint32_t gapless_slots = (uint32_t) (sample->count / keys_per_slot) + 2;
 
 	if ((kernel == KERNEL_AUTO || kernel == KERNEL_LINEAR) && gapless_slots <= slots_for(room) &&

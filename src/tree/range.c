@@ -1,5 +1,9 @@
-/* Lookup (algorithm 2) and range queries (section 4.1.2). */
+/* Range queries (section 4.1.2). */
+#include "tree/range.h"
+
 #include "tree/shard.h"
+
+#include <string.h>
 
 /* A range fetches its slots this far ahead. */
 #define SLOTS_AHEAD 8
@@ -59,10 +63,9 @@ read_overflow(Reader *reader, const uint64_t *slot, size_t words)
 		read_cells(reader, slot, INLINE_BESIDE_LINK, words);
 }
 
-static void
-read_posting(Reader *reader, const uint64_t *slot)
+ALWAYS_INLINE void
+read_posting(Reader *reader, const uint64_t *slot, size_t words)
 {
-	size_t words = reader->tree->words;
 	size_t last = words - 1;
 	const Posting *posting = (const Posting *) slot;
 	size_t from = 0;
@@ -77,12 +80,19 @@ read_posting(Reader *reader, const uint64_t *slot)
 		from = entries_below(list, posting->count, reader->low + last, 1);
 	if (entry_equal(posting->prefix, reader->high, last))
 		to = entries_through(list, posting->count, reader->high + last, 1);
-	while (from < to && reader->count < reader->limit)
-	{
-		uint64_t *entry = reader->out + reader->count++ * words;
+	if (from >= to)
+		return;
 
+	size_t room = reader->limit - reader->count;
+	size_t count = to - from < room ? to - from : room;
+	uint64_t *entry = reader->out + reader->count * words;
+	bool backward = reader->backward;
+
+	reader->count += count;
+	for (size_t i = 0; i < count; i++, entry += words)
+	{
 		entry_copy(entry, posting->prefix, last);
-		entry[last] = reader->backward ? list[--to] : list[from++];
+		entry[last] = list[backward ? to - 1 - i : from + i];
 	}
 }
 
@@ -111,7 +121,24 @@ read_slot(Reader *reader, const uint64_t *slot, size_t words)
 	else if (slot_kind(slot, words) == SLOT_OVERFLOW)
 		read_overflow(reader, slot, words);
 	else
-		read_posting(reader, slot);
+		read_posting(reader, slot, words);
+}
+
+/* All of a DATA slot is wanted, and there is room for it: no comparisons. */
+ALWAYS_INLINE void
+copy_data_slot(Reader *reader, const uint64_t *slot, size_t words)
+{
+	size_t count = slot_inline_count(slot, words);
+	uint64_t *out = reader->out + reader->count * words;
+
+	reader->count += count;
+	if (!reader->backward)
+		memcpy(out, slot, slot_bytes(1, words));
+	else
+	{
+		for (size_t i = 0; i < SLOT_CELLS; i++)
+			entry_copy(out + i * words, slot + (count - 1 - i) % SLOT_CELLS * words, words);
+	}
 }
 
 ALWAYS_INLINE void
@@ -128,7 +155,11 @@ read_each_child(Reader *reader, const uint64_t *slot, uint32_t first, uint32_t l
 
 		if (i + SLOTS_AHEAD <= last)
 			__builtin_prefetch(child + ahead);
-		read_slot(reader, child, words);
+		if (i > first && i < last && !slot_has_link(child, words) &&
+			reader->limit - reader->count >= SLOT_CELLS)
+			copy_data_slot(reader, child, words);
+		else
+			read_slot(reader, child, words);
 	}
 }
 
@@ -165,135 +196,20 @@ read_range(Reader *reader, size_t words)
 	}
 }
 
-static __attribute__((noinline)) size_t
-read_any_range(const Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
-			   size_t limit)
+size_t
+range_read(const Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
 {
 	Reader reader = {tree, range->low, range->high, out, 0, limit, backward};
 
 	return FOR_WIDTH(tree->words, read_range, &reader);
 }
 
-static __attribute__((noinline)) size_t
-read_below(const Tree *tree, const uint64_t *slot, const EntryRange *range, bool backward,
-		   uint64_t *out, size_t limit)
+size_t
+range_read_below(const Tree *tree, const uint64_t *slot, const EntryRange *range, bool backward,
+				 uint64_t *out, size_t limit)
 {
 	Reader reader = {tree, range->low, range->high, out, 0, limit, backward};
 
 	FOR_WIDTH(tree->words, read_slot, &reader, slot);
 	return reader.count;
-}
-
-ALWAYS_INLINE bool
-has_key(const uint64_t *cell, const uint64_t *key, size_t words)
-{
-	uint64_t difference = 0;
-
-	for (size_t word = 0; word < words - 1; word++)
-		difference |= cell[word] ^ key[word];
-	return difference == 0;
-}
-
-/* The one cell that has the key, or NULL if none or several do. */
-ALWAYS_INLINE const uint64_t *
-sole_match(const uint64_t *cells, size_t count, const uint64_t *key, size_t words)
-{
-	size_t matches = 0;
-	size_t position = 0;
-
-#pragma GCC unroll 4
-	for (size_t i = 0; i < count; i++)
-	{
-		size_t match = has_key(cells + i * words, key, words);
-
-		matches += match;
-		position += match * i;
-	}
-	return matches == 1 ? cells + position * words : NULL;
-}
-
-/* The key's entry, if a glance at the slot shows that it has exactly one. */
-ALWAYS_INLINE const uint64_t *
-sole_entry(const Tree *tree, const uint64_t *slot, const uint64_t *key, size_t words)
-{
-	if (slot_kind(slot, words) == SLOT_POSTING || slot_kind(slot, words) == SLOT_NODE)
-		return NULL;
-
-	const uint64_t *cell = sole_match(slot, SLOT_CELLS, key, words);
-
-	if (__builtin_expect(cell != NULL && cell_is_entry(cell, words), 1))
-		return cell;
-	if (slot_kind(slot, words) != SLOT_OVERFLOW ||
-		!entry_less(slot + (INLINE_BESIDE_LINK - 1) * words, key, words - 1))
-		return NULL;
-	return sole_match(slot_target(tree, slot, words), overflow_count(slot, words), key, words);
-}
-
-/*
- * A range of one key, which most often has one row. That case takes few instructions and
- * no branch that is hard to predict, so the CPU runs ahead of the slot's cache miss.
- */
-ALWAYS_INLINE size_t
-look_up(const Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
-		size_t words)
-{
-	const uint64_t *key = range->low;
-	size_t last = words - 1;
-
-	if (!has_key(range->high, key, words) || limit == 0)
-		return read_any_range(tree, range, backward, out, limit);
-
-	Shard *shard = shard_lock(tree, key, false, words);
-	const uint64_t *slot = shard_root(shard, words);
-	size_t count = 1;
-
-	if (__builtin_expect(entry_less(shard_high(shard, words), range->high, words), 0))
-	{
-		tree_unlock(tree, &shard->lock);
-		return read_any_range(tree, range, backward, out, limit);
-	}
-	while (slot_kind(slot, words) == SLOT_NODE && ((const Node *) slot)->model.word < last)
-		slot = node_descend(tree, slot, key, words);
-
-	const uint64_t *entry = sole_entry(tree, slot, key, words);
-
-	if (__builtin_expect(
-			entry != NULL && entry[last] >= key[last] && entry[last] <= range->high[last], 1))
-		entry_copy(out, entry, words);
-	else
-		count = read_below(tree, slot, range, backward, out, limit);
-	tree_unlock(tree, &shard->lock);
-	return count;
-}
-
-size_t
-tree_read(const Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
-{
-	return FOR_WIDTH(tree->words, look_up, tree, range, backward, out, limit);
-}
-
-/* With no lock the root may be changing, so the address is only ever prefetched. */
-ALWAYS_INLINE void
-prefetch(const Tree *tree, const uint64_t *entry, size_t words)
-{
-	uint64_t *root = shard_root(directory_guess(tree, entry, words), words);
-	uint64_t link = RACY_LOAD(root[slot_words(words) - 1]);
-	const Model *model = &((const Node *) root)->model;
-	size_t word = RACY_LOAD(model->word);
-
-	if ((link & LINK_KIND_MASK) != SLOT_NODE || word >= words)
-		return;
-
-	uintptr_t slot = (uintptr_t) tree_address(tree, link >> LINK_REF_SHIFT) +
-					 slot_bytes(model_slot(model, entry[word]), words);
-
-	__builtin_prefetch((const void *) slot);
-	if (words > ENTRY_MIN_WORDS)
-		__builtin_prefetch((const void *) (slot + slot_bytes(1, words) - 1));
-}
-
-void
-tree_prefetch(const Tree *tree, const uint64_t *entry)
-{
-	FOR_WIDTH(tree->words, prefetch, tree, entry);
 }
