@@ -27,7 +27,8 @@ void
 study_knobs(const Dataset &dataset)
 {
 	Keys keys = shuffled(dataset.keys);
-	auto vary = [&](const char *name, double TreeOptions::*knob, std::vector<double> settings)
+	auto vary =
+		[&](const char *name, double TreeOptions::*knob, std::initializer_list<double> settings)
 	{
 		for (double setting : settings)
 		{

@@ -24,9 +24,9 @@ struct Case
 };
 
 inline double
-per(size_t amount, size_t count)
+per(size_t dividend, size_t divisor)
 {
-	return static_cast<double>(amount) / static_cast<double>(count);
+	return static_cast<double>(dividend) / static_cast<double>(divisor);
 }
 
 template <typename Work>
