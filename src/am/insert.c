@@ -7,7 +7,9 @@
 #include "storage/predicate.h"
 #include "utils/snapmgr.h"
 
-#define RIVALS_AT_ONCE 16
+/* A key has many entries only if it has dead versions. Each read may be a pass over the log. */
+#define FEW_RIVALS 16
+#define MANY_RIVALS 32768
 
 typedef enum Verdict
 {
@@ -32,6 +34,7 @@ judge_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
 	ItemPointerData tid;
 	bool all_dead = false;
 
+	CHECK_FOR_INTERRUPTS();
 	key_tid(check->index->layout, rival, &tid);
 	if (ItemPointerEquals(&tid, check->tid))
 		return KEY_IS_FREE;
@@ -49,35 +52,68 @@ judge_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
 			   : KEY_IS_TAKEN;
 }
 
-/* The key's lock is held, so no entry with this key is added meanwhile. */
 static Verdict
 judge_key(UniqueCheck *check)
 {
 	Cache *cache = &check->index->cache;
 	size_t words = check->index->layout->words;
-	uint64_t rivals[RIVALS_AT_ONCE * ENTRY_MAX_WORDS];
+	uint64_t few[FEW_RIVALS * ENTRY_MAX_WORDS];
+	uint64_t *rivals = few;
+	Verdict verdict = KEY_IS_FREE;
 	EntryRange rest;
-	size_t count;
 
 	entry_copy(rest.low, check->key.low, words);
 	entry_copy(rest.high, check->key.high, words);
-	do
+	for (size_t limit = FEW_RIVALS;; limit = MANY_RIVALS)
 	{
 		Reading reading;
 
 		cache_begin_read(cache, false, &reading);
-		count = cache_read(cache, &reading, &rest, false, rivals, RIVALS_AT_ONCE);
-		cache_end_read(&reading);
-		for (size_t i = 0; i < count; i++)
-		{
-			Verdict verdict = judge_rival(check, &reading, rivals + i * words);
 
-			if (verdict != KEY_IS_FREE)
-				return verdict;
+		size_t count = cache_read(cache, &reading, &rest, false, rivals, limit);
+
+		cache_end_read(&reading);
+		for (size_t i = 0; i < count && verdict == KEY_IS_FREE; i++)
+			verdict = judge_rival(check, &reading, rivals + i * words);
+		if (verdict != KEY_IS_FREE || count < limit ||
+			!entry_range_after(&rest, rivals + (count - 1) * words, false, words))
+			break;
+		if (rivals == few)
+			rivals = palloc(entry_bytes(MANY_RIVALS, words));
+	}
+	if (rivals != few)
+		pfree(rivals);
+	return verdict;
+}
+
+/*
+ * Returns with the key's lock held, under which no entry with this key is added. Nothing can
+ * be cancelled meanwhile, so a load or a search of the store comes before the lock.
+ */
+static Verdict
+lock_and_judge_key(UniqueCheck *check, LWLock *lock)
+{
+	Cache *cache = &check->index->cache;
+
+	for (;;)
+	{
+		StoreState before;
+
+		cache_prepare(cache);
+		if (likely(cache_availability(cache) == CACHE_RESIDENT))
+		{
+			LWLockAcquire(lock, LW_EXCLUSIVE);
+			return judge_key(check);
 		}
-	} while (count == RIVALS_AT_ONCE &&
-			 entry_range_after(&rest, rivals + (count - 1) * words, false, words));
-	return KEY_IS_FREE;
+		store_read_state(&cache->store, &before);
+
+		Verdict verdict = judge_key(check);
+
+		LWLockAcquire(lock, LW_EXCLUSIVE);
+		if (!store_added_since(&cache->store, &before, &check->key))
+			return verdict;
+		LWLockRelease(lock);
+	}
 }
 
 /* CREATE INDEX CONCURRENTLY can offer a row that has been deleted since. */
@@ -117,12 +153,7 @@ insert_unique(UniqueCheck *check, const uint64_t *entry, IndexUniqueCheck kind)
 	for (;;)
 	{
 		LWLock *lock = cache_key_lock(cache, check->key.low);
-
-		/* Nothing can be cancelled under the lock, so a load has to come first. */
-		cache_prepare(cache);
-		LWLockAcquire(lock, LW_EXCLUSIVE);
-
-		Verdict verdict = judge_key(check);
+		Verdict verdict = lock_and_judge_key(check, lock);
 		bool accepted = verdict == KEY_IS_FREE || kind == UNIQUE_CHECK_PARTIAL ||
 						(verdict == KEY_IS_TAKEN && !own_row_is_live(check));
 

@@ -46,7 +46,7 @@ extern char *lipp_build_phase_name(int64 phase);
 
 /* insert.c */
 extern bool lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid,
-						Relation heap, IndexUniqueCheck check, bool unchanged,
+						Relation heap, IndexUniqueCheck kind, bool unchanged,
 						struct IndexInfo *info);
 
 /* scan.c */

@@ -97,6 +97,7 @@ page_body(Page page)
 static inline size_t
 page_capacity(size_t words, uint32 level)
 {
+	Assert(words >= ENTRY_MIN_WORDS && words <= ENTRY_MAX_WORDS);
 	return PAGE_ITEM_WORDS / (words + (level > 0));
 }
 
@@ -109,8 +110,10 @@ record_kind(const uint64_t *record, size_t words)
 static inline void
 record_to_entry(uint64_t *entry, const uint64_t *record, size_t words)
 {
+	uint64_t last = record[words - 1] & ~ENTRY_SPARE_MASK;
+
 	entry_copy(entry, record, words);
-	entry[words - 1] &= ~ENTRY_SPARE_MASK;
+	entry[words - 1] = last;
 }
 
 extern void record_make(uint64_t *record, const uint64_t *entry, RecordKind kind, uint64 position,

@@ -28,7 +28,8 @@ typedef struct Store
 typedef struct StoreState
 {
 	StoreMeta meta;
-	uint64 end; /* the position after the last record */
+	LogPoint tail; /* where the last page begins */
+	uint64 end;    /* the position after the last record */
 } StoreState;
 
 static inline uint64
@@ -80,6 +81,8 @@ extern void store_check_run_links(Store *store);
 /* search.c. Like tree_read(), with no tree. */
 extern size_t store_search(Store *store, const EntryRange *range, bool backward, uint64_t *out,
 						   size_t limit);
+/* Whether an entry in the range may have been added since the state was read. */
+extern bool store_added_since(Store *store, const StoreState *earlier, const EntryRange *range);
 
 /* stream.c: all current entries, in order. */
 typedef struct StoreStream StoreStream;
