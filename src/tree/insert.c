@@ -6,6 +6,8 @@
 #define MIN_ADJUSTED_ENTRIES 64
 /* Inserts deeper than this may be piling up in one place. */
 #define EXPECTED_DEPTH 3
+/* Deeper than this, an adjustment is tried even if the last one did no better. */
+#define WORRYING_DEPTH 5
 #define PATH_LEVELS 8
 #define LOPSIDED_DIVISOR 8
 /* Whatever beta is, this share of a subtree's size in inserts pays for each adjustment. */
@@ -84,13 +86,22 @@ place_in_posting(const Tree *tree, uint64_t *slot, const uint64_t *entry)
 	return placement;
 }
 
+/*
+ * By alpha and beta alone, a hot spot would gain a level each time its size halves, and
+ * appends would pile up in an edge slot. Both show as a child that has outgrown anything
+ * that the node's build left in one slot.
+ */
 static bool
-appends_have_run_out_of_room(const Tree *tree, const uint64_t *slot, const uint64_t *child)
+is_lopsided(const Tree *tree, const uint64_t *slot, const uint64_t *child, size_t depth)
 {
 	const Node *node = (const Node *) slot;
+	size_t below = ((const Node *) child)->entries;
 
+	if (depth <= WORRYING_DEPTH && below <= (size_t) 2 * node->model.conflict_degree)
+		return false;
+	if (depth > EXPECTED_DEPTH && below >= node->entries / LOPSIDED_DIVISOR)
+		return true;
 	return node->inserts >= node->built / 2 &&
-		   ((const Node *) child)->entries > 2 * node->model.conflict_degree &&
 		   (child == node_child(tree, slot, 0, tree->words) ||
 			child == node_child(tree, slot, node->model.slots - 1, tree->words));
 }
@@ -107,13 +118,7 @@ needs_adjustment(const Tree *tree, const uint64_t *slot, const uint64_t *child, 
 	if (node->inserts >= (tree->options.beta - 1) * node->built &&
 		node->conflicts >= tree->options.alpha * node->inserts)
 		return true;
-	if (slot_kind(child, words) != SLOT_NODE)
-		return false;
-	/* By that rule alone, a hot spot would gain a level each time its size halves. */
-	if (depth > EXPECTED_DEPTH &&
-		((const Node *) child)->entries >= node->entries / LOPSIDED_DIVISOR)
-		return true;
-	return appends_have_run_out_of_room(tree, slot, child);
+	return slot_kind(child, words) == SLOT_NODE && is_lopsided(tree, slot, child, depth);
 }
 
 /* Count the insert in the nodes above its leaf. Returns the highest one to adjust, if any. */
