@@ -69,6 +69,24 @@ fullest_slot(const Model *model, const uint64_t *keys, size_t count)
 	return fullest;
 }
 
+/*
+ * The last slot has the T keys beyond the line and the key at its end. The slope is rounded
+ * up in its 62nd bit, so over a span above 2^62 that key's nearest neighbours can join it.
+ */
+static bool
+is_overfull(const Model *model, const uint64_t *keys, size_t count, size_t degree)
+{
+	size_t before_end = count - 1 - degree;
+	uint64_t end = keys[before_end];
+	uint64_t rounding = (end - keys[degree]) >> 62;
+
+	while (end - keys[before_end - 1] <= rounding &&
+		   model_slot(model, keys[before_end - 1]) == model->slots - 1)
+		before_end--;
+	return fullest_slot(model, keys, before_end) > degree ||
+		   model_slot(model, keys[before_end - 1]) == model->slots - 1;
+}
+
 static void
 test_fmcd(void)
 {
@@ -95,13 +113,12 @@ test_fmcd(void)
 		if (smallest < third)
 		{
 			solved++;
-			/* The key at the line's upper end shares the last slot with those beyond it. */
-			overfull += fullest_slot(&model, keys, count - 1) > degree;
+			overfull += is_overfull(&model, keys, count, degree);
 		}
 	}
 	tap_ok(not_smallest == 0 && solved > 1000,
 		   "FMCD returns the smallest T that meets condition 9");
-	tap_ok(overfull == 0, "its model puts no more than T keys in a slot");
+	tap_ok(overfull == 0, "its model puts no more than T keys in a slot before the line's end");
 	tap_ok(no_progress == 0, "its model never puts all keys in one slot");
 }
 
