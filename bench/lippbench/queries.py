@@ -9,7 +9,7 @@ from .context import Context
 from .rounds import Agreement, interleaved
 from .table import Table
 
-ROWS_PER_PROBE = 20
+ROWS_PER_PROBE = 40
 MIN_PROBES = 20_000
 ARRAY_KEYS = 1000
 RANGE_ROWS = 100

@@ -11,7 +11,8 @@ from ..connection import Connection
 from ..context import Context
 from ..latencies import Latencies
 
-ROWS_FACTOR = 2
+# btree is there for comparison only, and its random inserts are slow.
+ROWS_FACTOR = {"lipp": 2, "btree": 1}
 # Small enough that counting one batch's latencies stays in the CPU cache.
 ROWS_PER_COMMIT = 20_000
 MIN_COMMITS = 50
@@ -30,7 +31,7 @@ class Growth:
         self.method = method
         self.table = f"grown_{dataset}_{method}"
         self.index = f"{self.table}_key"
-        self.rows = ROWS_FACTOR * context.options.rows
+        self.rows = ROWS_FACTOR[method] * context.options.rows
         self.batch = min(ROWS_PER_COMMIT, self.rows // MIN_COMMITS)
         self.key = datasets.key_formula(dataset, self.rows)
         self.committed = 0
