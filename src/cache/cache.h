@@ -45,6 +45,7 @@ cache_follow(Cache *cache)
 typedef struct Reading
 {
 	bool from_tree;
+	uint64 tree_id;
 	uint64 removals_end; /* the reading reflects all removals before this */
 } Reading;
 

@@ -43,10 +43,16 @@ apply_page(Cache *cache, const Status *status)
 	LogPoint point = status->applied;
 	uint64_t records[PAGE_ITEM_WORDS];
 	size_t count;
+	volatile bool applied = false;
 
 	if (!store_read_log(&cache->store, &point, status->log_end, records, &count))
 		return STEP_OVERTAKEN;
-	if (!apply_records(&cache->tree, records, count))
+	BEGIN_TREE_CHANGE(cache);
+	{
+		applied = apply_records(&cache->tree, records, count);
+	}
+	END_TREE_CHANGE(cache);
+	if (!applied)
 		return STEP_NO_MEMORY;
 	SpinLockAcquire(&home->mutex);
 	home->status.applied = point;

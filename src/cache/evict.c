@@ -173,6 +173,7 @@ cache_tidy(void)
 			break;
 		residence_drop_tree(victims.oldest, victims.oldest_tree);
 	}
+	segment_map_all();
 	pool_trim();
 }
 

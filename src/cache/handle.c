@@ -136,6 +136,14 @@ handle_mark_used(Cache *cache)
 }
 
 void
+handle_distrust_tree(int code, Datum cache)
+{
+	const Cache *handle = (const Cache *) DatumGetPointer(cache);
+
+	residence_distrust(handle->home, handle->tree_id);
+}
+
+void
 cache_sync(Cache *cache, StoreState *state)
 {
 	uint64 identity = cache->store.identity;

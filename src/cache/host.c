@@ -10,6 +10,7 @@ static TreeRef
 allocate(void *owner, size_t bytes)
 {
 	Need need = {SHORT_OF_LIMIT, bytes};
+	uint32 segments = segment_map_all();
 	uint64 used = pg_atomic_read_u64(&shared->tree_bytes);
 
 	do
@@ -21,7 +22,7 @@ allocate(void *owner, size_t bytes)
 		}
 	} while (!pg_atomic_compare_exchange_u64(&shared->tree_bytes, &used, used + bytes));
 
-	TreeRef block = pool_allocate(bytes, &need.shortage);
+	TreeRef block = pool_allocate(bytes, segments, &need.shortage);
 
 	if (block != TREE_NO_REF)
 		pg_atomic_fetch_add_u64(owner, (int64) bytes);

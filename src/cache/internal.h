@@ -4,6 +4,7 @@
 
 #include "cache/cache.h"
 #include "cache/residence.h"
+#include "storage/ipc.h"
 
 /* handle.c */
 extern IndexFile handle_file(const Cache *cache);
@@ -11,6 +12,13 @@ extern IndexFile handle_file(const Cache *cache);
 extern Status handle_status(Cache *cache);
 extern void handle_attach_tree(Cache *cache, const Status *status);
 extern void handle_mark_used(Cache *cache);
+extern void handle_distrust_tree(int code, Datum cache);
+
+/* Around every change of a tree. After an error it may be half changed, and is given up. */
+#define BEGIN_TREE_CHANGE(cache)                                                                   \
+	PG_ENSURE_ERROR_CLEANUP(handle_distrust_tree, PointerGetDatum(cache))
+#define END_TREE_CHANGE(cache)                                                                     \
+	PG_END_ENSURE_ERROR_CLEANUP(handle_distrust_tree, PointerGetDatum(cache))
 
 /* Without the gate, this may stop being true at once. */
 static inline bool

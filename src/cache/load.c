@@ -7,7 +7,6 @@
 #include "compat.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
-#include "storage/ipc.h"
 #include "storage/latch.h"
 #include "utils/wait_event.h"
 
@@ -103,6 +102,24 @@ is_still_loading(const Load *load)
 	return status.tree_id == load->cache->tree_id && status.state == TREE_LOADING;
 }
 
+/* With the driver held. */
+static TreeResult
+add_shard(Load *load, size_t offered, size_t *taken)
+{
+	Cache *cache = load->cache;
+	volatile TreeResult result = TREE_UNCHANGED;
+
+	BEGIN_TREE_CHANGE(cache);
+	{
+		result = tree_load(&cache->tree, load->entries, offered, taken);
+		load->home->run_taken = load->taken += *taken;
+		if (load->taken == load->run.entries)
+			tree_load_finish(&cache->tree);
+	}
+	END_TREE_CHANGE(cache);
+	return result;
+}
+
 static Outcome
 load_shard(Load *load)
 {
@@ -125,13 +142,9 @@ load_shard(Load *load)
 		return INTERRUPTED;
 	}
 
-	TreeResult result = tree_load(&cache->tree, load->entries, wanted, &taken);
+	TreeResult result = add_shard(load, wanted, &taken);
 
-	load->home->run_taken = load->taken += taken;
-	if (load->taken == load->run.entries)
-		tree_load_finish(&cache->tree);
 	LWLockRelease(&load->home->driver);
-
 	load->buffered = wanted - taken;
 	memmove(load->entries, load->entries + taken * words, entry_bytes(load->buffered, words));
 	if (result == TREE_UNSORTED)
@@ -222,7 +235,8 @@ resign_as_loader(int code, Datum argument)
 static Outcome
 try_to_load(Cache *cache, void (*progress)(uint64 entries))
 {
-	Load load = {cache, cache->home, cache->home_id, progress};
+	Load load = {
+		.cache = cache, .home = cache->home, .home_id = cache->home_id, .progress = progress};
 	volatile Outcome outcome = INTERRUPTED;
 
 	handle_mark_used(cache);

@@ -93,13 +93,13 @@ find_run(const Pages *pages, size_t count)
 
 /* Marks a run as used. `missing` of its pages have yet to be claimed. */
 static TreeRef
-reserve_run(size_t count, size_t *missing)
+reserve_run(size_t count, uint32 segments, size_t *missing)
 {
 	TreeRef block = TREE_NO_REF;
 
 	LWLockAcquire(&shared->pool_lock, LW_EXCLUSIVE);
-	segments_when_short = shared->segment_count;
-	for (size_t number = 0; number < shared->segment_count && block == TREE_NO_REF; number++)
+	segments_when_short = segments;
+	for (size_t number = 0; number < segments && block == TREE_NO_REF; number++)
 	{
 		if (count >= shared->segments[number].too_many)
 			continue;
@@ -143,10 +143,10 @@ claim_run(TreeRef block, size_t bytes, size_t missing)
 }
 
 TreeRef
-pool_allocate(size_t bytes, Shortage *shortage)
+pool_allocate(size_t bytes, uint32 segments, Shortage *shortage)
 {
 	size_t missing = 0;
-	TreeRef block = reserve_run(bytes / segment_page_bytes(), &missing);
+	TreeRef block = reserve_run(bytes / segment_page_bytes(), segments, &missing);
 
 	*shortage = block == TREE_NO_REF ? SHORT_OF_SEGMENTS : SHORT_OF_SYSTEM;
 	if (missing == 0)
@@ -203,6 +203,9 @@ pool_trim(void)
 	pg_read_barrier();
 	for (size_t number = 0; number < count && pool_spare_bytes() > 0; number++)
 	{
+		if (segment_addresses[number] == 0)
+			continue;
+
 		Pages pages = pages_of(number);
 
 		for (size_t first = 0; pages.segment->sparse && first < pages.segment->pages;

@@ -15,12 +15,15 @@ typedef enum Shortage
 	SHORT_OF_PRIVATE_MEMORY
 } Shortage;
 
-/* `bytes` is a whole number of pages. Sets `shortage` if it returns TREE_NO_REF. */
-extern TreeRef pool_allocate(size_t bytes, Shortage *shortage);
+/*
+ * `bytes` is a whole number of pages, and `segments` comes from segment_map_all(). Sets
+ * `shortage` if it returns TREE_NO_REF. Neither this nor pool_release() throws.
+ */
+extern TreeRef pool_allocate(size_t bytes, uint32 segments, Shortage *shortage);
 extern void pool_release(TreeRef block, size_t bytes);
 /* Add a segment for `bytes`, unless one was added since this process fell short. */
 extern bool pool_grow(size_t bytes);
-/* Give all free pages back to the system. */
+/* Give the free pages of the segments that this process has mapped back to the system. */
 extern void pool_trim(void);
 extern uint64 pool_spare_bytes(void);
 

@@ -57,6 +57,7 @@ cache_begin_read(Cache *cache, bool may_load, Reading *reading)
 		(may_load && cache_load(cache) && tree_enter(cache, &reading->removals_end));
 	if (likely(reading->from_tree))
 	{
+		reading->tree_id = cache->tree_id;
 		handle_mark_used(cache);
 		return;
 	}
@@ -71,22 +72,33 @@ cache_end_read(const Reading *reading)
 		tree_leave();
 }
 
+/* A tree that was given up may have held an entry that no removal will ever mention. */
+static bool
+tree_was_given_up(const Cache *cache, const Reading *reading)
+{
+	Status status = cache->home != NULL ? residence_status(cache->home) : (Status){0};
+
+	return status.tree_id != reading->tree_id || status.state != TREE_READY;
+}
+
 bool
 cache_removed_since(Cache *cache, const Reading *reading)
 {
 	StoreMeta meta;
 
 	/* On a primary, VACUUM tells the residence before it touches the heap. */
-	if (likely(!cache->in_recovery && cache->home != NULL && cache->tree_id != 0))
+	if (likely(!cache->in_recovery && cache->home != NULL && reading->from_tree))
 	{
 		pg_read_barrier();
 
 		uint64 removals_end = pg_atomic_read_u64(&cache->home->removals_end);
 
 		pg_read_barrier();
-		if (likely(pg_atomic_read_u64(&cache->home->current_tree) == cache->tree_id))
+		if (likely(pg_atomic_read_u64(&cache->home->current_tree) == reading->tree_id))
 			return removals_end > reading->removals_end;
 	}
+	if (reading->from_tree && tree_was_given_up(cache, reading))
+		return true;
 	store_read_meta(&cache->store, &meta);
 	return meta.removals_end > reading->removals_end;
 }

@@ -54,10 +54,10 @@ make_unused_residences(void)
 {
 	size_t bytes = segment_page_bytes();
 	Shortage shortage;
-	TreeRef page = pool_allocate(bytes, &shortage);
+	TreeRef page = pool_allocate(bytes, segment_map_all(), &shortage);
 
 	if (page == TREE_NO_REF && shortage == SHORT_OF_SEGMENTS && pool_grow(bytes))
-		page = pool_allocate(bytes, &shortage);
+		page = pool_allocate(bytes, segment_map_all(), &shortage);
 	if (page == TREE_NO_REF)
 		return false;
 	for (TreeRef ref = page; ref + sizeof(Residence) <= page + bytes; ref += sizeof(Residence))

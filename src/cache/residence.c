@@ -78,10 +78,7 @@ residence_free_tree(Residence *home)
 		return;
 	residence_distrust(home, home->status.tree_id);
 	shared_pass_all_gates();
-
-	/* Mapping can fail, and must not do so half way. */
-	for (size_t number = 0; number < shared->segment_count; number++)
-		segment_map(number);
+	segment_map_all();
 	tree_attach(&tree, header);
 	tree_destroy(&tree);
 	pool_trim();

@@ -30,6 +30,17 @@ segment_map(size_t number)
 	return segment_addresses[number];
 }
 
+uint32
+segment_map_all(void)
+{
+	uint32 count = shared->segment_count;
+
+	pg_read_barrier();
+	for (size_t number = 0; number < count; number++)
+		segment_map(number);
+	return count;
+}
+
 size_t
 segment_page_bytes(void)
 {

@@ -11,6 +11,8 @@
 extern uintptr_t segment_addresses[MAX_SEGMENTS];
 
 extern uintptr_t segment_map(size_t number);
+/* Mapping can throw, so it comes before work that must not stop half way. Returns their count. */
+extern uint32 segment_map_all(void);
 extern size_t segment_page_bytes(void);
 /* Fills in the table's next row, for the caller to publish. False if the system refuses. */
 extern bool segment_create(size_t bytes);

@@ -6,6 +6,7 @@
 #include "storage/ipc.h"
 #include "storage/shmem.h"
 #include "utils/guc.h"
+#include "utils/timestamp.h"
 
 #define FALLBACK_LIMIT_MB 1024
 
@@ -65,6 +66,9 @@ initialize(Shared *block)
 	pg_atomic_init_u64(&block->next_sweep, 0);
 	pg_atomic_init_u64(&block->janitor_due, 0);
 	pg_atomic_init_u64(&block->tree_bytes, 0);
+	SpinLockInit(&block->limit_mutex);
+	pg_atomic_init_u64(&block->memory_limit, 0);
+	pg_atomic_init_u64(&block->limit_read_at, 0);
 }
 
 void
@@ -88,10 +92,26 @@ shared_attach(void)
 	shared = block;
 }
 
+/*
+ * A process reloads its settings only between statements. The newest reading holds for all,
+ * or one process would go on loading what another evicts.
+ */
 uint64
 shared_memory_limit(void)
 {
-	return (uint64) memory_limit_kb * 1024;
+	if (unlikely((uint64) PgReloadTime > pg_atomic_read_u64(&shared->limit_read_at)))
+	{
+		SpinLockAcquire(&shared->limit_mutex);
+		if ((uint64) PgReloadTime > pg_atomic_read_u64(&shared->limit_read_at))
+		{
+			pg_atomic_write_u64(&shared->memory_limit, (uint64) memory_limit_kb * 1024);
+			pg_write_barrier();
+			pg_atomic_write_u64(&shared->limit_read_at, (uint64) PgReloadTime);
+		}
+		SpinLockRelease(&shared->limit_mutex);
+	}
+	pg_read_barrier();
+	return pg_atomic_read_u64(&shared->memory_limit);
 }
 
 LWLock *

@@ -10,6 +10,7 @@
 
 #include "storage/dsm.h"
 #include "storage/lwlock.h"
+#include "storage/spin.h"
 #include "tree/tree.h"
 
 #define GATES 64
@@ -53,6 +54,10 @@ typedef struct Shared
 	pg_atomic_uint64 trees_dropped;
 	pg_atomic_uint64 next_sweep;
 	pg_atomic_uint64 janitor_due; /* another is started if none has shown itself by then */
+
+	slock_t limit_mutex;
+	pg_atomic_uint64 memory_limit;
+	pg_atomic_uint64 limit_read_at; /* from the configuration file */
 
 	LWLock registry_lock;
 	TreeRef buckets[REGISTRY_BUCKETS];

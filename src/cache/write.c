@@ -6,7 +6,6 @@
 #include "cache/internal.h"
 
 #include "common/hashfn.h"
-#include "storage/ipc.h"
 
 typedef struct Write
 {
@@ -60,15 +59,7 @@ finish_write(Write *write)
 		make_room(write->cache, 0);
 }
 
-/* An entry that is in no store would never be removed, and would outlive its row. */
-static void
-distrust_tree(int code, Datum argument)
-{
-	const Cache *cache = (const Cache *) DatumGetPointer(argument);
-
-	residence_distrust(cache->home, cache->tree_id);
-}
-
+/* The append is part of the change: an entry that is in no store would outlive its row. */
 void
 cache_add(Cache *cache, const uint64_t *entry)
 {
@@ -80,28 +71,41 @@ cache_add(Cache *cache, const uint64_t *entry)
 	else
 	{
 		handle_mark_used(cache);
-		PG_ENSURE_ERROR_CLEANUP(distrust_tree, PointerGetDatum(cache));
+		BEGIN_TREE_CHANGE(cache);
 		{
 			write.applied = tree_insert(&cache->tree, entry) != TREE_NO_MEMORY;
 			store_add(&cache->store, entry, note_append, &write);
 		}
-		PG_END_ENSURE_ERROR_CLEANUP(distrust_tree, PointerGetDatum(cache));
+		END_TREE_CHANGE(cache);
 	}
 	finish_write(&write);
+}
+
+/* False if memory ran short. */
+static bool
+delete_from_tree(Cache *cache, const uint64_t *entries, size_t count, bool (*confirm)(void *),
+				 void *argument)
+{
+	volatile bool done = true;
+
+	BEGIN_TREE_CHANGE(cache);
+	{
+		for (size_t i = 0; i < count && done; i++)
+			done = tree_delete(&cache->tree, entries + i * cache->store.words, confirm, argument) !=
+				   TREE_NO_MEMORY;
+	}
+	END_TREE_CHANGE(cache);
+	return done;
 }
 
 /* If the log does not follow, the tree only lacks dead entries. */
 void
 cache_remove(Cache *cache, const uint64_t *entries, size_t count)
 {
-	size_t words = cache->store.words;
 	uint64 removals_end;
 	Write write = {.cache = cache, .in_tree = tree_enter(cache, &removals_end), .removes = true};
 
-	write.applied = write.in_tree;
-	for (size_t i = 0; i < count && write.applied; i++)
-		write.applied =
-			tree_delete(&cache->tree, entries + i * words, NULL, NULL) != TREE_NO_MEMORY;
+	write.applied = write.in_tree && delete_from_tree(cache, entries, count, NULL, NULL);
 	store_remove(&cache->store, entries, count, note_append, &write);
 	finish_write(&write);
 }
@@ -130,10 +134,11 @@ cache_kill(Cache *cache, const Reading *reading, const uint64_t *entry)
 		return;
 
 	Kill kill = {cache->home, reading->removals_end};
-	TreeResult result = tree_delete(&cache->tree, entry, nothing_was_removed, &kill);
+	bool done = cache->tree_id != reading->tree_id ||
+				delete_from_tree(cache, entry, 1, nothing_was_removed, &kill);
 
 	tree_leave();
-	if (result == TREE_NO_MEMORY)
+	if (!done)
 		make_room(cache, 0);
 }
 
