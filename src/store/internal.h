@@ -10,6 +10,7 @@
 #include "storage/bufmgr.h"
 
 /* meta.c */
+extern Buffer store_pin_page(Store *store, BlockNumber block, BufferAccessStrategy strategy);
 extern Buffer store_lock_page(Store *store, BlockNumber block, int mode,
 							  BufferAccessStrategy strategy);
 extern Buffer store_lock_meta(Store *store, int mode, StoreMeta *meta);

@@ -13,6 +13,31 @@ store_corrupt(const Store *store, BlockNumber block, const char *fault)
 	pg_unreachable();
 }
 
+/* The server's own complaint about a page names only the file. */
+static void
+name_damaged_index(void *argument)
+{
+	const Store *store = argument;
+
+	if (geterrcode() != ERRCODE_DATA_CORRUPTED)
+		return;
+	errdetail("Index \"%s\" is corrupted.", RelationGetRelationName(store->index));
+	errhint("Please REINDEX it.");
+}
+
+Buffer
+store_pin_page(Store *store, BlockNumber block, BufferAccessStrategy strategy)
+{
+	ErrorContextCallback context = {error_context_stack, name_damaged_index, store};
+
+	error_context_stack = &context;
+
+	Buffer buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+
+	error_context_stack = context.previous;
+	return buffer;
+}
+
 /* The file never shrinks outside a rebuild, so a missing block is always damage. */
 Buffer
 store_lock_page(Store *store, BlockNumber block, int mode, BufferAccessStrategy strategy)
@@ -22,7 +47,7 @@ store_lock_page(Store *store, BlockNumber block, int mode, BufferAccessStrategy 
 	if (block >= store->known_blocks)
 		store_corrupt(store, block, "the file has been truncated");
 
-	Buffer buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	Buffer buffer = store_pin_page(store, block, strategy);
 
 	LockBuffer(buffer, mode);
 	return buffer;

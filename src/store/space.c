@@ -46,7 +46,7 @@ store_allocate_page(Store *store, const StoreMeta *meta, BufferAccessStrategy st
 		if (block == META_BLOCK || block >= RelationGetNumberOfBlocks(store->index))
 			continue;
 
-		Buffer buffer = ReadBufferExtended(store->index, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+		Buffer buffer = store_pin_page(store, block, strategy);
 
 		if (ConditionalLockBuffer(buffer))
 		{
