@@ -1,0 +1,111 @@
+# A damaged index file gives the right rows, or an error that names the index and the cure.
+use strict;
+use warnings;
+use LippTest;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+seed_random();
+my $PAGE = 8192;
+my $MUTANTS = 150;
+my $node = start_node('main');
+
+sub overwrite
+{
+	my ($file, $offset, $bytes) = @_;
+	open my $handle, '+<:raw', $file or die "$file: $!";
+	seek $handle, $offset, 0;
+	print $handle $bytes;
+	close $handle or die "$file: $!";
+	return;
+}
+
+sub random_bytes
+{
+	return pack 'C*', map { rand 256 } 1 .. $_[0];
+}
+
+sub copy_page
+{
+	my ($file, $from, $to) = @_;
+	return overwrite($file, $to * $PAGE, substr slurp_file($file), $from * $PAGE, $PAGE);
+}
+
+# Block 0 is the metapage, 2 to 5 are the run, and 1, 6 and 7 the log. Contents begin at byte 24.
+my %cases = (
+	magic => [ 'magic number', sub { overwrite($_[0], 24, 'JUNK') } ],
+	version => [ 'format version', sub { overwrite($_[0], 28, pack 'L', 99) } ],
+	counters => [ 'checksum', sub { overwrite($_[0], 40, "\xff" x 8) } ],
+	emptied => [ 'truncated', sub { truncate $_[0], 0 } ],
+	truncated => [ 'truncated', sub { truncate $_[0], 4 * $PAGE + 100 } ],
+	zeroed => [ 'expected page', sub { overwrite($_[0], 3 * $PAGE, "\0" x $PAGE) } ],
+	nonsense => [ 'invalid page', sub { overwrite($_[0], 3 * $PAGE, "\xab" x $PAGE) } ],
+	run_entry => [ 'checksum', sub { overwrite($_[0], 2 * $PAGE + 1000, 'x') } ],
+	log_record => [ 'checksum', sub { overwrite($_[0], 1 * $PAGE + 1000, 'x') } ],
+	last_page => [ 'log record', sub { overwrite($_[0], 7 * $PAGE + 64, 'x') } ],
+	misplaced => [ 'expected page', sub { copy_page($_[0], 2, 3) } ],
+	circle => [ 'page of the log', sub { overwrite($_[0], 6 * $PAGE + 52, pack 'L', 1) } ]);
+
+sub mutate
+{
+	my ($file) = @_;
+	my $pages = (-s $file) / $PAGE;
+	my $start = $PAGE * int rand $pages;
+	return pick(
+		sub { overwrite($file, $start + int rand 128, random_bytes(1)) },
+		sub { overwrite($file, $start + 4 * int rand 32, pack 'L', pick(0, 1, 6, 0x7fffffff, 0xffffffff)) },
+		sub { overwrite($file, $start + int rand $PAGE - 64, random_bytes(1 + int rand 64)) },
+		sub { copy_page($file, int rand $pages, $start / $PAGE) })->();
+}
+
+my @mutants = map { "mutant_$_" } 1 .. $MUTANTS;
+my @tables = (sort(keys %cases), @mutants);
+my %file = map { split /\|/ } split /\n/, sql($node, join '', map {
+	qq{CREATE TABLE $_ AS SELECT g AS id, scrambled(g) AS k FROM generate_series(1, 1500) g;
+	CREATE INDEX ${_}_k ON $_ USING lipp (k);
+	INSERT INTO $_ SELECT g, g FROM generate_series(1, 1000) g;
+	DELETE FROM $_ WHERE id <= 50;
+	VACUUM $_;
+	DELETE FROM $_ WHERE id <= 100;
+	SELECT '$_', current_setting('data_directory') || '/' || pg_relation_filepath('${_}_k');}
+} @tables);
+
+$node->stop;
+$cases{$_}[1]->($file{$_}) for keys %cases;
+mutate($file{$_}) for @mutants;
+$node->start;
+
+for my $limit ('0', '1GB')
+{
+	set_limit($node, $limit);
+	fails_with($node, "SELECT checked('SELECT k FROM $_ WHERE k IS NOT NULL')",
+		qq{XX00[12]: (?=.*$cases{$_}[0]).*"${_}_k" is corrupted.*HINT:  Please REINDEX}, "$_, with a limit of $limit")
+	  for sort keys %cases;
+}
+
+sub complaints
+{
+	my ($script) = @_;
+	my (undef, undef, $errors) = $node->psql('postgres', "\\set VERBOSITY verbose\n$script", on_error_stop => 0);
+	return $errors =~ /((?:ERROR|FATAL|PANIC|error): .*)/g;
+}
+
+# The last page's records carry only a short check, so lipp_verify is the judge of what passes.
+for my $limit ('0', '1GB')
+{
+	set_limit($node, $limit);
+	my @errors = complaints(join '', map {
+		qq{SELECT checked('SELECT k FROM $_ WHERE k IS NOT NULL') FROM lipp_verify('${_}_k');
+		SET enable_seqscan = off; SELECT count(*) FROM $_ WHERE k > 0; SELECT max(k) FROM $_;}
+	} @mutants);
+	cmp_ok(scalar @errors, '>', $MUTANTS / 2, "most mutations are noticed, with a limit of $limit");
+	is(join("\n", grep { !/^ERROR:  XX00[12]/ } @errors), '', 'and the rest change no answer');
+}
+is(join("\n", grep { !/^ERROR:  XX00[12]/ } complaints(join '', map {
+			"INSERT INTO $_ SELECT 0, g FROM generate_series(1, 1200) g; VACUUM $_;\n" } @tables)),
+	'', 'writes and VACUUM fail in no other way');
+
+sql($node, join '', map { "REINDEX INDEX ${_}_k;" } @tables);
+index_is_right($node, $_, "REINDEX mends $_") for sort keys %cases;
+
+done_testing();
