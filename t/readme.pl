@@ -1,0 +1,30 @@
+# The SQL in the README and the manual runs as written.
+use strict;
+use warnings;
+use LippTest;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = start_node('main');
+sql($node, 'CREATE DATABASE reader');
+
+sub output_of
+{
+	my ($page) = @_;
+	my @examples = slurp_file($page) =~ /^```sql\n(.*?)^```/gms;
+	my (undef, $output, $errors) = $node->psql('reader', join '', @examples);
+	ok(@examples, "$page has examples");
+	is($errors, '', 'they run without complaint');
+	return $output;
+}
+
+my $output = output_of('README.md');
+like($output, qr/^Index Scan using readings_id on readings$/m, 'the planner picks lipp unaided');
+like($output, qr/^4242\|6$/m, 'the row is found');
+like($output, qr/^t\|100000\|\d+\|\d$/m, 'in a resident tree');
+
+like(output_of('docs/operations.md'), qr/^readings_id\|readings\|t\|100000\|/m, 'the view lists the index');
+output_of('docs/reference.md');
+wait_until($node, q{SELECT limit_bytes = pg_size_bytes('8GB') FROM lipp_memory()});
+
+done_testing();
