@@ -136,6 +136,7 @@ sub start_pgbench
 	my $directory = PostgreSQL::Test::Utils::tempdir();
 	my $run = { output => '' };
 	my @files;
+	local $ENV{PGAPPNAME} = 'pgbench';
 	while (my ($weight, $text) = splice @scripts, 0, 2)
 	{
 		my $file = "$directory/" . @files;
