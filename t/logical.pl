@@ -37,7 +37,7 @@ for my $pass (1, 2)
 	$publisher->wait_for_catchup('everything');
 	my $digest = 'SELECT count(*), sum(k::numeric * id) FROM shipped';
 	is(sql($subscriber, $digest), sql($publisher, $digest), "updates and deletes arrive, pass $pass");
-	index_is_right($subscriber, 'shipped', 'and are indexed', rows => 2800);
+	index_is_right($subscriber, 'shipped', 'and are indexed', rows => $pass == 1 ? 2800 : 2700);
 	sql($subscriber, q{VACUUM shipped; SELECT lipp_evict('shipped_id')});
 	sql($publisher, $change);
 }

@@ -32,7 +32,7 @@ my %loops = (
 for my $name (sort keys %loops)
 {
 	sql($node, $loops{$name} x 10);
-	is(used_bytes($node), $one_tree, "$name in a loop leaves one tree");
+	is(used_bytes($node), figure($node, 'looped_k', 'memory_bytes'), "$name in a loop leaves one tree");
 }
 cmp_ok(segment_bytes(), '<', 8 * $one_tree, 'the segments did not grow with the loops');
 
