@@ -28,6 +28,21 @@ sql($node, "INSERT INTO large SELECT g, scrambled(-g) FROM generate_series(1, 50
 $ROWS += 500000;
 becomes_resident_under_timeouts('run and long log');
 
+# Unless it is cancelled, a load sorts a long log, and so gets the tree that a build would.
+create_table($node, 'merged', 50000);
+sql($node, q{
+	INSERT INTO merged SELECT g, g FROM generate_series(1, 100000) g;
+	DELETE FROM merged WHERE id % 100 = 0;
+	SET maintenance_work_mem = '1MB';
+	SELECT lipp_evict('merged_k'), lipp_prewarm('merged_k')});
+is(figure($node, 'merged_k', 'entries, adjustments, tail_records'), '150000|0|100000', 'a long log is loaded in bulk');
+sql($node, 'INSERT INTO merged VALUES (0, 0)');
+index_is_right($node, 'merged', 'into a tree that goes on from there', rows => 148501);
+sql($node, q{
+	SET maintenance_work_mem = '1MB'; SET temp_file_limit = 0;
+	SELECT lipp_evict('merged_k'), lipp_prewarm('merged_k')});
+index_is_right($node, 'merged', 'a load does not fail on temp_file_limit', rows => 148501);
+
 fails_with($node, "SET statement_timeout = '20ms'; $_", $cancelled, "cancelled: $_")
   for 'REINDEX INDEX large_k', q{SELECT lipp_verify('large_k')}, 'VACUUM (INDEX_CLEANUP on) large',
   'SET enable_indexscan = off; SELECT count(*) FROM large WHERE k IS NOT NULL';

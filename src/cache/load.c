@@ -1,12 +1,13 @@
 /*
  * Loading a tree: the run, shard by shard, and then the log. The progress lives in shared
- * memory, so a load that is cancelled goes on with the next query.
+ * memory, so a load that is cancelled goes on with the next query. A long log is sorted and
+ * merged in instead, which is quicker. That cannot be resumed, so it is tried only once.
  */
 #include "cache/internal.h"
 
+#include "cache/feed.h"
 #include "compat.h"
 #include "miscadmin.h"
-#include "storage/bufmgr.h"
 #include "storage/latch.h"
 #include "utils/wait_event.h"
 
@@ -27,24 +28,29 @@ typedef struct Load
 	Residence *home;
 	uint64 home_id;
 	void (*progress)(uint64 entries);
-	BufferAccessStrategy strategy;
-	Run run;
-	uint64 taken;
-	uint64_t *entries; /* the next `buffered` of the run */
-	size_t buffered;
+	Progress begun_at;
 } Load;
 
-/* With the driver held. Appends from now on reach the residence, and earlier ones the state. */
+/* Appends from now on reach the residence, and earlier ones the state. */
+static StoreState
+learn_log_end(const Load *load)
+{
+	StoreState state;
+
+	store_read_state(&load->cache->store, &state);
+	residence_notify(load->home, load->home_id, state.end, state.meta.removals_end);
+	return state;
+}
+
+/* With the driver held. */
 static bool
-create_tree(Load *load)
+create_tree(Load *load, bool may_merge)
 {
 	Cache *cache = load->cache;
 	Residence *home = load->home;
 	uint64 tree_id = shared_new_id();
-	StoreState state;
+	StoreState state = learn_log_end(load);
 
-	store_read_state(&cache->store, &state);
-	residence_notify(home, load->home_id, state.end, state.meta.removals_end);
 	cache->tree_id = 0;
 	cache->tree.owner = &home->bytes;
 
@@ -52,8 +58,7 @@ create_tree(Load *load)
 
 	if (header == TREE_NO_REF)
 		return false;
-	home->run = state.meta.run;
-	home->run_taken = 0;
+	home->progress = (Progress){state.meta.run, 0, may_merge && feed_should_merge(&state)};
 	SpinLockAcquire(&home->mutex);
 	home->status.tree_id = tree_id;
 	home->status.header = header;
@@ -68,6 +73,7 @@ static Outcome
 begin_or_resume(Load *load)
 {
 	Residence *home = load->home;
+	bool may_merge = true;
 
 	for (;;)
 	{
@@ -75,15 +81,17 @@ begin_or_resume(Load *load)
 
 		Status status = residence_status(home);
 		bool ours = status.id == load->home_id && status.state != TREE_READY;
+		bool abandoned = status.state == TREE_LOADING && home->progress.merging;
 
-		if (ours && status.state == TREE_DISTRUSTED)
+		may_merge = may_merge && !abandoned;
+		if (ours && (status.state == TREE_DISTRUSTED || abandoned))
 			residence_free_tree(home);
 
-		bool begun = ours && (status.state == TREE_LOADING || create_tree(load));
+		bool begun =
+			ours && ((status.state == TREE_LOADING && !abandoned) || create_tree(load, may_merge));
 
 		status = residence_status(home);
-		load->run = home->run;
-		load->taken = home->run_taken;
+		load->begun_at = home->progress;
 		LWLockRelease(&home->driver);
 		if (begun)
 			handle_attach_tree(load->cache, &status);
@@ -102,39 +110,48 @@ is_still_loading(const Load *load)
 	return status.tree_id == load->cache->tree_id && status.state == TREE_LOADING;
 }
 
-/* With the driver held. */
+/* With the driver held. The tree now has the log up to the feed's point. */
+static void
+finish_merge(Load *load, const Feed *feed)
+{
+	Residence *home = load->home;
+
+	home->progress.merging = false;
+	home->progress.run_taken = home->progress.run.entries;
+	SpinLockAcquire(&home->mutex);
+	home->status.applied = feed->point;
+	residence_publish(home);
+}
+
+/* With the driver held. An empty feed ends the bulk load. */
 static TreeResult
-add_shard(Load *load, size_t offered, size_t *taken)
+add_shard(Load *load, Feed *feed)
 {
 	Cache *cache = load->cache;
 	volatile TreeResult result = TREE_UNCHANGED;
+	size_t taken = 0;
 
 	BEGIN_TREE_CHANGE(cache);
 	{
-		result = tree_load(&cache->tree, load->entries, offered, taken);
-		load->home->run_taken = load->taken += *taken;
-		if (load->taken == load->run.entries)
+		if (feed->buffered > 0)
+			result = tree_load(&cache->tree, feed->entries, feed->buffered, &taken);
+		else
 			tree_load_finish(&cache->tree);
 	}
 	END_TREE_CHANGE(cache);
+	if (feed->merged == NULL)
+		load->home->progress.run_taken = feed->taken + taken;
+	else if (feed->buffered == 0)
+		finish_merge(load, feed);
+	feed_take(feed, taken);
 	return result;
 }
 
 static Outcome
-load_shard(Load *load)
+load_shard(Load *load, Feed *feed)
 {
 	Cache *cache = load->cache;
-	size_t words = cache->store.words;
-	size_t wanted = Min(TREE_LOAD_ENTRIES, load->run.entries - load->taken);
-	size_t taken = 0;
 
-	if (!store_read_run(&cache->store, &load->run, load->taken + load->buffered,
-						load->entries + load->buffered * words, wanted - load->buffered,
-						load->strategy))
-	{
-		residence_drop_tree(load->home, cache->tree_id);
-		return INTERRUPTED;
-	}
 	residence_drive(load->home);
 	if (!is_still_loading(load))
 	{
@@ -142,40 +159,46 @@ load_shard(Load *load)
 		return INTERRUPTED;
 	}
 
-	TreeResult result = add_shard(load, wanted, &taken);
+	TreeResult result = add_shard(load, feed);
 
 	LWLockRelease(&load->home->driver);
-	load->buffered = wanted - taken;
-	memmove(load->entries, load->entries + taken * words, entry_bytes(load->buffered, words));
 	if (result == TREE_UNSORTED)
-		store_corrupt(&cache->store, load->run.root, "the sorted run is out of order");
+		store_corrupt(&cache->store, load->begun_at.run.root, "the sorted run is out of order");
 
 	/* The shard that did not fit is counted apart. */
-	double rest = (double) (load->run.entries - load->taken - load->buffered);
+	double seen = (double) (feed->taken + feed->buffered);
 
-	if (result == TREE_NO_MEMORY &&
-		!make_room(cache, rest / (double) (load->taken + load->buffered)))
+	if (result == TREE_NO_MEMORY && !make_room(cache, Max((double) feed->expected / seen - 1, 0)))
 		return REFUSED;
 	return LOADED;
 }
 
 static Outcome
-load_run(Load *load)
+load_in_bulk(Load *load)
 {
+	Store *store = &load->cache->store;
+	const Progress *start = &load->begun_at;
+	Feed feed =
+		start->merging ? feed_merged(store) : feed_from_run(store, &start->run, start->run_taken);
 	Outcome outcome = LOADED;
 
-	load->strategy = GetAccessStrategy(BAS_BULKREAD);
-	load->entries =
-		palloc(entry_bytes(Min(TREE_LOAD_ENTRIES, load->run.entries), load->cache->store.words));
-	while (outcome == LOADED && load->taken < load->run.entries)
+	if (start->merging)
+		learn_log_end(load);
+	for (bool more = true; more && outcome == LOADED;)
 	{
 		CHECK_FOR_INTERRUPTS();
-		outcome = load_shard(load);
+		if (!feed_fill(&feed))
+		{
+			residence_drop_tree(load->home, load->cache->tree_id);
+			outcome = INTERRUPTED;
+			break;
+		}
+		more = feed.buffered > 0;
+		outcome = load_shard(load, &feed);
 		if (load->progress != NULL)
-			load->progress(load->taken);
+			load->progress(feed.taken);
 	}
-	pfree(load->entries);
-	FreeAccessStrategy(load->strategy);
+	feed_end(&feed);
 	return outcome;
 }
 
@@ -188,7 +211,7 @@ load_tree(Load *load)
 
 	janitor_summon();
 	if (outcome == LOADED)
-		outcome = load_run(load);
+		outcome = load_in_bulk(load);
 	if (outcome != LOADED)
 		return outcome;
 	if (!catch_up(cache, residence_status(home).log_end))

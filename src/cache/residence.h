@@ -47,6 +47,14 @@ typedef struct Status
 	uint64 loads;
 } Status;
 
+/* How far a load has got. */
+typedef struct Progress
+{
+	Run run;
+	uint64 run_taken; /* of its entries */
+	bool merging;     /* the log is being merged in, from one process's own sort */
+} Progress;
+
 /* Why and when the tree last did not fit. */
 typedef struct Refusal
 {
@@ -78,8 +86,7 @@ typedef struct Residence
 
 	/* Held for each step of a load or catch-up, and to drop the tree. */
 	LWLock driver pg_attribute_aligned(64);
-	Run run;          /* being loaded */
-	uint64 run_taken; /* of its entries */
+	Progress progress;
 	pg_atomic_uint64 bytes;
 	pg_atomic_uint64 last_used;
 	Refusal refusal;
