@@ -24,7 +24,8 @@ my $build = start_pgbench($node, '--transactions=1',
 	1 => 'CREATE INDEX CONCURRENTLY watched_paused ON watched USING lipp (public.pausing(k));');
 wait_until($node, q{SELECT count(*) = 1 FROM pg_locks WHERE NOT granted});
 is(sql($node, 'SELECT phase, blocks_done, blocks_total FROM pg_stat_progress_create_index'),
-	'building index: scanning table|27|55', 'a build reports its scan');
+	'building index: scanning table|27|' . sql($node, q{SELECT pg_relation_size('watched') / 8192}),
+	'a build reports its scan');
 
 # An open writer holds the build up again, with its last counts still shown.
 $session->query_safe('BEGIN; LOCK watched IN ROW EXCLUSIVE MODE; SELECT pg_advisory_unlock(1)');

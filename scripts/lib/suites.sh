@@ -40,6 +40,10 @@ show() {
 # Records a program that prove ran, and shows why it failed.
 prove_ended() {
 	local test=$1 status=$2 seconds=$3 log=$4 checks file
+	if ((status == 0)) && grep -q '\.\. skipped: ' "$log"; then
+		printf '%-7s %-44s %s\n' skipped "$test" "$(sed -n 's/.*\.\. skipped: //p' "$log")"
+		return
+	fi
 	checks=$(sed -n 's/^Files=1, Tests=\([0-9]*\),.*/\1/p' "$log")
 	record "$test" "$status" "$seconds s, ${checks:-0} checks"
 	((status != 0)) || return 0
