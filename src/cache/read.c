@@ -18,7 +18,7 @@ enter_after_catching_up(Cache *cache, uint64 *removals_end)
 		return false;
 
 	/* Later records may have come, but the caller cannot depend on those. */
-	LWLockAcquire(shared_own_gate(), LW_SHARED);
+	shared_enter_gate();
 	status = residence_status(cache->home);
 	if (status.tree_id == cache->tree_id && status.state == TREE_READY)
 		return true;
@@ -31,7 +31,7 @@ tree_enter(Cache *cache, uint64 *removals_end)
 {
 	if (likely(cache->home != NULL && cache->tree_id != 0))
 	{
-		LWLockAcquire(shared_own_gate(), LW_SHARED);
+		shared_enter_gate();
 		*removals_end = pg_atomic_read_u64(&cache->home->removals_end);
 		pg_read_barrier();
 		if (likely(pg_atomic_read_u64(&cache->home->current_tree) == cache->tree_id))
@@ -44,7 +44,7 @@ tree_enter(Cache *cache, uint64 *removals_end)
 void
 tree_leave(void)
 {
-	LWLockRelease(shared_own_gate());
+	shared_leave_gate();
 }
 
 void

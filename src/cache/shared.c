@@ -55,7 +55,10 @@ initialize(Shared *block)
 	for (int i = 0; i < TRANCHES; i++)
 		block->tranches[i] = LWLockNewTrancheId();
 	for (int i = 0; i < GATES; i++)
+	{
 		LWLockInitialize(&block->gates[i].lock, block->tranches[TRANCHE_GATE]);
+		pg_atomic_init_u32(&block->gates[i].passers, 0);
+	}
 	for (int i = 0; i < KEY_LOCKS; i++)
 		LWLockInitialize(&block->key_locks[i].lock, block->tranches[TRANCHE_KEY]);
 	LWLockInitialize(&block->registry_lock, block->tranches[TRANCHE_REGISTRY]);
@@ -114,18 +117,43 @@ shared_memory_limit(void)
 	return pg_atomic_read_u64(&shared->memory_limit);
 }
 
-LWLock *
-shared_own_gate(void)
+static Gate *
+own_gate(void)
 {
-	return &shared->gates[(unsigned) MyProcPid % GATES].lock;
+	return &shared->gates[(unsigned) MyProcPid % GATES];
+}
+
+static void
+wait_until_empty(Gate *gate)
+{
+	LWLockAcquire(&gate->lock, LW_EXCLUSIVE);
+	LWLockRelease(&gate->lock);
+}
+
+/* An LWLock lets shared lockers past a waiting exclusive one, which busy writers would starve. */
+void
+shared_enter_gate(void)
+{
+	Gate *gate = own_gate();
+
+	if (unlikely(pg_atomic_read_u32(&gate->passers) > 0))
+		wait_until_empty(gate);
+	LWLockAcquire(&gate->lock, LW_SHARED);
+}
+
+void
+shared_leave_gate(void)
+{
+	LWLockRelease(&own_gate()->lock);
 }
 
 void
 shared_pass_all_gates(void)
 {
-	for (int i = 0; i < GATES; i++)
+	for (Gate *gate = shared->gates; gate < shared->gates + GATES; gate++)
 	{
-		LWLockAcquire(&shared->gates[i].lock, LW_EXCLUSIVE);
-		LWLockRelease(&shared->gates[i].lock);
+		pg_atomic_fetch_add_u32(&gate->passers, 1);
+		wait_until_empty(gate);
+		pg_atomic_fetch_sub_u32(&gate->passers, 1);
 	}
 }

@@ -36,6 +36,16 @@ typedef union PaddedLock
 	char line[64];
 } PaddedLock;
 
+typedef union Gate
+{
+	struct
+	{
+		LWLock lock;
+		pg_atomic_uint32 passers; /* who wait for the gate to empty */
+	};
+	char line[64];
+} Gate;
+
 typedef struct Segment
 {
 	dsm_handle handle;
@@ -47,7 +57,7 @@ typedef struct Segment
 typedef struct Shared
 {
 	/* A process holds its gate, shared, while it is inside any tree. */
-	PaddedLock gates[GATES];
+	Gate gates[GATES];
 	PaddedLock key_locks[KEY_LOCKS];
 	int tranches[TRANCHES];
 	pg_atomic_uint64 last_id; /* of residences and trees; none is used twice */
@@ -76,7 +86,8 @@ extern Shared *shared;
 extern void shared_init(void);
 extern void shared_attach(void);
 extern uint64 shared_memory_limit(void);
-extern LWLock *shared_own_gate(void);
+extern void shared_enter_gate(void);
+extern void shared_leave_gate(void);
 /* Returns once everybody who was inside a tree has left it. */
 extern void shared_pass_all_gates(void);
 
