@@ -71,7 +71,7 @@ lipp_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	if (stats == NULL)
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
 
-	/* This also finds the pages of a compaction that was cut short. */
+	/* The free space map is not logged, so a crash may have emptied it. */
 	stats->pages_free = store_record_free_pages(&cache->store, info->strategy);
 	store_read_state(&cache->store, &state);
 	if (store_wants_compaction(&state, cache_availability(cache) == CACHE_REFUSED))

@@ -50,14 +50,16 @@ store_create_init_fork(Store *store)
 	write_empty_store(store, INIT_FORKNUM, &meta);
 }
 
-/* From here on, the pages of a run that was never finished count as free. */
-static void
+/* Returns whether the last run was never finished. Its pages count as free from here on. */
+static bool
 begin_run(Store *store, StoreMeta *meta)
 {
 	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, meta);
+	bool unfinished = meta->newest_run_id != meta->run.id;
 
 	meta->newest_run_id++;
 	write_meta(buffer, meta, RelationNeedsWAL(store->index));
+	return unfinished;
 }
 
 /*
@@ -143,7 +145,8 @@ store_compact(Store *store, int memory_kb, BufferAccessStrategy strategy)
 	Run run = {.covers = store_stream_point(compaction.stream)};
 	StoreMeta meta;
 
-	begin_run(store, &meta);
+	if (begin_run(store, &meta))
+		store_record_free_pages(store, strategy);
 	run_write(store, &meta, &run, next_to_keep, &compaction, strategy);
 	store_stream_end(compaction.stream);
 	switch_to_run(store, &run);
