@@ -64,6 +64,7 @@ ALWAYS_INLINE bool
 entry_less(const uint64_t *a, const uint64_t *b, size_t words)
 {
 	if (words == 2)
+		/* NOLINTNEXTLINE(clang-analyzer-core.Undefined*): it loses sight of the cast. */
 		return ((DoubleWord) a[0] << 64 | a[1]) < ((DoubleWord) b[0] << 64 | b[1]);
 
 	size_t word = entry_first_difference(a, b, words);
