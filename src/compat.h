@@ -32,11 +32,18 @@
 #define is_autovacuum_worker() AmAutoVacuumWorkerProcess()
 #define array_length_estimate(root, array) estimate_array_length(root, array)
 #define restrict_search_path() RestrictSearchPath()
+#define refuse_old_snapshot(snapshot, relation) ((void) 0)
 #else
 #define named_wait_event(name) PG_WAIT_EXTENSION
 #define is_autovacuum_worker() IsAutoVacuumWorkerProcess()
 #define array_length_estimate(root, array) estimate_array_length(array)
 #define restrict_search_path() ((void) 0)
+/* A tree has no LSN to tell whether anything was removed early, so age alone decides. */
+#define refuse_old_snapshot(snapshot, relation)                                                    \
+	(old_snapshot_threshold >= 0 && (snapshot)->snapshot_type == SNAPSHOT_MVCC &&                  \
+			 !XLogRecPtrIsInvalid((snapshot)->lsn)                                                 \
+		 ? TestForOldSnapshot_impl(snapshot, relation)                                             \
+		 : (void) 0)
 #endif
 
 #if PG_VERSION_NUM >= 180000

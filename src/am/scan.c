@@ -3,6 +3,7 @@
 
 #include "miscadmin.h"
 #include "pgstat.h"
+#include "storage/bufmgr.h"
 #include "utils/snapmgr.h"
 
 #define TIDS_AT_ONCE 512
@@ -93,6 +94,7 @@ next_batch(IndexScanDesc scan, LippScan *state)
 	} while (state->batch.count == 0 && !state->cursor.finished);
 	if (scan->xs_want_itup)
 		visibility_check_batch(scan, state);
+	refuse_old_snapshot(scan->xs_snapshot, scan->indexRelation);
 	return state->batch.count > 0;
 }
 
