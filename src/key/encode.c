@@ -106,8 +106,8 @@ column_is_null(const KeyColumn *column, const uint64_t *entry)
 }
 
 /* The tuple always has a NULL bitmap, so its layout is known before the values are. */
-bool
-key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
+static pg_noinline bool
+decode_columns(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 {
 	uint8 *present = (uint8 *) tuple + sizeof(IndexTupleData);
 	size_t size = IndexInfoFindDataOffset(INDEX_NULL_MASK);
@@ -130,6 +130,23 @@ key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 	}
 	tuple->header.t_info = (uint16) (size | INDEX_NULL_MASK);
 	return exact;
+}
+
+/* The commonest key, one ascending integer or time, is the top of the first word. */
+bool
+key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
+{
+	const KeyColumn *column = &layout->columns[0];
+	size_t start = IndexInfoFindDataOffset(0);
+
+	if (layout->column_count > 1 || column->type->kind != CODE_SIGNED || column->descending ||
+		column_is_null(column, entry))
+		return decode_columns(layout, entry, tuple);
+	store_att_byval((char *) tuple + start,
+					(Datum) ((entry[0] ^ UINT64CONST(1) << 63) >> (64 - column->bits)),
+					column->length);
+	tuple->header.t_info = (uint16) (start + (size_t) column->length);
+	return true;
 }
 
 bool
