@@ -15,7 +15,9 @@ def _queries(context: Context, table: Table) -> dict[str, str]:
     start = table.rows // 10
     low, high = nth_key(start), nth_key(start + RANGE_ROWS - 1)
     # An unindexed table, so that the plan shows only the inner side's index.
+    # Its keys are scattered: neighbours would get a merge join, not probes.
     context.db.run(f"CREATE TEMP TABLE few AS SELECT k FROM {table.name} "
+                   f"ORDER BY hashint8(v) "
                    f"LIMIT {min(ARRAY_KEYS, table.rows // 1000)}; ANALYZE few")
     keys = context.db.value("SELECT array_agg(k)::text FROM few")
     select = f"SELECT sum(v) FROM {table.name}"
