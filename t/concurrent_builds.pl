@@ -8,7 +8,7 @@ use Test::More;
 seed_random();
 my $node = start_node('main');
 create_table($node, 'busy', 30000);
-sql($node, 'CREATE INDEX ON busy (id)');
+sql($node, 'CREATE INDEX ON busy (id); ALTER TABLE busy SET (parallel_workers = 1)');
 
 # Each client has its own rows, so none waits for another.
 my $writers = start_pgbench($node, '--client=3 --time=8', 1 => q{

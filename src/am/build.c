@@ -1,7 +1,6 @@
 /* CREATE INDEX: sort the table's rows, write them as the store's run, and load the tree. */
-#include "am/rows.h"
+#include "am/collection.h"
 
-#include "access/tableam.h"
 #include "catalog/index.h"
 #include "commands/progress.h"
 #include "pgstat.h"
@@ -23,7 +22,7 @@ typedef struct Build
 	LippIndex *index;
 	Relation heap;
 	const IndexInfo *info;
-	Rows rows;
+	Collection collection;
 	int64 written;
 	bool has_live_key;
 	EntryRange live_key; /* of the latest live row, if the index is unique */
@@ -85,7 +84,7 @@ static const uint64_t *
 next_to_write(void *argument)
 {
 	Build *build = argument;
-	const uint64_t *entry = sorter_next(build->rows.sorter);
+	const uint64_t *entry = sorter_next(build->collection.rows.sorter);
 
 	if (entry != NULL && build->info->ii_Unique)
 		check_unique(build, entry);
@@ -125,22 +124,21 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 
 	lipp_require_standard_operators(relation);
 	report_phase(PHASE_SCANNING, 0);
-	build.rows = rows_begin(build.index->layout);
-	result->heap_tuples =
-		table_index_build_scan(heap, relation, info, true, true, rows_add, &build.rows, NULL);
-	result->index_tuples = (double) build.rows.count;
+	collection_scan(&build.collection, heap, relation, info);
+	report_phase(PHASE_SORTING, 0);
+	collection_sort(&build.collection);
+	*result = build.collection.found;
 
-	report_phase(PHASE_SORTING, build.rows.count);
-	sorter_sort(build.rows.sorter);
-	report_phase(PHASE_WRITING, build.rows.count);
+	int64 entries = (int64) result->index_tuples;
+
+	report_phase(PHASE_WRITING, entries);
 	store_create(&build.index->cache.store, next_to_write, &build);
-	sorter_end(build.rows.sorter);
+	collection_end(&build.collection);
 
-	report_phase(PHASE_LOADING, build.rows.count);
+	report_phase(PHASE_LOADING, entries);
 	cache_tidy_if_due();
 	lipp_index_forget(relation);
-	cache_prewarm(&lipp_index(relation)->cache, build.rows.count > 0 ? WARNING : DEBUG1,
-				  report_entries);
+	cache_prewarm(&lipp_index(relation)->cache, entries > 0 ? WARNING : DEBUG1, report_entries);
 	if (info->ii_Unique && is_being_created(&build, relation))
 		note_on_conflict(heap, relation);
 	build.index->built_here = true;

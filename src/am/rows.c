@@ -1,11 +1,9 @@
 #include "am/rows.h"
 
-#include "miscadmin.h"
-
 Rows
-rows_begin(const KeyLayout *layout)
+rows_begin(const KeyLayout *layout, int memory_kb)
 {
-	return (Rows){layout, sorter_begin(layout->words, maintenance_work_mem), 0};
+	return (Rows){layout, sorter_begin(layout->words, memory_kb), 0};
 }
 
 void

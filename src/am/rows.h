@@ -15,7 +15,7 @@ typedef struct Rows
 	int64 count;
 } Rows;
 
-extern Rows rows_begin(const KeyLayout *layout);
+extern Rows rows_begin(const KeyLayout *layout, int memory_kb);
 /* An IndexBuildCallback, whose state is the Rows. */
 extern void rows_add(Relation relation, ItemPointer tid, Datum *values, bool *isnull, bool alive,
 					 void *state);

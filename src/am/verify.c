@@ -64,7 +64,7 @@ collect_rows(Check *check, Relation heap, Snapshot snapshot)
 
 	/* A concurrent build is the kind that scans with an MVCC snapshot. */
 	info->ii_Concurrent = true;
-	check->rows = rows_begin(check->index->layout);
+	check->rows = rows_begin(check->index->layout, maintenance_work_mem);
 	table_index_build_scan(heap, relation, info, true, false, rows_add, &check->rows,
 						   table_beginscan_strat(heap, snapshot, 0, NULL, true, true));
 	sorter_sort(check->rows.sorter);

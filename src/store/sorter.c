@@ -12,10 +12,12 @@
 #define MAX_RUN_BYTES ((size_t) 256 * 1024 * 1024)
 #define MERGE_BUFFER_BYTES ((size_t) 4 * BLCKSZ)
 
-/* A sorted sequence that is being read: all the items, or a piece of one tape. */
+/* A sorted sequence that is being read: the items in memory, or a piece of a tape or an input. */
 typedef struct Source
 {
 	LogicalTape *tape;
+	SortedInput input;
+	void *argument;
 	uint64_t *buffer;
 	const uint64_t *next;
 	const uint64_t *end;
@@ -100,14 +102,32 @@ sorter_add(Sorter *sorter)
 	return sorter->items + sorter->count++ * sorter->words;
 }
 
+void
+sorter_merge_with(Sorter *sorter, SortedInput input, void *argument)
+{
+	MemoryContext caller = MemoryContextSwitchTo(sorter->context);
+	Source *source = palloc(sizeof(Source));
+
+	*source = (Source){.input = input, .argument = argument};
+	sorter->sources = lappend(sorter->sources, source);
+	MemoryContextSwitchTo(caller);
+}
+
 static bool
 refill(const Sorter *sorter, Source *source)
 {
 	size_t wanted = MERGE_BUFFER_BYTES - MERGE_BUFFER_BYTES % entry_bytes(1, sorter->words);
 
+	CHECK_FOR_INTERRUPTS();
+	if (source->input != NULL)
+	{
+		size_t words = source->input(source->argument, &source->next);
+
+		source->end = source->next + words;
+		return words > 0;
+	}
 	if (source->tape == NULL)
 		return false;
-	CHECK_FOR_INTERRUPTS();
 
 	MemoryContext caller = MemoryContextSwitchTo(sorter->context);
 
@@ -163,7 +183,7 @@ sorter_next(Sorter *sorter)
 		source->next += sorter->words;
 		if (source->next == source->end && !refill(sorter, source))
 			binaryheap_remove_first(sorter->heap);
-		else if (sorter->tapes == NULL)
+		else if (sorter->sources == NIL)
 			return source->next;
 		else
 			binaryheap_replace_first(sorter->heap, PointerGetDatum(source));

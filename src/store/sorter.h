@@ -21,6 +21,9 @@ typedef struct Sorter Sorter;
 extern Sorter *sorter_begin(size_t words, int memory_kb);
 /* Room for one more item, to be filled in at once. */
 extern uint64_t *sorter_add(Sorter *sorter);
+/* Items that are sorted already. Points at some more, and returns their words; 0 at the end. */
+typedef size_t (*SortedInput)(void *argument, const uint64_t **items);
+extern void sorter_merge_with(Sorter *sorter, SortedInput input, void *argument);
 extern void sorter_sort(Sorter *sorter);
 /* Valid until the next call; NULL at the end. */
 extern const uint64_t *sorter_next(Sorter *sorter);

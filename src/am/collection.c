@@ -1,0 +1,227 @@
+#include "am/collection.h"
+
+#include "access/table.h"
+#include "access/tableam.h"
+#include "access/xact.h"
+#include "catalog/index.h"
+#include "miscadmin.h"
+#include "optimizer/optimizer.h"
+#include "storage/bufmgr.h"
+#include "storage/proc.h"
+#include "storage/shm_mq.h"
+#include "utils/snapmgr.h"
+
+#define QUEUE_BYTES ((size_t) 512 * 1024)
+#define MESSAGE_WORDS 4096
+
+typedef enum SharedPart
+{
+	PART_COMMON = 1,
+	PART_TABLE_SCAN,
+	PART_QUEUES
+} SharedPart;
+
+typedef struct SharedScan
+{
+	Oid heap;
+	Oid index;
+	bool concurrent;
+	int memory_kb; /* for each process */
+	slock_t mutex; /* guards what the workers found */
+	IndexBuildResult found;
+	bool broken_hot_chain;
+} SharedScan;
+
+PGDLLEXPORT void lipp_build_worker_main(dsm_segment *segment, shm_toc *parts);
+
+static shm_mq *
+queue_of(shm_toc *parts, int worker)
+{
+	return (shm_mq *) ((char *) shm_toc_lookup(parts, PART_QUEUES, false) +
+					   (size_t) worker * QUEUE_BYTES);
+}
+
+/* Without `parts`, the share is the whole table. */
+static IndexBuildResult
+scan_share(Rows *rows, Relation heap, Relation relation, IndexInfo *info, shm_toc *parts)
+{
+	TableScanDesc scan =
+		parts != NULL
+			? table_beginscan_parallel(heap, shm_toc_lookup(parts, PART_TABLE_SCAN, false))
+			: NULL;
+	double heap_tuples = table_index_build_scan(heap, relation, info, true, !IsParallelWorker(),
+												rows_add, rows, scan);
+
+	return (IndexBuildResult){heap_tuples, (double) rows->count};
+}
+
+static void
+add_found(IndexBuildResult *total, IndexBuildResult share)
+{
+	total->heap_tuples += share.heap_tuples;
+	total->index_tuples += share.index_tuples;
+}
+
+/* An empty message ends the share, so that the leader can tell that from a lost worker. */
+static void
+send_share(const Rows *rows, shm_mq_handle *queue)
+{
+	size_t words = rows->layout->words;
+	uint64_t message[MESSAGE_WORDS];
+	const uint64_t *entry = sorter_next(rows->sorter);
+	size_t used;
+
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		for (used = 0; entry != NULL && used + words <= MESSAGE_WORDS; used += words)
+		{
+			entry_copy(message + used, entry, words);
+			entry = sorter_next(rows->sorter);
+		}
+	} while (shm_mq_send(queue, entry_bytes(1, used), message, false, true) == SHM_MQ_SUCCESS &&
+			 used > 0);
+}
+
+/* The leader's locks cover its workers, so any mode will do. */
+void
+lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
+{
+	SharedScan *common = shm_toc_lookup(parts, PART_COMMON, false);
+	shm_mq *queue = queue_of(parts, ParallelWorkerNumber);
+
+	shm_mq_set_sender(queue, MyProc);
+
+	shm_mq_handle *output = shm_mq_attach(queue, segment, NULL);
+	Relation heap = table_open(common->heap, AccessShareLock);
+	Relation relation = index_open(common->index, AccessShareLock);
+	IndexInfo *info = BuildIndexInfo(relation);
+	Rows rows = rows_begin(key_layout(relation), common->memory_kb);
+
+	info->ii_Concurrent = common->concurrent;
+
+	IndexBuildResult found = scan_share(&rows, heap, relation, info, parts);
+
+	SpinLockAcquire(&common->mutex);
+	add_found(&common->found, found);
+	common->broken_hot_chain |= info->ii_BrokenHotChain;
+	SpinLockRelease(&common->mutex);
+	sorter_sort(rows.sorter);
+	send_share(&rows, output);
+	sorter_end(rows.sorter);
+	index_close(relation, AccessShareLock);
+	table_close(heap, AccessShareLock);
+}
+
+/* A worker sends its own error before it detaches, and that is the better one. */
+static size_t
+receive_share(void *queue, const uint64_t **items)
+{
+	Size bytes;
+	void *message;
+
+	if (shm_mq_receive(queue, &bytes, &message, false) != SHM_MQ_SUCCESS)
+	{
+		CHECK_FOR_INTERRUPTS();
+		ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+				errmsg("lost connection to parallel worker"));
+	}
+	*items = message;
+	return bytes / sizeof(uint64_t);
+}
+
+static void *
+add_part(shm_toc *parts, SharedPart part, size_t bytes)
+{
+	void *memory = shm_toc_allocate(parts, bytes);
+
+	shm_toc_insert(parts, part, memory);
+	return memory;
+}
+
+/* If there is no shared memory or no free worker, the leader is the whole team. */
+static void
+launch_workers(Collection *collection, Relation heap, Relation relation, int wanted)
+{
+	bool concurrent = collection->info->ii_Concurrent;
+
+	collection->snapshot = concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
+	EnterParallelMode();
+
+	ParallelContext *team = collection->team =
+		CreateParallelContext("lipp", "lipp_build_worker_main", wanted);
+	size_t scan_bytes = table_parallelscan_estimate(heap, collection->snapshot);
+
+	shm_toc_estimate_chunk(&team->estimator, sizeof(SharedScan));
+	shm_toc_estimate_chunk(&team->estimator, scan_bytes);
+	shm_toc_estimate_chunk(&team->estimator, (size_t) wanted * QUEUE_BYTES);
+	shm_toc_estimate_keys(&team->estimator, PART_QUEUES);
+	InitializeParallelDSM(team);
+
+	collection->common = add_part(team->toc, PART_COMMON, sizeof(SharedScan));
+	*collection->common =
+		(SharedScan){RelationGetRelid(heap), RelationGetRelid(relation), concurrent,
+					 .memory_kb = maintenance_work_mem / (team->nworkers + 1)};
+	SpinLockInit(&collection->common->mutex);
+	table_parallelscan_initialize(heap, add_part(team->toc, PART_TABLE_SCAN, scan_bytes),
+								  collection->snapshot);
+	add_part(team->toc, PART_QUEUES, (size_t) wanted * QUEUE_BYTES);
+	for (int i = 0; i < team->nworkers; i++)
+		shm_mq_set_receiver(shm_mq_create(queue_of(team->toc, i), QUEUE_BYTES), MyProc);
+	LaunchParallelWorkers(team);
+}
+
+/* Core plans workers for btree only. It does not when it merely empties an index. */
+static int
+workers_wanted(Relation heap, Relation relation)
+{
+	if (RelationGetNumberOfBlocks(heap) == 0 || !ActiveSnapshotSet() || IsInParallelMode())
+		return 0;
+	return plan_create_index_workers(RelationGetRelid(heap), RelationGetRelid(relation));
+}
+
+void
+collection_scan(Collection *collection, Relation heap, Relation relation, IndexInfo *info)
+{
+	int wanted = workers_wanted(heap, relation);
+
+	*collection = (Collection){.info = info};
+	if (wanted > 0)
+		launch_workers(collection, heap, relation, wanted);
+	collection->rows =
+		rows_begin(lipp_index_unopened(relation)->layout,
+				   wanted > 0 ? collection->common->memory_kb : maintenance_work_mem);
+	collection->found = scan_share(&collection->rows, heap, relation, info,
+								   wanted > 0 ? collection->team->toc : NULL);
+}
+
+void
+collection_sort(Collection *collection)
+{
+	ParallelContext *team = collection->team;
+
+	for (int i = 0; team != NULL && i < team->nworkers_launched; i++)
+		sorter_merge_with(
+			collection->rows.sorter, receive_share,
+			shm_mq_attach(queue_of(team->toc, i), team->seg, team->worker[i].bgwhandle));
+
+	/* This waits for each worker's first message, which comes after its counts. */
+	sorter_sort(collection->rows.sorter);
+	if (team == NULL)
+		return;
+	add_found(&collection->found, collection->common->found);
+	collection->info->ii_BrokenHotChain |= collection->common->broken_hot_chain;
+}
+
+void
+collection_end(Collection *collection)
+{
+	sorter_end(collection->rows.sorter);
+	if (collection->team == NULL)
+		return;
+	WaitForParallelWorkersToFinish(collection->team);
+	DestroyParallelContext(collection->team);
+	ExitParallelMode();
+	if (IsMVCCSnapshot(collection->snapshot))
+		UnregisterSnapshot(collection->snapshot);
+}
