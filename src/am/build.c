@@ -124,7 +124,7 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 
 	lipp_require_standard_operators(relation);
 	report_phase(PHASE_SCANNING, 0);
-	collection_scan(&build.collection, heap, relation, info);
+	collection_scan(&build.collection, heap, relation, info, build.index->layout);
 	report_phase(PHASE_SORTING, 0);
 	collection_sort(&build.collection);
 	*result = build.collection.found;

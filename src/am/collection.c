@@ -181,7 +181,8 @@ workers_wanted(Relation heap, Relation relation)
 }
 
 void
-collection_scan(Collection *collection, Relation heap, Relation relation, IndexInfo *info)
+collection_scan(Collection *collection, Relation heap, Relation relation, IndexInfo *info,
+				const KeyLayout *layout)
 {
 	int wanted = workers_wanted(heap, relation);
 
@@ -189,8 +190,7 @@ collection_scan(Collection *collection, Relation heap, Relation relation, IndexI
 	if (wanted > 0)
 		launch_workers(collection, heap, relation, wanted);
 	collection->rows =
-		rows_begin(lipp_index_unopened(relation)->layout,
-				   wanted > 0 ? collection->common->memory_kb : maintenance_work_mem);
+		rows_begin(layout, wanted > 0 ? collection->common->memory_kb : maintenance_work_mem);
 	collection->found = scan_share(&collection->rows, heap, relation, info,
 								   wanted > 0 ? collection->team->toc : NULL);
 }

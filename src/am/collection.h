@@ -21,7 +21,7 @@ typedef struct Collection
 } Collection;
 
 extern void collection_scan(Collection *collection, Relation heap, Relation relation,
-							IndexInfo *info);
+							IndexInfo *info, const KeyLayout *layout);
 /* Completes `found` and the IndexInfo. Then `rows.sorter` gives the entries of all shares. */
 extern void collection_sort(Collection *collection);
 extern void collection_end(Collection *collection);
