@@ -31,7 +31,6 @@ feed_from_run(Store *store, const Run *run, uint64 taken)
 	Feed feed = feed_begin(store, run->entries);
 
 	feed.run = *run;
-	feed.point = run->covers;
 	feed.expected = run->entries;
 	feed.taken = taken;
 	return feed;

@@ -13,7 +13,7 @@ typedef struct Feed
 	BufferAccessStrategy strategy;
 	Run run;
 	StoreStream *merged; /* NULL for the run alone */
-	LogPoint point;      /* the entries are those as of here */
+	LogPoint point;      /* up to which the log is merged */
 	uint64 expected;     /* entries in all */
 	uint64 taken;
 	uint64_t *entries; /* the next `buffered` */

@@ -82,13 +82,13 @@ begin_or_resume(Load *load)
 		Status status = residence_status(home);
 		bool ours = status.id == load->home_id && status.state != TREE_READY;
 		bool abandoned = status.state == TREE_LOADING && home->progress.merging;
+		bool resumable = status.state == TREE_LOADING && !abandoned;
 
 		may_merge = may_merge && !abandoned;
-		if (ours && (status.state == TREE_DISTRUSTED || abandoned))
+		if (ours && !resumable)
 			residence_free_tree(home);
 
-		bool begun =
-			ours && ((status.state == TREE_LOADING && !abandoned) || create_tree(load, may_merge));
+		bool begun = ours && (resumable || create_tree(load, may_merge));
 
 		status = residence_status(home);
 		load->begun_at = home->progress;
