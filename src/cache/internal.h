@@ -30,7 +30,12 @@ handle_tree_is_current(const Cache *cache)
 
 /* read.c. On success the gate is held, and the tree has all that was logged before the call. */
 extern bool tree_enter(Cache *cache, uint64 *removals_end);
-extern void tree_leave(void);
+
+static inline void
+tree_leave(void)
+{
+	shared_leave_gate();
+}
 
 /* catchup.c. Apply the log up to `end` to the attached tree. False if the tree is gone. */
 extern bool catch_up(Cache *cache, uint64 end);

@@ -42,12 +42,6 @@ tree_enter(Cache *cache, uint64 *removals_end)
 }
 
 void
-tree_leave(void)
-{
-	shared_leave_gate();
-}
-
-void
 cache_begin_read(Cache *cache, bool may_load, Reading *reading)
 {
 	StoreMeta meta;
