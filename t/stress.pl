@@ -59,7 +59,7 @@ finish_pgbench($clients, 'no client saw a mismatch');
 finish_pgbench($evictor, 'trees were evicted');
 like($errors, qr/statement timeout/, 'statements were cancelled');
 # The server words a timeout that fires between a statement's steps as a user's request.
-is(join("\n", grep { !/canceling statement|deadlock|does not fit/ } $errors =~ /(ERROR.*|FATAL.*)/g), '',
+is(join("\n", grep { !/statement timeout|due to user request|deadlock|does not fit/ } $errors =~ /(ERROR.*|FATAL.*)/g), '',
 	'and failed in no other way');
 ok($node->log_contains('automatic vacuum of table "postgres.public.busy"'), 'autovacuum ran');
 is(sql($node, 'SET enable_indexscan = off; SELECT count(*) - count(DISTINCT id) FROM busy'), 0, 'no key is duplicated');
