@@ -30,12 +30,13 @@ cassert_fetch() {
 # cassert_build PREFIX
 cassert_build() {
 	local source=$WORK_DIR/cassert/source
-	need_packages gcc make libc6-dev dpkg-dev bzip2 bison flex zlib1g-dev libipc-run-perl ||
+	need_packages gcc make libc6-dev dpkg-dev bzip2 bison flex zlib1g-dev libipc-run-perl \
+		libicu-dev pkg-config ||
 		die "could not install what builds PostgreSQL"
 	say "Building PostgreSQL with assertions in $1; this takes a few minutes, once"
 	cassert_fetch "$WORK_DIR/cassert"
 	quietly env -C "$source" ./configure --prefix="$1" --enable-cassert --enable-tap-tests \
-		--enable-debug --without-readline CFLAGS=-O1
+		--enable-debug --with-icu --without-readline CFLAGS=-O1
 	quietly nice make -C "$source" -s -j "$(nproc)" world-bin
 	quietly make -C "$source" -s install-world-bin
 }
