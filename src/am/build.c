@@ -1,5 +1,5 @@
 /* CREATE INDEX: sort the table's rows, write them as the store's run, and load the tree. */
-#include "am/collection.h"
+#include "am/parallel_build.h"
 
 #include "catalog/index.h"
 #include "commands/progress.h"
@@ -22,7 +22,7 @@ typedef struct Build
 	LippIndex *index;
 	Relation heap;
 	const IndexInfo *info;
-	Collection collection;
+	ParallelBuild parallel;
 	int64 written;
 	bool has_live_key;
 	EntryRange live_key; /* of the latest live row, if the index is unique */
@@ -68,7 +68,7 @@ check_unique(Build *build, const uint64_t *entry)
 	if (build->has_live_key && !entry_less(build->live_key.high, entry, layout->words) &&
 		(build->info->ii_NullsNotDistinct || !key_has_null(layout, entry)))
 	{
-		char *key = lipp_describe_key(build->index, entry);
+		char *key = key_describe(layout, build->index->cache.store.index, entry);
 
 		ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
 				errmsg("could not create unique index \"%s\"", name),
@@ -84,7 +84,7 @@ static const uint64_t *
 next_to_write(void *argument)
 {
 	Build *build = argument;
-	const uint64_t *entry = sorter_next(build->collection.rows.sorter);
+	const uint64_t *entry = sorter_next(build->parallel.rows.sorter);
 
 	if (entry != NULL && build->info->ii_Unique)
 		check_unique(build, entry);
@@ -124,16 +124,16 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 
 	lipp_require_standard_operators(relation);
 	report_phase(PHASE_SCANNING, 0);
-	collection_scan(&build.collection, heap, relation, info, build.index->layout);
+	parallel_build_scan(&build.parallel, heap, relation, info, build.index->layout);
 	report_phase(PHASE_SORTING, 0);
-	collection_sort(&build.collection);
-	*result = build.collection.found;
+	parallel_build_sort(&build.parallel);
+	*result = build.parallel.found;
 
 	int64 entries = (int64) result->index_tuples;
 
 	report_phase(PHASE_WRITING, entries);
 	store_create(&build.index->cache.store, next_to_write, &build);
-	collection_end(&build.collection);
+	parallel_build_end(&build.parallel);
 
 	report_phase(PHASE_LOADING, entries);
 	cache_tidy_if_due();

@@ -1,22 +1,10 @@
-#include "am/lipp.h"
+#include "am/callbacks.h"
 
 #include "commands/vacuum.h"
 #include "fmgr.h"
-#include "miscadmin.h"
+#include "plan/cost.h"
 
-PG_MODULE_MAGIC;
-
-PGDLLEXPORT void _PG_init(void);
 SQL_FUNCTION(lipp_handler);
-
-void
-_PG_init(void)
-{
-	cache_init();
-	lipp_define_options();
-	if (process_shared_preload_libraries_in_progress)
-		lipp_register_rewarming();
-}
 
 Datum
 lipp_handler(PG_FUNCTION_ARGS)
@@ -46,7 +34,7 @@ lipp_handler(PG_FUNCTION_ARGS)
 	routine->ambulkdelete = lipp_bulk_delete;
 	routine->amvacuumcleanup = lipp_vacuum_cleanup;
 	routine->amcanreturn = lipp_can_return;
-	routine->amcostestimate = lipp_estimate_cost;
+	routine->amcostestimate = cost_estimate;
 	routine->amoptions = lipp_parse_options;
 	routine->amvalidate = lipp_validate;
 	routine->ambeginscan = lipp_begin_scan;

@@ -1,174 +1,8 @@
-/* Inserting, and the uniqueness check. */
-#include "am/lipp.h"
+/* Inserting. */
+#include "am/callbacks.h"
 
-#include "access/tableam.h"
-#include "miscadmin.h"
-#include "storage/lmgr.h"
-#include "storage/predicate.h"
-#include "utils/snapmgr.h"
-
-/* A key has many entries only if it has dead versions. Each read may be a pass over the log. */
-#define FEW_RIVALS 16
-#define MANY_RIVALS 32768
-
-typedef enum Verdict
-{
-	KEY_IS_FREE,
-	KEY_IS_TAKEN,
-	KEY_IS_IN_DOUBT /* until another transaction ends */
-} Verdict;
-
-typedef struct UniqueCheck
-{
-	LippIndex *index;
-	Relation heap;
-	ItemPointer tid;
-	EntryRange key;
-	SnapshotData dirty; /* tells whom to wait for */
-} UniqueCheck;
-
-static Verdict
-judge_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
-{
-	Cache *cache = &check->index->cache;
-	ItemPointerData tid;
-	bool all_dead = false;
-
-	CHECK_FOR_INTERRUPTS();
-	key_tid(check->index->layout, rival, &tid);
-	if (ItemPointerEquals(&tid, check->tid))
-		return KEY_IS_FREE;
-	if (!table_index_fetch_tuple_check(check->heap, &tid, &check->dirty, &all_dead))
-	{
-		if (all_dead)
-			cache_kill(cache, reading, rival);
-		return KEY_IS_FREE;
-	}
-	/* A live row at a recycled TID is no rival. */
-	if (cache_removed_since(cache, reading) && !cache_holds(cache, rival))
-		return KEY_IS_FREE;
-	return TransactionIdIsValid(check->dirty.xmin) || TransactionIdIsValid(check->dirty.xmax)
-			   ? KEY_IS_IN_DOUBT
-			   : KEY_IS_TAKEN;
-}
-
-static Verdict
-judge_key(UniqueCheck *check)
-{
-	Cache *cache = &check->index->cache;
-	size_t words = check->index->layout->words;
-	uint64_t few[FEW_RIVALS * ENTRY_MAX_WORDS];
-	uint64_t *rivals = few;
-	Verdict verdict = KEY_IS_FREE;
-	EntryRange rest;
-
-	entry_copy(rest.low, check->key.low, words);
-	entry_copy(rest.high, check->key.high, words);
-	for (size_t limit = FEW_RIVALS;; limit = MANY_RIVALS)
-	{
-		Reading reading;
-
-		cache_begin_read(cache, false, &reading);
-
-		size_t count = cache_read(cache, &reading, &rest, false, rivals, limit);
-
-		cache_end_read(&reading);
-		for (size_t i = 0; i < count && verdict == KEY_IS_FREE; i++)
-			verdict = judge_rival(check, &reading, rivals + i * words);
-		if (verdict != KEY_IS_FREE || count < limit ||
-			!entry_range_after(&rest, rivals + (count - 1) * words, false, words))
-			break;
-		if (rivals == few)
-			rivals = palloc(entry_bytes(MANY_RIVALS, words));
-	}
-	if (rivals != few)
-		pfree(rivals);
-	return verdict;
-}
-
-/*
- * Returns with the key's lock held, under which no entry with this key is added. Nothing can
- * be cancelled meanwhile, so a load or a search of the store comes before the lock.
- */
-static Verdict
-lock_and_judge_key(UniqueCheck *check, LWLock *lock)
-{
-	Cache *cache = &check->index->cache;
-
-	for (;;)
-	{
-		StoreState before;
-
-		cache_prepare(cache);
-		if (likely(cache_availability(cache) == CACHE_RESIDENT))
-		{
-			LWLockAcquire(lock, LW_EXCLUSIVE);
-			return judge_key(check);
-		}
-		store_read_state(&cache->store, &before);
-
-		Verdict verdict = judge_key(check);
-
-		LWLockAcquire(lock, LW_EXCLUSIVE);
-		if (!store_added_since(&cache->store, &before, &check->key))
-			return verdict;
-		LWLockRelease(lock);
-	}
-}
-
-/* CREATE INDEX CONCURRENTLY can offer a row that has been deleted since. */
-static bool
-own_row_is_live(const UniqueCheck *check)
-{
-	ItemPointerData tid = *check->tid;
-
-	return table_index_fetch_tuple_check(check->heap, &tid, SnapshotSelf, NULL);
-}
-
-static void
-report_duplicate(const UniqueCheck *check, const uint64_t *entry)
-{
-	Relation relation = check->index->cache.store.index;
-
-	/* A serialization failure, if there is one, is the better answer. */
-	CheckForSerializableConflictIn(relation, NULL, InvalidBlockNumber);
-
-	char *key = lipp_describe_key(check->index, entry);
-
-	ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
-			errmsg("duplicate key value violates unique constraint \"%s\"",
-				   RelationGetRelationName(relation)),
-			key != NULL ? errdetail("Key %s already exists.", key) : 0,
-			errtableconstraint(check->heap, RelationGetRelationName(relation)));
-}
-
-/* Returns whether the key is known to be unique. */
-static bool
-insert_unique(UniqueCheck *check, const uint64_t *entry, IndexUniqueCheck kind)
-{
-	Cache *cache = &check->index->cache;
-
-	key_range(check->index->layout, entry, &check->key);
-	InitDirtySnapshot(check->dirty);
-	for (;;)
-	{
-		LWLock *lock = cache_key_lock(cache, check->key.low);
-		Verdict verdict = lock_and_judge_key(check, lock);
-		bool accepted = verdict == KEY_IS_FREE || kind == UNIQUE_CHECK_PARTIAL ||
-						(verdict == KEY_IS_TAKEN && !own_row_is_live(check));
-
-		if (accepted && kind != UNIQUE_CHECK_EXISTING)
-			cache_add(cache, entry);
-		LWLockRelease(lock);
-		if (accepted)
-			return verdict == KEY_IS_FREE;
-		if (verdict == KEY_IS_TAKEN)
-			report_duplicate(check, entry);
-		XactLockTableWait(TransactionIdIsValid(check->dirty.xmin) ? check->dirty.xmin
-																  : check->dirty.xmax,
-						  check->heap, check->tid, XLTW_InsertIndex);
-	}
-}
+#include "am/predicate.h"
+#include "am/unique.h"
 
 bool
 lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
@@ -180,19 +14,12 @@ lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 
 	cache_follow(&index->cache);
 	key_encode(index->layout, values, isnull, tid, entry);
-	if (unique && (relation->rd_index->indnullsnotdistinct || !key_has_null(index->layout, entry)))
-	{
-		UniqueCheck check;
-
-		check.index = index;
-		check.heap = heap;
-		check.tid = tid;
-		unique = insert_unique(&check, entry, kind);
-	}
-	else if (kind != UNIQUE_CHECK_EXISTING)
+	if (unique)
+		unique = unique_insert(index, heap, &(UniqueRow){entry, tid}, kind);
+	else
 		cache_add(&index->cache, entry);
 
 	/* Core looked before the entry could be seen, and would miss a reader in between. */
-	CheckForSerializableConflictIn(relation, NULL, InvalidBlockNumber);
+	predicate_check_insert(index, entry);
 	return unique;
 }

@@ -1,19 +1,7 @@
 /* The paper's knobs as storage parameters. */
-#include "am/lipp.h"
+#include "am/callbacks.h"
 
 #include "access/reloptions.h"
-
-typedef struct Options
-{
-	int32 varlena_header;
-	double alpha;
-	double beta;
-	double delta;
-	int kernel;
-	/* btree's, so that its definitions carry over. They have no effect. */
-	int fillfactor;
-	bool deduplicate_items;
-} Options;
 
 static relopt_kind kind;
 
@@ -43,23 +31,12 @@ bytea *
 lipp_parse_options(Datum options, bool validate)
 {
 	static const relopt_parse_elt fields[] = {
-		{"alpha", RELOPT_TYPE_REAL, offsetof(Options, alpha)},
-		{"beta", RELOPT_TYPE_REAL, offsetof(Options, beta)},
-		{"delta", RELOPT_TYPE_REAL, offsetof(Options, delta)},
-		{"kernel", RELOPT_TYPE_ENUM, offsetof(Options, kernel)},
-		{"fillfactor", RELOPT_TYPE_INT, offsetof(Options, fillfactor)},
-		{"deduplicate_items", RELOPT_TYPE_BOOL, offsetof(Options, deduplicate_items)}};
+		{"alpha", RELOPT_TYPE_REAL, offsetof(LippOptions, alpha)},
+		{"beta", RELOPT_TYPE_REAL, offsetof(LippOptions, beta)},
+		{"delta", RELOPT_TYPE_REAL, offsetof(LippOptions, delta)},
+		{"kernel", RELOPT_TYPE_ENUM, offsetof(LippOptions, kernel)},
+		{"fillfactor", RELOPT_TYPE_INT, offsetof(LippOptions, fillfactor)},
+		{"deduplicate_items", RELOPT_TYPE_BOOL, offsetof(LippOptions, deduplicate_items)}};
 
-	return build_reloptions(options, validate, kind, sizeof(Options), fields, lengthof(fields));
-}
-
-TreeOptions
-lipp_tree_options(Relation relation)
-{
-	const Options *set = (const Options *) relation->rd_options;
-
-	if (set == NULL)
-		return (TreeOptions){TREE_DEFAULT_ALPHA, TREE_DEFAULT_BETA, TREE_DEFAULT_DELTA, KERNEL_AUTO,
-							 false};
-	return (TreeOptions){set->alpha, set->beta, set->delta, (TreeKernel) set->kernel, false};
+	return build_reloptions(options, validate, kind, sizeof(LippOptions), fields, lengthof(fields));
 }

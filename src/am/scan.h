@@ -5,7 +5,7 @@
 #ifndef LIPP_AM_SCAN_H
 #define LIPP_AM_SCAN_H
 
-#include "am/lipp.h"
+#include "am/callbacks.h"
 
 #include "access/relscan.h"
 #include "executor/tuptable.h"

@@ -1,5 +1,5 @@
 /* VACUUM: removing dead entries, and compacting the store. */
-#include "am/lipp.h"
+#include "am/callbacks.h"
 
 #include "commands/vacuum.h"
 #include "miscadmin.h"
@@ -21,7 +21,7 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 				 IndexBulkDeleteCallback is_dead, void *argument)
 {
 	LippIndex *index = lipp_index(info->index);
-	Cache *cache = &index->cache;
+	CacheHandle *cache = &index->cache;
 	size_t words = index->layout->words;
 	StoreStream *stream = store_stream_begin(&cache->store, sort_memory_kb(), info->strategy);
 	uint64_t dead[PAGE_ITEM_WORDS];
@@ -65,7 +65,7 @@ lipp_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	if (info->analyze_only)
 		return stats;
 
-	Cache *cache = &lipp_index(info->index)->cache;
+	CacheHandle *cache = &lipp_index(info->index)->cache;
 	StoreState state;
 
 	if (stats == NULL)

@@ -2,7 +2,7 @@
  * Checking operator classes. lipp orders values by their bits and calls no support function,
  * so an operator is right only if it means the same in the type's default btree family.
  */
-#include "am/lipp.h"
+#include "am/callbacks.h"
 
 #include "access/htup_details.h"
 #include "catalog/pg_am.h"

@@ -50,7 +50,7 @@ visibility_check_batch(IndexScanDesc scan, LippScan *state)
 bool
 visibility_check_row(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
 {
-	Cache *cache = &state->index->cache;
+	CacheHandle *cache = &state->index->cache;
 	ItemPointerData tid = scan->xs_heaptid;
 	bool call_again = false;
 	bool all_dead = false;

@@ -14,28 +14,28 @@
 #include "tree/tree.h"
 
 /* One backend's handle. */
-typedef struct Cache
+typedef struct CacheHandle
 {
-	struct Residence *home; /* NULL if there was no memory for one */
-	uint64 home_id;
+	struct Residence *residence; /* NULL if there was no memory for one */
+	uint64 residence_id;
 	uint64 tree_id; /* of the tree that `tree` is attached to */
 	TimestampTz statement;
 	bool in_recovery; /* the log may grow without anybody telling the residence */
 	Tree tree;
 	Store store;
-} Cache;
+} CacheHandle;
 
 /* handle.c */
 extern void cache_init(void);
 /* Fill in the store first. Checks what is resident against it. */
-extern void cache_open(Cache *cache, const TreeOptions *options);
+extern void cache_open(CacheHandle *cache, const TreeOptions *options);
 /* Learn of every record that is in the log now. */
-extern void cache_sync(Cache *cache, StoreState *state);
-extern void cache_follow_recovery(Cache *cache);
+extern void cache_sync(CacheHandle *cache, StoreState *state);
+extern void cache_follow_recovery(CacheHandle *cache);
 
 /* Before each scan or write. */
 static inline void
-cache_follow(Cache *cache)
+cache_follow(CacheHandle *cache)
 {
 	if (cache->in_recovery)
 		cache_follow_recovery(cache);
@@ -49,16 +49,16 @@ typedef struct Reading
 	uint64 removals_end; /* the reading reflects all removals before this */
 } Reading;
 
-extern void cache_begin_read(Cache *cache, bool may_load, Reading *reading);
+extern void cache_begin_read(CacheHandle *cache, bool may_load, Reading *reading);
 extern void cache_end_read(const Reading *reading);
 /* Whether VACUUM may have removed an entry that the reading returned. */
-extern bool cache_removed_since(Cache *cache, const Reading *reading);
-extern bool cache_holds(Cache *cache, const uint64_t *entry);
+extern bool cache_removed_since(CacheHandle *cache, const Reading *reading);
+extern bool cache_holds(CacheHandle *cache, const uint64_t *entry);
 /* Load or catch up now, so that the next read has little to wait for. */
-extern void cache_prepare(Cache *cache);
+extern void cache_prepare(CacheHandle *cache);
 
 static inline size_t
-cache_read(Cache *cache, const Reading *reading, const EntryRange *range, bool backward,
+cache_read(CacheHandle *cache, const Reading *reading, const EntryRange *range, bool backward,
 		   uint64_t *out, size_t limit)
 {
 	return reading->from_tree ? tree_read(&cache->tree, range, backward, out, limit)
@@ -66,26 +66,26 @@ cache_read(Cache *cache, const Reading *reading, const EntryRange *range, bool b
 }
 
 static inline void
-cache_prefetch(const Cache *cache, const Reading *reading, const uint64_t *entry)
+cache_prefetch(const CacheHandle *cache, const Reading *reading, const uint64_t *entry)
 {
 	if (reading->from_tree)
 		tree_prefetch(&cache->tree, entry);
 }
 
 /* write.c */
-extern void cache_add(Cache *cache, const uint64_t *entry);
-extern void cache_remove(Cache *cache, const uint64_t *entries, size_t count);
+extern void cache_add(CacheHandle *cache, const uint64_t *entry);
+extern void cache_remove(CacheHandle *cache, const uint64_t *entries, size_t count);
 /* Hide an entry whose row is dead to everyone. Only the tree forgets it. */
-extern void cache_kill(Cache *cache, const Reading *reading, const uint64_t *entry);
+extern void cache_kill(CacheHandle *cache, const Reading *reading, const uint64_t *entry);
 /* The lock under which the key in `entry` is checked and added in one step. */
-extern LWLock *cache_key_lock(const Cache *cache, const uint64_t *entry);
+extern LWLock *cache_key_lock(const CacheHandle *cache, const uint64_t *entry);
 /* Returns once every addition that has reached a tree has reached its store too. */
 extern void cache_wait_for_writers(void);
 
 /* load.c. Make the tree resident if it is not, and say whether it is. */
-extern bool cache_load(Cache *cache);
+extern bool cache_load(CacheHandle *cache);
 /* The same, whatever was refused before. Reports at `level` if the tree does not fit. */
-extern bool cache_prewarm(Cache *cache, int level, void (*progress)(uint64 entries));
+extern bool cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries));
 
 /* inspect.c */
 typedef enum Availability
@@ -115,16 +115,16 @@ typedef struct ResidentIndex
 	Oid index;
 } ResidentIndex;
 
-extern Availability cache_availability(Cache *cache);
-extern CacheFigures cache_figures(Cache *cache);
+extern Availability cache_availability(CacheHandle *cache);
+extern CacheFigures cache_figures(CacheHandle *cache);
 /* False if the tree is not resident from start to end. */
-extern bool cache_survey(Cache *cache, TreeSurvey *survey, bool check);
+extern bool cache_survey(CacheHandle *cache, TreeSurvey *survey, bool check);
 extern CacheTotals cache_totals(void);
 /* A list of ResidentIndex, without the temporary ones. */
 extern List *cache_resident_indexes(void);
 
 /* evict.c */
-extern bool cache_evict(Cache *cache);
+extern bool cache_evict(CacheHandle *cache);
 /* Free the trees of dropped indexes, and those that a lowered limit has no room for. */
 extern void cache_tidy(void);
 extern void cache_tidy_if_due(void);

@@ -37,9 +37,9 @@ apply_records(Tree *tree, const uint64_t *records, size_t count)
 
 /* While the tree is behind, no writer moves the applied point, so it is the driver's alone. */
 static Step
-apply_page(Cache *cache, const Status *status)
+apply_page(CacheHandle *cache, const Status *status)
 {
-	Residence *home = cache->home;
+	Residence *residence = cache->residence;
 	LogPoint point = status->applied;
 	uint64_t records[PAGE_ITEM_WORDS];
 	size_t count;
@@ -54,39 +54,39 @@ apply_page(Cache *cache, const Status *status)
 	END_TREE_CHANGE(cache);
 	if (!applied)
 		return STEP_NO_MEMORY;
-	SpinLockAcquire(&home->mutex);
-	home->status.applied = point;
-	residence_publish(home);
+	SpinLockAcquire(&residence->mutex);
+	residence->status.applied = point;
+	residence_publish(residence);
 	return STEP_DONE;
 }
 
 static bool
-has_our_tree(const Cache *cache, const Status *status)
+has_our_tree(const CacheHandle *cache, const Status *status)
 {
 	return status->tree_id == cache->tree_id && status->state != TREE_DISTRUSTED;
 }
 
 static Step
-take_turn(Cache *cache)
+take_turn(CacheHandle *cache)
 {
 	Step step = STEP_DONE;
 
 	for (int i = 0; i < STEPS_PER_TURN && step == STEP_DONE; i++)
 	{
-		Status status = residence_status(cache->home);
+		Status status = residence_status(cache->residence);
 
 		if (!has_our_tree(cache, &status) || status.applied.position >= status.log_end)
 			break;
 		step = apply_page(cache, &status);
 	}
 	if (step == STEP_OVERTAKEN)
-		residence_free_tree(cache->home);
+		residence_free_tree(cache->residence);
 	return step;
 }
 
 /* How many times larger the tree will be at the end of the log, less one. */
 static double
-expected_growth(Cache *cache, const Status *status)
+expected_growth(CacheHandle *cache, const Status *status)
 {
 	StoreState state;
 
@@ -100,24 +100,64 @@ expected_growth(Cache *cache, const Status *status)
 }
 
 bool
-catch_up(Cache *cache, uint64 end)
+catchup_apply(CacheHandle *cache, uint64 end)
 {
 	for (;;)
 	{
-		Status status = residence_status(cache->home);
+		Status status = residence_status(cache->residence);
 
 		if (!has_our_tree(cache, &status))
 			return false;
 		if (status.applied.position >= end)
 			return true;
 		CHECK_FOR_INTERRUPTS();
-		if (!LWLockAcquireOrWait(&cache->home->driver, LW_EXCLUSIVE))
+		if (!LWLockAcquireOrWait(&cache->residence->driver, LW_EXCLUSIVE))
 			continue;
 
 		Step step = take_turn(cache);
 
-		LWLockRelease(&cache->home->driver);
-		if (step == STEP_NO_MEMORY && !make_room(cache, expected_growth(cache, &status)))
+		LWLockRelease(&cache->residence->driver);
+		if (step == STEP_NO_MEMORY && !evict_make_room(cache, expected_growth(cache, &status)))
 			return false;
 	}
+}
+
+static bool
+enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
+{
+	handle_status(cache);
+	if (cache->residence == NULL)
+		return false;
+	*removals_end = pg_atomic_read_u64(&cache->residence->removals_end);
+
+	Status status = residence_status(cache->residence);
+
+	if (status.id != cache->residence_id || status.state != TREE_READY)
+		return false;
+	handle_attach_tree(cache, &status);
+	if (!catchup_apply(cache, status.log_end))
+		return false;
+
+	/* Later records may have come, but the caller cannot depend on those. */
+	gate_enter();
+	status = residence_status(cache->residence);
+	if (status.tree_id == cache->tree_id && status.state == TREE_READY)
+		return true;
+	gate_leave();
+	return false;
+}
+
+bool
+catchup_enter_tree(CacheHandle *cache, uint64 *removals_end)
+{
+	if (likely(cache->residence != NULL && cache->tree_id != 0))
+	{
+		gate_enter();
+		*removals_end = pg_atomic_read_u64(&cache->residence->removals_end);
+		pg_read_barrier();
+		if (likely(pg_atomic_read_u64(&cache->residence->current_tree) == cache->tree_id))
+			return true;
+		gate_leave();
+	}
+	return enter_after_catching_up(cache, removals_end);
 }

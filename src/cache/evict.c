@@ -3,14 +3,12 @@
 
 #include <sys/stat.h>
 
-#include "access/xact.h"
-#include "cache/host.h"
+#include "memory/host.h"
 #include "common/relpath.h"
 #include "compat.h"
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 
-#define LONG_IDLE (10 * USECS_PER_SEC)
 /* Builds spend at most one part in this many of their time on sweeping. */
 #define SWEEP_SHARE 20
 
@@ -36,138 +34,86 @@ sweep(void)
 	foreach (cell, listings)
 	{
 		const Listing *listing = lfirst(cell);
-		Status status = residence_status(listing->home);
+		Status status = residence_status(listing->residence);
 
 		CHECK_FOR_INTERRUPTS();
 		if (file_is_gone(&listing->file))
 			registry_remove(listing);
 		else if (status.state == TREE_DISTRUSTED)
-			residence_drop_tree(listing->home, status.tree_id);
+			residence_drop_tree(listing->residence, status.tree_id);
 	}
 	list_free_deep(listings);
 
 	TimestampTz took = GetCurrentTimestamp() - start;
 
-	pg_atomic_write_u64(&shared->next_sweep, (uint64) (start + SWEEP_SHARE * took));
-}
-
-typedef struct Victims
-{
-	uint64 bytes;
-	Residence *oldest;
-	uint64 oldest_tree;
-} Victims;
-
-static Victims
-find_victims(const Residence *spared, TimestampTz idle_since)
-{
-	List *listings = registry_list();
-	Victims victims = {0};
-	uint64 oldest_use = PG_UINT64_MAX;
-	ListCell *cell;
-
-	foreach (cell, listings)
-	{
-		Residence *home = ((Listing *) lfirst(cell))->home;
-		uint64 last_used = pg_atomic_read_u64(&home->last_used);
-		uint64 tree_id = residence_status(home).tree_id;
-
-		if (home == spared || tree_id == 0 || last_used >= (uint64) idle_since)
-			continue;
-		victims.bytes += pg_atomic_read_u64(&home->bytes);
-		if (last_used < oldest_use)
-		{
-			oldest_use = last_used;
-			victims.oldest = home;
-			victims.oldest_tree = tree_id;
-		}
-	}
-	list_free_deep(listings);
-	return victims;
-}
-
-/* A statement never evicts a tree that it uses itself. */
-static Victims
-victims_of(Cache *cache)
-{
-	TimestampTz idle_since = GetCurrentStatementStartTimestamp();
-
-	if (admission_is_thrashing(cache))
-		idle_since = Min(idle_since, GetCurrentTimestamp() - LONG_IDLE);
-	return find_victims(cache->home, idle_since);
-}
-
-uint64
-evictable_bytes(Cache *cache)
-{
-	return victims_of(cache).bytes;
+	pg_atomic_write_u64(&common->next_sweep, (uint64) (start + SWEEP_SHARE * took));
 }
 
 static bool
 limit_has_room(uint64 bytes)
 {
-	return pg_atomic_read_u64(&shared->tree_bytes) + bytes <= shared_memory_limit();
+	return pg_atomic_read_u64(&shared->tree_bytes) + bytes <= limit_bytes();
 }
 
 /* Nothing is evicted for a tree that would not fit in the end. */
 static bool
-free_memory(Cache *cache, Need need, uint64 all_needed)
+free_memory(CacheHandle *cache, Need need, uint64 all_needed)
 {
-	uint64 dropped = pg_atomic_read_u64(&shared->trees_dropped);
+	uint64 dropped = pg_atomic_read_u64(&common->trees_dropped);
 
 	sweep();
 	for (;;)
 	{
 		if (need.shortage == SHORT_OF_LIMIT ? limit_has_room(need.bytes)
-											: pg_atomic_read_u64(&shared->trees_dropped) != dropped)
+											: pg_atomic_read_u64(&common->trees_dropped) != dropped)
 			return true;
 
 		Victims victims = victims_of(cache);
 
-		if (victims.oldest == NULL || free_bytes() + victims.bytes < all_needed)
+		if (victims.oldest == NULL || pool_free_bytes() + victims.bytes < all_needed)
 			return false;
 		if (residence_drop_tree(victims.oldest, victims.oldest_tree))
-			admission_note_eviction(victims.oldest);
+			victims_note_eviction(victims.oldest);
 	}
 }
 
 bool
-make_room(Cache *cache, double growth)
+evict_make_room(CacheHandle *cache, double growth)
 {
 	Need need = host_last_need();
 
-	if (cache->home == NULL)
+	if (cache->residence == NULL)
 		return false;
 	if (need.shortage == SHORT_OF_SEGMENTS && pool_grow(need.bytes))
 		return true;
 
-	uint64 held = pg_atomic_read_u64(&cache->home->bytes);
+	uint64 held = pg_atomic_read_u64(&cache->residence->bytes);
 	uint64 more = need.bytes + (uint64) (growth * (double) (held + need.bytes));
 
 	if (need.shortage != SHORT_OF_PRIVATE_MEMORY && free_memory(cache, need, more))
 		return true;
-	residence_drop_tree(cache->home, cache->tree_id);
+	residence_drop_tree(cache->residence, cache->tree_id);
 	admission_refuse(cache, held + more, need.shortage != SHORT_OF_LIMIT);
 	return false;
 }
 
 bool
-cache_evict(Cache *cache)
+cache_evict(CacheHandle *cache)
 {
 	Status status = handle_status(cache);
 
-	return status.tree_id != 0 && residence_drop_tree(cache->home, status.tree_id) &&
+	return status.tree_id != 0 && residence_drop_tree(cache->residence, status.tree_id) &&
 		   status.state == TREE_READY;
 }
 
 void
 cache_tidy(void)
 {
-	shared_attach();
+	common_attach();
 	sweep();
 	while (!limit_has_room(0))
 	{
-		Victims victims = find_victims(NULL, PG_INT64_MAX);
+		Victims victims = victims_find(NULL, PG_INT64_MAX);
 
 		if (victims.oldest == NULL)
 			break;
@@ -180,7 +126,7 @@ cache_tidy(void)
 void
 cache_tidy_if_due(void)
 {
-	shared_attach();
-	if ((uint64) GetCurrentTimestamp() >= pg_atomic_read_u64(&shared->next_sweep))
+	common_attach();
+	if ((uint64) GetCurrentTimestamp() >= pg_atomic_read_u64(&common->next_sweep))
 		cache_tidy();
 }

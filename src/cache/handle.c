@@ -5,7 +5,7 @@
 
 #include "access/xact.h"
 #include "access/xlog.h"
-#include "cache/host.h"
+#include "memory/host.h"
 #include "common/hashfn.h"
 #include "compat.h"
 #include "miscadmin.h"
@@ -13,11 +13,11 @@
 void
 cache_init(void)
 {
-	shared_init();
+	common_init();
 }
 
 IndexFile
-handle_file(const Cache *cache)
+handle_file(const CacheHandle *cache)
 {
 	Relation index = cache->store.index;
 
@@ -50,10 +50,10 @@ database_stamp(void)
 
 /* False if the residence belongs to another index that had this path. */
 static bool
-check_residence(Cache *cache, const Listing *found, const Incarnation *incarnation)
+check_residence(CacheHandle *cache, const Listing *found, const Incarnation *incarnation)
 {
 	/* In this order, the store can only be ahead. */
-	Status status = residence_status(found->home);
+	Status status = residence_status(found->residence);
 	StoreState state;
 
 	store_read_state(&cache->store, &state);
@@ -61,17 +61,17 @@ check_residence(Cache *cache, const Listing *found, const Incarnation *incarnati
 		memcmp(&found->incarnation, incarnation, sizeof(Incarnation)) != 0)
 		return false;
 	if (status.tree_id != 0 && !store_has_history(&cache->store, &state, status.applied))
-		residence_drop_tree(found->home, status.tree_id);
-	return residence_notify(found->home, found->id, state.end, state.meta.removals_end);
+		residence_drop_tree(found->residence, status.tree_id);
+	return residence_notify(found->residence, found->id, state.end, state.meta.removals_end);
 }
 
 static void
-find_residence(Cache *cache)
+find_residence(CacheHandle *cache)
 {
 	StoreMeta meta;
 	Listing found;
 
-	cache->home = NULL;
+	cache->residence = NULL;
 	store_read_meta(&cache->store, &meta);
 
 	Listing wanted = {.file = handle_file(cache),
@@ -82,8 +82,8 @@ find_residence(Cache *cache)
 	{
 		if (check_residence(cache, &found, &wanted.incarnation))
 		{
-			cache->home = found.home;
-			cache->home_id = found.id;
+			cache->residence = found.residence;
+			cache->residence_id = found.id;
 			cache->statement = 0;
 			return;
 		}
@@ -93,9 +93,9 @@ find_residence(Cache *cache)
 }
 
 void
-cache_open(Cache *cache, const TreeOptions *options)
+cache_open(CacheHandle *cache, const TreeOptions *options)
 {
-	shared_attach();
+	common_attach();
 	cache->tree = (Tree){host_for_trees(), NULL, cache->store.words, *options, NULL};
 	cache->tree_id = 0;
 	cache->in_recovery = RecoveryInProgress();
@@ -103,60 +103,61 @@ cache_open(Cache *cache, const TreeOptions *options)
 }
 
 Status
-handle_status(Cache *cache)
+handle_status(CacheHandle *cache)
 {
 	for (bool found_anew = false;; found_anew = true)
 	{
-		Status status = cache->home != NULL ? residence_status(cache->home) : (Status){0};
+		Status status = cache->residence != NULL ? residence_status(cache->residence) : (Status){0};
 
-		if (cache->home != NULL ? status.id == cache->home_id : found_anew)
+		if (cache->residence != NULL ? status.id == cache->residence_id : found_anew)
 			return status;
 		find_residence(cache);
 	}
 }
 
 void
-handle_attach_tree(Cache *cache, const Status *status)
+handle_attach_tree(CacheHandle *cache, const Status *status)
 {
 	tree_attach(&cache->tree, status->header);
-	cache->tree.owner = &cache->home->bytes;
+	cache->tree.owner = &cache->residence->bytes;
 	cache->tree_id = status->tree_id;
 }
 
 void
-handle_mark_used(Cache *cache)
+handle_mark_used(CacheHandle *cache)
 {
 	TimestampTz statement = GetCurrentStatementStartTimestamp();
 
 	if (likely(cache->statement == statement))
 		return;
 	cache->statement = statement;
-	if (pg_atomic_read_u64(&cache->home->last_used) < (uint64) statement)
-		pg_atomic_write_u64(&cache->home->last_used, (uint64) statement);
+	if (pg_atomic_read_u64(&cache->residence->last_used) < (uint64) statement)
+		pg_atomic_write_u64(&cache->residence->last_used, (uint64) statement);
 }
 
 void
 handle_distrust_tree(int code, Datum cache)
 {
-	const Cache *handle = (const Cache *) DatumGetPointer(cache);
+	const CacheHandle *handle = (const CacheHandle *) DatumGetPointer(cache);
 
-	residence_distrust(handle->home, handle->tree_id);
+	residence_distrust(handle->residence, handle->tree_id);
 }
 
 void
-cache_sync(Cache *cache, StoreState *state)
+cache_sync(CacheHandle *cache, StoreState *state)
 {
 	uint64 identity = cache->store.identity;
 
 	store_read_state(&cache->store, state);
-	if (cache->home == NULL || state->meta.identity != identity ||
-		!residence_notify(cache->home, cache->home_id, state->end, state->meta.removals_end))
+	if (cache->residence == NULL || state->meta.identity != identity ||
+		!residence_notify(cache->residence, cache->residence_id, state->end,
+						  state->meta.removals_end))
 		find_residence(cache);
 }
 
 /* The last call, after promotion, takes in the rest of what was replayed. */
 void
-cache_follow_recovery(Cache *cache)
+cache_follow_recovery(CacheHandle *cache)
 {
 	bool in_recovery = RecoveryInProgress();
 	StoreState state;

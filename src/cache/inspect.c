@@ -4,37 +4,37 @@
 #include "miscadmin.h"
 
 Availability
-cache_availability(Cache *cache)
+cache_availability(CacheHandle *cache)
 {
 	if (handle_tree_is_current(cache) || handle_status(cache).state == TREE_READY)
 		return CACHE_RESIDENT;
-	return cache->home != NULL && admission_allows(cache) ? CACHE_LOADABLE : CACHE_REFUSED;
+	return cache->residence != NULL && admission_allows(cache) ? CACHE_LOADABLE : CACHE_REFUSED;
 }
 
 CacheFigures
-cache_figures(Cache *cache)
+cache_figures(CacheHandle *cache)
 {
 	Status status = handle_status(cache);
 
 	return (CacheFigures){status.state == TREE_READY,
-						  status.tree_id != 0 ? pg_atomic_read_u64(&cache->home->bytes) : 0,
+						  status.tree_id != 0 ? pg_atomic_read_u64(&cache->residence->bytes) : 0,
 						  status.loads};
 }
 
 bool
-cache_survey(Cache *cache, TreeSurvey *survey, bool check)
+cache_survey(CacheHandle *cache, TreeSurvey *survey, bool check)
 {
 	uint64 tree_id = 0;
 	uint64 removals_end;
 
 	memset(survey, 0, sizeof(TreeSurvey));
-	while (tree_enter(cache, &removals_end))
+	while (catchup_enter_tree(cache, &removals_end))
 	{
 		bool same_tree = tree_id == 0 || tree_id == cache->tree_id;
 		bool more = same_tree && tree_survey_step(&cache->tree, survey, check);
 
 		tree_id = cache->tree_id;
-		tree_leave();
+		gate_leave();
 		if (!more)
 			return same_tree;
 		CHECK_FOR_INTERRUPTS();
@@ -47,12 +47,12 @@ cache_totals(void)
 {
 	cache_tidy();
 
-	CacheTotals totals = {pg_atomic_read_u64(&shared->tree_bytes), shared_memory_limit(), 0};
+	CacheTotals totals = {pg_atomic_read_u64(&shared->tree_bytes), limit_bytes(), 0};
 	List *listings = registry_list();
 	ListCell *cell;
 
 	foreach (cell, listings)
-		totals.trees += residence_status(((Listing *) lfirst(cell))->home).state == TREE_READY;
+		totals.trees += residence_status(((Listing *) lfirst(cell))->residence).state == TREE_READY;
 	list_free_deep(listings);
 	return totals;
 }
@@ -68,7 +68,7 @@ cache_resident_indexes(void)
 	{
 		const Listing *listing = lfirst(cell);
 
-		if (listing->file.backend < 0 && residence_status(listing->home).state == TREE_READY)
+		if (listing->file.backend < 0 && residence_status(listing->residence).state == TREE_READY)
 		{
 			ResidentIndex *index = palloc(sizeof(ResidentIndex));
 

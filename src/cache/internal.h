@@ -4,14 +4,16 @@
 
 #include "cache/cache.h"
 #include "cache/residence.h"
+#include "memory/gate.h"
+#include "memory/limit.h"
 #include "storage/ipc.h"
 
 /* handle.c */
-extern IndexFile handle_file(const Cache *cache);
+extern IndexFile handle_file(const CacheHandle *cache);
 /* The status of the index's residence, which is found anew if need be. Zeroes if it has none. */
-extern Status handle_status(Cache *cache);
-extern void handle_attach_tree(Cache *cache, const Status *status);
-extern void handle_mark_used(Cache *cache);
+extern Status handle_status(CacheHandle *cache);
+extern void handle_attach_tree(CacheHandle *cache, const Status *status);
+extern void handle_mark_used(CacheHandle *cache);
 extern void handle_distrust_tree(int code, Datum cache);
 
 /* Around every change of a tree. After an error it may be half changed, and is given up. */
@@ -22,42 +24,43 @@ extern void handle_distrust_tree(int code, Datum cache);
 
 /* Without the gate, this may stop being true at once. */
 static inline bool
-handle_tree_is_current(const Cache *cache)
+handle_tree_is_current(const CacheHandle *cache)
 {
-	return cache->home != NULL && cache->tree_id != 0 &&
-		   pg_atomic_read_u64(&cache->home->current_tree) == cache->tree_id;
-}
-
-/* read.c. On success the gate is held, and the tree has all that was logged before the call. */
-extern bool tree_enter(Cache *cache, uint64 *removals_end);
-
-static inline void
-tree_leave(void)
-{
-	shared_leave_gate();
+	return cache->residence != NULL && cache->tree_id != 0 &&
+		   pg_atomic_read_u64(&cache->residence->current_tree) == cache->tree_id;
 }
 
 /* catchup.c. Apply the log up to `end` to the attached tree. False if the tree is gone. */
-extern bool catch_up(Cache *cache, uint64 end);
+extern bool catchup_apply(CacheHandle *cache, uint64 end);
+/* On success the gate is held, and the tree has all that was logged before the call. */
+extern bool catchup_enter_tree(CacheHandle *cache, uint64 *removals_end);
+
+/* victims.c */
+typedef struct Victims
+{
+	uint64 bytes;
+	Residence *oldest;
+	uint64 oldest_tree;
+} Victims;
+
+extern Victims victims_find(const Residence *spared, TimestampTz idle_since);
+/* What evicting could free for this index. */
+extern Victims victims_of(CacheHandle *cache);
+extern uint64 victims_bytes(CacheHandle *cache);
+extern void victims_note_eviction(Residence *residence);
 
 /* evict.c */
-/* What evicting could free for this index. */
-extern uint64 evictable_bytes(Cache *cache);
 /*
  * After TREE_NO_MEMORY, with no lock held. The tree is expected to grow by `growth` times
  * its size. If there cannot be room, it is dropped and refused, and this returns false.
  */
-extern bool make_room(Cache *cache, double growth);
+extern bool evict_make_room(CacheHandle *cache, double growth);
 
 /* admission.c */
-extern uint64 free_bytes(void);
-extern bool admission_allows(Cache *cache);
-extern void admission_forget(Cache *cache);
-extern void admission_refuse(Cache *cache, uint64 needed_bytes, bool by_system);
-extern void admission_report(Cache *cache, int level);
-extern void admission_note_eviction(Residence *home);
-/* Whether the index has been evicted so often that it may only evict long-idle trees. */
-extern bool admission_is_thrashing(Cache *cache);
+extern bool admission_allows(CacheHandle *cache);
+extern void admission_forget(CacheHandle *cache);
+extern void admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system);
+extern void admission_report(CacheHandle *cache, int level);
 
 /* janitor.c */
 extern void janitor_summon(void);

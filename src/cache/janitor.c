@@ -22,14 +22,14 @@ PGDLLEXPORT void lipp_janitor_main(Datum argument);
 void
 cache_janitor_check_in(void)
 {
-	shared_attach();
-	pg_atomic_write_u64(&shared->janitor_due, (uint64) (GetCurrentTimestamp() + PRESUMED_DEAD));
+	common_attach();
+	pg_atomic_write_u64(&common->janitor_due, (uint64) (GetCurrentTimestamp() + PRESUMED_DEAD));
 }
 
 void
 janitor_summon(void)
 {
-	uint64 due = pg_atomic_read_u64(&shared->janitor_due);
+	uint64 due = pg_atomic_read_u64(&common->janitor_due);
 	uint64 now = (uint64) GetCurrentTimestamp();
 	BackgroundWorker worker = {.bgw_name = "lipp janitor",
 							   .bgw_type = "lipp janitor",
@@ -40,7 +40,7 @@ janitor_summon(void)
 							   .bgw_function_name = "lipp_janitor_main"};
 
 	if (now >= due &&
-		pg_atomic_compare_exchange_u64(&shared->janitor_due, &due, now + PRESUMED_DEAD))
+		pg_atomic_compare_exchange_u64(&common->janitor_due, &due, now + PRESUMED_DEAD))
 		RegisterDynamicBackgroundWorker(&worker, NULL);
 }
 
@@ -50,7 +50,7 @@ retire(void)
 {
 	if (pg_atomic_read_u64(&shared->tree_bytes) > 0)
 		return false;
-	pg_atomic_exchange_u64(&shared->janitor_due, 0);
+	pg_atomic_exchange_u64(&common->janitor_due, 0);
 	return pg_atomic_read_u64(&shared->tree_bytes) == 0;
 }
 
@@ -78,7 +78,7 @@ cache_janitor_loop(void (*chore)(void))
 		else if (retire())
 			return;
 	}
-	pg_atomic_write_u64(&shared->janitor_due, 0);
+	pg_atomic_write_u64(&common->janitor_due, 0);
 }
 
 void

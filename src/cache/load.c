@@ -5,7 +5,7 @@
  */
 #include "cache/internal.h"
 
-#include "cache/feed.h"
+#include "cache/load_source.h"
 #include "compat.h"
 #include "miscadmin.h"
 #include "storage/latch.h"
@@ -24,9 +24,9 @@ typedef enum Outcome
 
 typedef struct Load
 {
-	Cache *cache;
-	Residence *home;
-	uint64 home_id;
+	CacheHandle *cache;
+	Residence *residence;
+	uint64 residence_id;
 	void (*progress)(uint64 entries);
 	Progress begun_at;
 } Load;
@@ -38,7 +38,7 @@ learn_log_end(const Load *load)
 	StoreState state;
 
 	store_read_state(&load->cache->store, &state);
-	residence_notify(load->home, load->home_id, state.end, state.meta.removals_end);
+	residence_notify(load->residence, load->residence_id, state.end, state.meta.removals_end);
 	return state;
 }
 
@@ -46,25 +46,26 @@ learn_log_end(const Load *load)
 static bool
 create_tree(Load *load, bool may_merge)
 {
-	Cache *cache = load->cache;
-	Residence *home = load->home;
-	uint64 tree_id = shared_new_id();
+	CacheHandle *cache = load->cache;
+	Residence *residence = load->residence;
+	uint64 tree_id = common_new_id();
 	StoreState state = learn_log_end(load);
 
 	cache->tree_id = 0;
-	cache->tree.owner = &home->bytes;
+	cache->tree.owner = &residence->bytes;
 
 	TreeRef header = tree_create(&cache->tree);
 
 	if (header == TREE_NO_REF)
 		return false;
-	home->progress = (Progress){state.meta.run, 0, may_merge && feed_should_merge(&state)};
-	SpinLockAcquire(&home->mutex);
-	home->status.tree_id = tree_id;
-	home->status.header = header;
-	home->status.state = TREE_LOADING;
-	home->status.applied = state.meta.run.covers;
-	residence_publish(home);
+	residence->progress =
+		(Progress){state.meta.run, 0, may_merge && load_source_should_merge(&state)};
+	SpinLockAcquire(&residence->mutex);
+	residence->status.tree_id = tree_id;
+	residence->status.header = header;
+	residence->status.state = TREE_LOADING;
+	residence->status.applied = state.meta.run.covers;
+	residence_publish(residence);
 	return true;
 }
 
@@ -72,32 +73,32 @@ create_tree(Load *load, bool may_merge)
 static Outcome
 begin_or_resume(Load *load)
 {
-	Residence *home = load->home;
+	Residence *residence = load->residence;
 	bool may_merge = true;
 
 	for (;;)
 	{
-		residence_drive(home);
+		residence_drive(residence);
 
-		Status status = residence_status(home);
-		bool ours = status.id == load->home_id && status.state != TREE_READY;
-		bool abandoned = status.state == TREE_LOADING && home->progress.merging;
+		Status status = residence_status(residence);
+		bool ours = status.id == load->residence_id && status.state != TREE_READY;
+		bool abandoned = status.state == TREE_LOADING && residence->progress.merging;
 		bool resumable = status.state == TREE_LOADING && !abandoned;
 
 		may_merge = may_merge && !abandoned;
 		if (ours && !resumable)
-			residence_free_tree(home);
+			residence_free_tree(residence);
 
 		bool begun = ours && (resumable || create_tree(load, may_merge));
 
-		status = residence_status(home);
-		load->begun_at = home->progress;
-		LWLockRelease(&home->driver);
+		status = residence_status(residence);
+		load->begun_at = residence->progress;
+		LWLockRelease(&residence->driver);
 		if (begun)
 			handle_attach_tree(load->cache, &status);
 		if (begun || !ours)
 			return begun ? LOADED : INTERRUPTED;
-		if (!make_room(load->cache, 0))
+		if (!evict_make_room(load->cache, 0))
 			return REFUSED;
 	}
 }
@@ -105,70 +106,71 @@ begin_or_resume(Load *load)
 static bool
 is_still_loading(const Load *load)
 {
-	Status status = residence_status(load->home);
+	Status status = residence_status(load->residence);
 
 	return status.tree_id == load->cache->tree_id && status.state == TREE_LOADING;
 }
 
-/* With the driver held. The tree now has the log up to the feed's point. */
+/* With the driver held. The tree now has the log up to the source's point. */
 static void
-finish_merge(Load *load, const Feed *feed)
+finish_merge(Load *load, const LoadSource *source)
 {
-	Residence *home = load->home;
+	Residence *residence = load->residence;
 
-	home->progress.merging = false;
-	home->progress.run_taken = home->progress.run.entries;
-	SpinLockAcquire(&home->mutex);
-	home->status.applied = feed->point;
-	residence_publish(home);
+	residence->progress.merging = false;
+	residence->progress.run_taken = residence->progress.run.entries;
+	SpinLockAcquire(&residence->mutex);
+	residence->status.applied = source->point;
+	residence_publish(residence);
 }
 
-/* With the driver held. An empty feed ends the bulk load. */
+/* With the driver held. An empty source ends the bulk load. */
 static TreeResult
-add_shard(Load *load, Feed *feed)
+add_shard(Load *load, LoadSource *source)
 {
-	Cache *cache = load->cache;
+	CacheHandle *cache = load->cache;
 	volatile TreeResult result = TREE_UNCHANGED;
 	size_t taken = 0;
 
 	BEGIN_TREE_CHANGE(cache);
 	{
-		if (feed->buffered > 0)
-			result = tree_load(&cache->tree, feed->entries, feed->buffered, &taken);
+		if (source->buffered > 0)
+			result = tree_load(&cache->tree, source->entries, source->buffered, &taken);
 		else
 			tree_load_finish(&cache->tree);
 	}
 	END_TREE_CHANGE(cache);
-	if (feed->merged == NULL)
-		load->home->progress.run_taken = feed->taken + taken;
-	else if (feed->buffered == 0)
-		finish_merge(load, feed);
-	feed_take(feed, taken);
+	if (source->merged == NULL)
+		load->residence->progress.run_taken = source->taken + taken;
+	else if (source->buffered == 0)
+		finish_merge(load, source);
+	load_source_take(source, taken);
 	return result;
 }
 
 static Outcome
-load_shard(Load *load, Feed *feed)
+load_shard(Load *load, LoadSource *source)
 {
-	Cache *cache = load->cache;
+	CacheHandle *cache = load->cache;
 
-	residence_drive(load->home);
+	residence_drive(load->residence);
 	if (!is_still_loading(load))
 	{
-		LWLockRelease(&load->home->driver);
+		LWLockRelease(&load->residence->driver);
 		return INTERRUPTED;
 	}
 
-	TreeResult result = add_shard(load, feed);
+	TreeResult result = add_shard(load, source);
 
-	LWLockRelease(&load->home->driver);
+	LWLockRelease(&load->residence->driver);
 	if (result == TREE_UNSORTED)
 		store_corrupt(&cache->store, load->begun_at.run.root, "the sorted run is out of order");
 
 	/* The shard that did not fit is counted apart. */
-	double seen = (double) (feed->taken + feed->buffered);
+	double seen = (double) (source->taken + source->buffered);
 
-	if (result == TREE_NO_MEMORY && !make_room(cache, Max((double) feed->expected / seen - 1, 0)))
+	if (result == TREE_NO_MEMORY &&
+		!evict_make_room(cache, Max((double) source->expected / seen - 1, 0)))
 		return REFUSED;
 	return LOADED;
 }
@@ -178,8 +180,8 @@ load_in_bulk(Load *load)
 {
 	Store *store = &load->cache->store;
 	const Progress *start = &load->begun_at;
-	Feed feed =
-		start->merging ? feed_merged(store) : feed_from_run(store, &start->run, start->run_taken);
+	LoadSource source = start->merging ? load_source_merged(store)
+									   : load_source_from_run(store, &start->run, start->run_taken);
 	Outcome outcome = LOADED;
 
 	if (start->merging)
@@ -187,26 +189,26 @@ load_in_bulk(Load *load)
 	for (bool more = true; more && outcome == LOADED;)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (!feed_fill(&feed))
+		if (!load_source_fill(&source))
 		{
-			residence_drop_tree(load->home, load->cache->tree_id);
+			residence_drop_tree(load->residence, load->cache->tree_id);
 			outcome = INTERRUPTED;
 			break;
 		}
-		more = feed.buffered > 0;
-		outcome = load_shard(load, &feed);
+		more = source.buffered > 0;
+		outcome = load_shard(load, &source);
 		if (load->progress != NULL)
-			load->progress(feed.taken);
+			load->progress(source.taken);
 	}
-	feed_end(&feed);
+	load_source_end(&source);
 	return outcome;
 }
 
 static Outcome
 load_tree(Load *load)
 {
-	Cache *cache = load->cache;
-	Residence *home = load->home;
+	CacheHandle *cache = load->cache;
+	Residence *residence = load->residence;
 	Outcome outcome = begin_or_resume(load);
 
 	janitor_summon();
@@ -214,67 +216,69 @@ load_tree(Load *load)
 		outcome = load_in_bulk(load);
 	if (outcome != LOADED)
 		return outcome;
-	if (!catch_up(cache, residence_status(home).log_end))
+	if (!catchup_apply(cache, residence_status(residence).log_end))
 		return admission_allows(cache) ? INTERRUPTED : REFUSED;
 
-	SpinLockAcquire(&home->mutex);
-	if (home->status.tree_id == cache->tree_id && home->status.state == TREE_LOADING)
+	SpinLockAcquire(&residence->mutex);
+	if (residence->status.tree_id == cache->tree_id && residence->status.state == TREE_LOADING)
 	{
-		home->status.state = TREE_READY;
-		home->status.loads++;
+		residence->status.state = TREE_READY;
+		residence->status.loads++;
 	}
 	else
 		outcome = INTERRUPTED;
-	residence_publish(home);
+	residence_publish(residence);
 	return outcome;
 }
 
 static bool
 become_loader(const Load *load)
 {
-	Status *status = &load->home->status;
+	Status *status = &load->residence->status;
 
-	SpinLockAcquire(&load->home->mutex);
+	SpinLockAcquire(&load->residence->mutex);
 
-	bool vacant = status->id == load->home_id && status->loader == 0;
+	bool vacant = status->id == load->residence_id && status->loader == 0;
 
 	if (vacant)
 		status->loader = MyProcPid;
-	SpinLockRelease(&load->home->mutex);
+	SpinLockRelease(&load->residence->mutex);
 	return vacant;
 }
 
 static void
 resign_as_loader(int code, Datum argument)
 {
-	Residence *home = (Residence *) DatumGetPointer(argument);
+	Residence *residence = (Residence *) DatumGetPointer(argument);
 
-	SpinLockAcquire(&home->mutex);
-	if (home->status.loader == MyProcPid)
-		home->status.loader = 0;
-	SpinLockRelease(&home->mutex);
+	SpinLockAcquire(&residence->mutex);
+	if (residence->status.loader == MyProcPid)
+		residence->status.loader = 0;
+	SpinLockRelease(&residence->mutex);
 }
 
 static Outcome
-try_to_load(Cache *cache, void (*progress)(uint64 entries))
+try_to_load(CacheHandle *cache, void (*progress)(uint64 entries))
 {
-	Load load = {
-		.cache = cache, .home = cache->home, .home_id = cache->home_id, .progress = progress};
+	Load load = {.cache = cache,
+				 .residence = cache->residence,
+				 .residence_id = cache->residence_id,
+				 .progress = progress};
 	volatile Outcome outcome = INTERRUPTED;
 
 	handle_mark_used(cache);
-	PG_ENSURE_ERROR_CLEANUP(resign_as_loader, PointerGetDatum(load.home));
+	PG_ENSURE_ERROR_CLEANUP(resign_as_loader, PointerGetDatum(load.residence));
 	{
 		if (become_loader(&load))
 			outcome = load_tree(&load);
 	}
-	PG_END_ENSURE_ERROR_CLEANUP(resign_as_loader, PointerGetDatum(load.home));
-	resign_as_loader(0, PointerGetDatum(load.home));
+	PG_END_ENSURE_ERROR_CLEANUP(resign_as_loader, PointerGetDatum(load.residence));
+	resign_as_loader(0, PointerGetDatum(load.residence));
 	return outcome;
 }
 
 static Status
-wait_for_loader(Cache *cache)
+wait_for_loader(CacheHandle *cache)
 {
 	Status status = handle_status(cache);
 
@@ -289,7 +293,7 @@ wait_for_loader(Cache *cache)
 }
 
 static bool
-log_is_short(Cache *cache)
+log_is_short(CacheHandle *cache)
 {
 	StoreState state;
 
@@ -299,7 +303,7 @@ log_is_short(Cache *cache)
 
 /* One try only: if trees are dropped as fast as they load, the store still answers. */
 bool
-cache_load(Cache *cache)
+cache_load(CacheHandle *cache)
 {
 	Status status = handle_status(cache);
 
@@ -309,27 +313,27 @@ cache_load(Cache *cache)
 			return false;
 		status = wait_for_loader(cache);
 	}
-	return status.state == TREE_READY ||
-		   (cache->home != NULL && admission_allows(cache) && try_to_load(cache, NULL) == LOADED);
+	return status.state == TREE_READY || (cache->residence != NULL && admission_allows(cache) &&
+										  try_to_load(cache, NULL) == LOADED);
 }
 
 bool
-cache_prewarm(Cache *cache, int level, void (*progress)(uint64 entries))
+cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries))
 {
 	uint64 removals_end;
 
 	for (bool tried = false;; tried = true)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (tree_enter(cache, &removals_end))
+		if (catchup_enter_tree(cache, &removals_end))
 		{
 			handle_mark_used(cache);
-			tree_leave();
+			gate_leave();
 			return true;
 		}
 		if (wait_for_loader(cache).state == TREE_READY)
 			continue;
-		if (cache->home == NULL)
+		if (cache->residence == NULL)
 			break;
 		if (!tried)
 			admission_forget(cache);

@@ -1,54 +1,14 @@
 /* Getting into a tree that is up to date, or else settling for the store. */
 #include "cache/internal.h"
 
-static bool
-enter_after_catching_up(Cache *cache, uint64 *removals_end)
-{
-	handle_status(cache);
-	if (cache->home == NULL)
-		return false;
-	*removals_end = pg_atomic_read_u64(&cache->home->removals_end);
-
-	Status status = residence_status(cache->home);
-
-	if (status.id != cache->home_id || status.state != TREE_READY)
-		return false;
-	handle_attach_tree(cache, &status);
-	if (!catch_up(cache, status.log_end))
-		return false;
-
-	/* Later records may have come, but the caller cannot depend on those. */
-	shared_enter_gate();
-	status = residence_status(cache->home);
-	if (status.tree_id == cache->tree_id && status.state == TREE_READY)
-		return true;
-	tree_leave();
-	return false;
-}
-
-bool
-tree_enter(Cache *cache, uint64 *removals_end)
-{
-	if (likely(cache->home != NULL && cache->tree_id != 0))
-	{
-		shared_enter_gate();
-		*removals_end = pg_atomic_read_u64(&cache->home->removals_end);
-		pg_read_barrier();
-		if (likely(pg_atomic_read_u64(&cache->home->current_tree) == cache->tree_id))
-			return true;
-		tree_leave();
-	}
-	return enter_after_catching_up(cache, removals_end);
-}
-
 void
-cache_begin_read(Cache *cache, bool may_load, Reading *reading)
+cache_begin_read(CacheHandle *cache, bool may_load, Reading *reading)
 {
 	StoreMeta meta;
 
 	reading->from_tree =
-		tree_enter(cache, &reading->removals_end) ||
-		(may_load && cache_load(cache) && tree_enter(cache, &reading->removals_end));
+		catchup_enter_tree(cache, &reading->removals_end) ||
+		(may_load && cache_load(cache) && catchup_enter_tree(cache, &reading->removals_end));
 	if (likely(reading->from_tree))
 	{
 		reading->tree_id = cache->tree_id;
@@ -63,32 +23,32 @@ void
 cache_end_read(const Reading *reading)
 {
 	if (reading->from_tree)
-		tree_leave();
+		gate_leave();
 }
 
 /* A tree that was given up may have held an entry that no removal will ever mention. */
 static bool
-tree_was_given_up(const Cache *cache, const Reading *reading)
+tree_was_given_up(const CacheHandle *cache, const Reading *reading)
 {
-	Status status = cache->home != NULL ? residence_status(cache->home) : (Status){0};
+	Status status = cache->residence != NULL ? residence_status(cache->residence) : (Status){0};
 
 	return status.tree_id != reading->tree_id || status.state != TREE_READY;
 }
 
 bool
-cache_removed_since(Cache *cache, const Reading *reading)
+cache_removed_since(CacheHandle *cache, const Reading *reading)
 {
 	StoreMeta meta;
 
 	/* On a primary, VACUUM tells the residence before it touches the heap. */
-	if (likely(!cache->in_recovery && cache->home != NULL && reading->from_tree))
+	if (likely(!cache->in_recovery && cache->residence != NULL && reading->from_tree))
 	{
 		pg_read_barrier();
 
-		uint64 removals_end = pg_atomic_read_u64(&cache->home->removals_end);
+		uint64 removals_end = pg_atomic_read_u64(&cache->residence->removals_end);
 
 		pg_read_barrier();
-		if (likely(pg_atomic_read_u64(&cache->home->current_tree) == reading->tree_id))
+		if (likely(pg_atomic_read_u64(&cache->residence->current_tree) == reading->tree_id))
 			return removals_end > reading->removals_end;
 	}
 	if (reading->from_tree && tree_was_given_up(cache, reading))
@@ -98,7 +58,7 @@ cache_removed_since(Cache *cache, const Reading *reading)
 }
 
 bool
-cache_holds(Cache *cache, const uint64_t *entry)
+cache_holds(CacheHandle *cache, const uint64_t *entry)
 {
 	EntryRange range;
 	uint64_t found[ENTRY_MAX_WORDS];
@@ -116,14 +76,14 @@ cache_holds(Cache *cache, const uint64_t *entry)
 }
 
 void
-cache_prepare(Cache *cache)
+cache_prepare(CacheHandle *cache)
 {
 	uint64 removals_end;
 
 	if (likely(handle_tree_is_current(cache)))
 		return;
-	if (tree_enter(cache, &removals_end))
-		tree_leave();
+	if (catchup_enter_tree(cache, &removals_end))
+		gate_leave();
 	else
 		cache_load(cache);
 }

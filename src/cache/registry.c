@@ -1,5 +1,5 @@
 /* A hash table of residences, by file. dshash needs DSA, and frees what it removes. */
-#include "cache/pool.h"
+#include "memory/pool.h"
 #include "cache/residence.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
@@ -7,7 +7,7 @@
 static TreeRef *
 bucket_of(const IndexFile *file)
 {
-	return &shared->buckets[hash_bytes((const unsigned char *) file, sizeof(IndexFile)) %
+	return &common->buckets[hash_bytes((const unsigned char *) file, sizeof(IndexFile)) %
 							REGISTRY_BUCKETS];
 }
 
@@ -19,11 +19,11 @@ link_to(const IndexFile *file)
 
 	while (*link != TREE_NO_REF)
 	{
-		Residence *home = segment_address(*link);
+		Residence *residence = segment_address(*link);
 
-		if (memcmp(&home->file, file, sizeof(IndexFile)) == 0)
+		if (memcmp(&residence->file, file, sizeof(IndexFile)) == 0)
 			break;
-		link = &home->next;
+		link = &residence->next;
 	}
 	return link;
 }
@@ -31,21 +31,22 @@ link_to(const IndexFile *file)
 static Listing
 listing_of(TreeRef ref)
 {
-	Residence *home = segment_address(ref);
+	Residence *residence = segment_address(ref);
 
-	return (Listing){home, home->status.id, home->file, home->incarnation, home->index};
+	return (Listing){residence, residence->status.id, residence->file, residence->incarnation,
+					 residence->index};
 }
 
 bool
 registry_find(const IndexFile *file, Listing *found)
 {
-	LWLockAcquire(&shared->registry_lock, LW_SHARED);
+	LWLockAcquire(&common->registry_lock, LW_SHARED);
 
 	TreeRef ref = *link_to(file);
 
 	if (ref != TREE_NO_REF)
 		*found = listing_of(ref);
-	LWLockRelease(&shared->registry_lock);
+	LWLockRelease(&common->registry_lock);
 	return ref != TREE_NO_REF;
 }
 
@@ -62,17 +63,17 @@ make_unused_residences(void)
 		return false;
 	for (TreeRef ref = page; ref + sizeof(Residence) <= page + bytes; ref += sizeof(Residence))
 	{
-		Residence *home = memset(segment_address(ref), 0, sizeof(Residence));
+		Residence *residence = memset(segment_address(ref), 0, sizeof(Residence));
 
-		pg_atomic_init_u64(&home->current_tree, 0);
-		pg_atomic_init_u64(&home->removals_end, 0);
-		pg_atomic_init_u64(&home->bytes, 0);
-		pg_atomic_init_u64(&home->last_used, 0);
-		SpinLockInit(&home->mutex);
-		LWLockInitialize(&home->driver, shared->tranches[TRANCHE_DRIVER]);
-		home->self = ref;
-		home->next = shared->unused_residences;
-		shared->unused_residences = ref;
+		pg_atomic_init_u64(&residence->current_tree, 0);
+		pg_atomic_init_u64(&residence->removals_end, 0);
+		pg_atomic_init_u64(&residence->bytes, 0);
+		pg_atomic_init_u64(&residence->last_used, 0);
+		SpinLockInit(&residence->mutex);
+		LWLockInitialize(&residence->driver, shared->tranches[TRANCHE_DRIVER]);
+		residence->self = ref;
+		residence->next = common->unused_residences;
+		common->unused_residences = ref;
 	}
 	return true;
 }
@@ -80,21 +81,22 @@ make_unused_residences(void)
 static TreeRef
 take_residence(const Listing *wanted, size_t words)
 {
-	Residence *home = segment_address(shared->unused_residences);
-	uint64 id = shared_new_id();
+	Residence *residence = segment_address(common->unused_residences);
+	uint64 id = common_new_id();
 
-	shared->unused_residences = home->next;
-	home->next = TREE_NO_REF;
-	home->file = wanted->file;
-	home->incarnation = wanted->incarnation;
-	home->index = wanted->index;
-	home->words = words;
-	SpinLockAcquire(&home->mutex);
-	home->status = (Status){.id = id};
-	home->refusal = (Refusal){0};
-	pg_atomic_write_u64(&home->removals_end, 0);
-	SpinLockRelease(&home->mutex);
-	return home->self;
+	common->unused_residences = residence->next;
+	residence->next = TREE_NO_REF;
+	residence->file = wanted->file;
+	residence->incarnation = wanted->incarnation;
+	residence->index = wanted->index;
+	residence->words = words;
+	SpinLockAcquire(&residence->mutex);
+	residence->status = (Status){.id = id};
+	residence->refusal = (Refusal){0};
+	residence->evictions = (Evictions){0};
+	pg_atomic_write_u64(&residence->removals_end, 0);
+	SpinLockRelease(&residence->mutex);
+	return residence->self;
 }
 
 bool
@@ -102,19 +104,19 @@ registry_enter(const Listing *wanted, size_t words, Listing *found)
 {
 	if (registry_find(&wanted->file, found))
 		return true;
-	LWLockAcquire(&shared->registry_lock, LW_EXCLUSIVE);
+	LWLockAcquire(&common->registry_lock, LW_EXCLUSIVE);
 
 	TreeRef *link = link_to(&wanted->file);
 
 	if (*link == TREE_NO_REF &&
-		(shared->unused_residences != TREE_NO_REF || make_unused_residences()))
+		(common->unused_residences != TREE_NO_REF || make_unused_residences()))
 		*link = take_residence(wanted, words);
 
 	bool entered = *link != TREE_NO_REF;
 
 	if (entered)
 		*found = listing_of(*link);
-	LWLockRelease(&shared->registry_lock);
+	LWLockRelease(&common->registry_lock);
 	return entered;
 }
 
@@ -123,19 +125,19 @@ registry_list(void)
 {
 	List *listings = NIL;
 
-	LWLockAcquire(&shared->registry_lock, LW_SHARED);
+	LWLockAcquire(&common->registry_lock, LW_SHARED);
 	for (int bucket = 0; bucket < REGISTRY_BUCKETS; bucket++)
 	{
-		for (TreeRef ref = shared->buckets[bucket]; ref != TREE_NO_REF;)
+		for (TreeRef ref = common->buckets[bucket]; ref != TREE_NO_REF;)
 		{
 			Listing *listing = palloc(sizeof(Listing));
 
 			*listing = listing_of(ref);
 			listings = lappend(listings, listing);
-			ref = listing->home->next;
+			ref = listing->residence->next;
 		}
 	}
-	LWLockRelease(&shared->registry_lock);
+	LWLockRelease(&common->registry_lock);
 	return listings;
 }
 
@@ -143,20 +145,20 @@ registry_list(void)
 void
 registry_remove(const Listing *listing)
 {
-	Residence *home = listing->home;
+	Residence *residence = listing->residence;
 
-	residence_drive(home);
-	if (residence_status(home).id == listing->id)
+	residence_drive(residence);
+	if (residence_status(residence).id == listing->id)
 	{
-		residence_free_tree(home);
-		LWLockAcquire(&shared->registry_lock, LW_EXCLUSIVE);
-		*link_to(&home->file) = home->next;
-		SpinLockAcquire(&home->mutex);
-		home->status.id = 0;
-		SpinLockRelease(&home->mutex);
-		home->next = shared->unused_residences;
-		shared->unused_residences = home->self;
-		LWLockRelease(&shared->registry_lock);
+		residence_free_tree(residence);
+		LWLockAcquire(&common->registry_lock, LW_EXCLUSIVE);
+		*link_to(&residence->file) = residence->next;
+		SpinLockAcquire(&residence->mutex);
+		residence->status.id = 0;
+		SpinLockRelease(&residence->mutex);
+		residence->next = common->unused_residences;
+		common->unused_residences = residence->self;
+		LWLockRelease(&common->registry_lock);
 	}
-	LWLockRelease(&home->driver);
+	LWLockRelease(&residence->driver);
 }

@@ -1,105 +1,106 @@
 #include "cache/residence.h"
 
-#include "cache/host.h"
+#include "memory/gate.h"
+#include "memory/host.h"
 #include "miscadmin.h"
 
 Status
-residence_status(Residence *home)
+residence_status(Residence *residence)
 {
-	SpinLockAcquire(&home->mutex);
+	SpinLockAcquire(&residence->mutex);
 
-	Status status = home->status;
+	Status status = residence->status;
 
-	SpinLockRelease(&home->mutex);
+	SpinLockRelease(&residence->mutex);
 	return status;
 }
 
 static void
-update_current_tree(Residence *home)
+update_current_tree(Residence *residence)
 {
-	const Status *status = &home->status;
+	const Status *status = &residence->status;
 	bool current = status->state == TREE_READY && status->applied.position >= status->log_end;
 	uint64 id = current ? status->tree_id : 0;
 
-	if (pg_atomic_read_u64(&home->current_tree) != id)
-		pg_atomic_write_u64(&home->current_tree, id);
+	if (pg_atomic_read_u64(&residence->current_tree) != id)
+		pg_atomic_write_u64(&residence->current_tree, id);
 }
 
 void
-residence_publish(Residence *home)
+residence_publish(Residence *residence)
 {
-	update_current_tree(home);
-	SpinLockRelease(&home->mutex);
+	update_current_tree(residence);
+	SpinLockRelease(&residence->mutex);
 }
 
 bool
-residence_notify(Residence *home, uint64 id, uint64 log_end, uint64 removals_end)
+residence_notify(Residence *residence, uint64 id, uint64 log_end, uint64 removals_end)
 {
-	SpinLockAcquire(&home->mutex);
+	SpinLockAcquire(&residence->mutex);
 
-	bool same = home->status.id == id;
+	bool same = residence->status.id == id;
 
 	if (same)
 	{
-		home->status.log_end = Max(home->status.log_end, log_end);
+		residence->status.log_end = Max(residence->status.log_end, log_end);
 		/* Whoever sees the removal must also see that the tree is behind. */
-		update_current_tree(home);
+		update_current_tree(residence);
 		pg_write_barrier();
-		if (removals_end > pg_atomic_read_u64(&home->removals_end))
-			pg_atomic_write_u64(&home->removals_end, removals_end);
+		if (removals_end > pg_atomic_read_u64(&residence->removals_end))
+			pg_atomic_write_u64(&residence->removals_end, removals_end);
 	}
-	SpinLockRelease(&home->mutex);
+	SpinLockRelease(&residence->mutex);
 	return same;
 }
 
 void
-residence_distrust(Residence *home, uint64 tree_id)
+residence_distrust(Residence *residence, uint64 tree_id)
 {
-	SpinLockAcquire(&home->mutex);
-	if (home->status.tree_id == tree_id)
-		home->status.state = TREE_DISTRUSTED;
-	residence_publish(home);
+	SpinLockAcquire(&residence->mutex);
+	if (residence->status.tree_id == tree_id)
+		residence->status.state = TREE_DISTRUSTED;
+	residence_publish(residence);
 }
 
 void
-residence_drive(Residence *home)
+residence_drive(Residence *residence)
 {
-	while (!LWLockAcquireOrWait(&home->driver, LW_EXCLUSIVE))
+	while (!LWLockAcquireOrWait(&residence->driver, LW_EXCLUSIVE))
 		CHECK_FOR_INTERRUPTS();
 }
 
 void
-residence_free_tree(Residence *home)
+residence_free_tree(Residence *residence)
 {
-	Tree tree = {.host = host_for_trees(), .owner = &home->bytes, .words = home->words};
-	TreeRef header = home->status.header;
+	Tree tree = {.host = host_for_trees(), .owner = &residence->bytes, .words = residence->words};
+	TreeRef header = residence->status.header;
 
 	if (header == TREE_NO_REF)
 		return;
-	residence_distrust(home, home->status.tree_id);
-	shared_pass_all_gates();
+	residence_distrust(residence, residence->status.tree_id);
+	gate_pass_all();
 	segment_map_all();
 	tree_attach(&tree, header);
 	tree_destroy(&tree);
 	pool_trim();
 
-	SpinLockAcquire(&home->mutex);
-	home->status.state = TREE_ABSENT;
-	home->status.tree_id = 0;
-	home->status.header = TREE_NO_REF;
-	residence_publish(home);
-	pg_atomic_fetch_add_u64(&shared->trees_dropped, 1);
+	SpinLockAcquire(&residence->mutex);
+	residence->status.state = TREE_ABSENT;
+	residence->status.tree_id = 0;
+	residence->status.header = TREE_NO_REF;
+	residence_publish(residence);
+	pg_atomic_fetch_add_u64(&common->trees_dropped, 1);
 }
 
 bool
-residence_drop_tree(Residence *home, uint64 tree_id)
+residence_drop_tree(Residence *residence, uint64 tree_id)
 {
-	residence_drive(home);
+	residence_drive(residence);
 
-	bool present = tree_id != 0 && home->status.tree_id == tree_id;
+	bool present = tree_id != 0 && residence->status.tree_id == tree_id;
 
 	if (present)
-		residence_free_tree(home);
-	LWLockRelease(&home->driver);
+		residence_free_tree(residence);
+	LWLockRelease(&residence->driver);
 	return present;
 }

@@ -6,7 +6,7 @@
 #ifndef LIPP_CACHE_RESIDENCE_H
 #define LIPP_CACHE_RESIDENCE_H
 
-#include "cache/shared.h"
+#include "cache/common.h"
 #include "datatype/timestamp.h"
 #include "nodes/pg_list.h"
 #include "storage/spin.h"
@@ -66,9 +66,14 @@ typedef struct Refusal
 	double bytes_per_entry;
 	int repeats;
 	bool by_system;
-	int evictions; /* recent ones, to make room for other trees */
-	TimestampTz evicted;
 } Refusal;
+
+/* Recent ones, to make room for other trees. */
+typedef struct Evictions
+{
+	int count;
+	TimestampTz latest;
+} Evictions;
 
 typedef struct Residence
 {
@@ -90,6 +95,7 @@ typedef struct Residence
 	pg_atomic_uint64 bytes;
 	pg_atomic_uint64 last_used;
 	Refusal refusal;
+	Evictions evictions;
 	TreeRef self;
 	TreeRef next; /* in its bucket, or among the unused */
 } Residence;
@@ -97,7 +103,7 @@ typedef struct Residence
 /* A residence as it was when the registry was read. */
 typedef struct Listing
 {
-	Residence *home;
+	Residence *residence;
 	uint64 id;
 	IndexFile file;
 	Incarnation incarnation;
@@ -112,17 +118,17 @@ extern List *registry_list(void);
 extern void registry_remove(const Listing *listing);
 
 /* residence.c */
-extern Status residence_status(Residence *home);
+extern Status residence_status(Residence *residence);
 /* Ends a change of the status, which began with taking the mutex. */
-extern void residence_publish(Residence *home);
+extern void residence_publish(Residence *residence);
 /* Tell a residence how far the log has got. False if it is no longer the one with this id. */
-extern bool residence_notify(Residence *home, uint64 id, uint64 log_end, uint64 removals_end);
-extern void residence_distrust(Residence *home, uint64 tree_id);
+extern bool residence_notify(Residence *residence, uint64 id, uint64 log_end, uint64 removals_end);
+extern void residence_distrust(Residence *residence, uint64 tree_id);
 /* Takes the driver, waiting interruptibly. */
-extern void residence_drive(Residence *home);
+extern void residence_drive(Residence *residence);
 /* The caller holds the driver. */
-extern void residence_free_tree(Residence *home);
+extern void residence_free_tree(Residence *residence);
 /* Takes the driver. False if the residence no longer has that tree. */
-extern bool residence_drop_tree(Residence *home, uint64 tree_id);
+extern bool residence_drop_tree(Residence *residence, uint64 tree_id);
 
 #endif

@@ -9,7 +9,7 @@
 
 typedef struct Write
 {
-	Cache *cache;
+	CacheHandle *cache;
 	bool in_tree;      /* the gate is held */
 	bool applied;      /* the tree has the change */
 	uint64 untold_end; /* of records that the residence has not heard of */
@@ -20,29 +20,30 @@ static void
 note_append(const Appended *appended, void *argument)
 {
 	Write *write = argument;
-	Cache *cache = write->cache;
-	Residence *home = cache->home;
+	CacheHandle *cache = write->cache;
+	Residence *residence = cache->residence;
 	uint64 end = appended->position + appended->count;
 
 	if (write->applied)
 	{
 		/* The page lock keeps other appends out, so only a catch-up could get in between. */
-		LogPoint point = residence_status(home).applied;
+		LogPoint point = residence_status(residence).applied;
 
 		if (point.position == appended->position)
 		{
 			point = (LogPoint){end, appended->block,
 							   digest_extend(point.digest, appended->records,
 											 entry_bytes(appended->count, cache->store.words))};
-			SpinLockAcquire(&home->mutex);
-			home->status.applied = point;
-			home->status.log_end = end;
-			SpinLockRelease(&home->mutex);
+			SpinLockAcquire(&residence->mutex);
+			residence->status.applied = point;
+			residence->status.log_end = end;
+			SpinLockRelease(&residence->mutex);
 			if (!write->removes)
 				return;
 		}
 	}
-	if (home == NULL || !residence_notify(home, cache->home_id, end, write->removes ? end : 0))
+	if (residence == NULL ||
+		!residence_notify(residence, cache->residence_id, end, write->removes ? end : 0))
 		write->untold_end = end;
 }
 
@@ -52,19 +53,19 @@ finish_write(Write *write)
 	StoreState state;
 
 	if (write->in_tree)
-		tree_leave();
+		gate_leave();
 	if (write->untold_end != 0)
 		cache_sync(write->cache, &state);
 	if (write->in_tree && !write->applied)
-		make_room(write->cache, 0);
+		evict_make_room(write->cache, 0);
 }
 
 /* The append is part of the change: an entry that is in no store would outlive its row. */
 void
-cache_add(Cache *cache, const uint64_t *entry)
+cache_add(CacheHandle *cache, const uint64_t *entry)
 {
 	uint64 removals_end;
-	Write write = {.cache = cache, .in_tree = tree_enter(cache, &removals_end)};
+	Write write = {.cache = cache, .in_tree = catchup_enter_tree(cache, &removals_end)};
 
 	if (!write.in_tree)
 		store_add(&cache->store, entry, note_append, &write);
@@ -83,7 +84,7 @@ cache_add(Cache *cache, const uint64_t *entry)
 
 /* False if memory ran short. */
 static bool
-delete_from_tree(Cache *cache, const uint64_t *entries, size_t count, bool (*confirm)(void *),
+delete_from_tree(CacheHandle *cache, const uint64_t *entries, size_t count, bool (*confirm)(void *),
 				 void *argument)
 {
 	volatile bool done = true;
@@ -100,10 +101,11 @@ delete_from_tree(Cache *cache, const uint64_t *entries, size_t count, bool (*con
 
 /* If the log does not follow, the tree only lacks dead entries. */
 void
-cache_remove(Cache *cache, const uint64_t *entries, size_t count)
+cache_remove(CacheHandle *cache, const uint64_t *entries, size_t count)
 {
 	uint64 removals_end;
-	Write write = {.cache = cache, .in_tree = tree_enter(cache, &removals_end), .removes = true};
+	Write write = {
+		.cache = cache, .in_tree = catchup_enter_tree(cache, &removals_end), .removes = true};
 
 	write.applied = write.in_tree && delete_from_tree(cache, entries, count, NULL, NULL);
 	store_remove(&cache->store, entries, count, note_append, &write);
@@ -112,7 +114,7 @@ cache_remove(Cache *cache, const uint64_t *entries, size_t count)
 
 typedef struct Kill
 {
-	Residence *home;
+	Residence *residence;
 	uint64 removals_end;
 } Kill;
 
@@ -122,37 +124,37 @@ nothing_was_removed(void *argument)
 {
 	const Kill *kill = argument;
 
-	return pg_atomic_read_u64(&kill->home->removals_end) <= kill->removals_end;
+	return pg_atomic_read_u64(&kill->residence->removals_end) <= kill->removals_end;
 }
 
 void
-cache_kill(Cache *cache, const Reading *reading, const uint64_t *entry)
+cache_kill(CacheHandle *cache, const Reading *reading, const uint64_t *entry)
 {
 	uint64 removals_end;
 
-	if (!reading->from_tree || cache->in_recovery || !tree_enter(cache, &removals_end))
+	if (!reading->from_tree || cache->in_recovery || !catchup_enter_tree(cache, &removals_end))
 		return;
 
-	Kill kill = {cache->home, reading->removals_end};
+	Kill kill = {cache->residence, reading->removals_end};
 	bool done = cache->tree_id != reading->tree_id ||
 				delete_from_tree(cache, entry, 1, nothing_was_removed, &kill);
 
-	tree_leave();
+	gate_leave();
 	if (!done)
-		make_room(cache, 0);
+		evict_make_room(cache, 0);
 }
 
 LWLock *
-cache_key_lock(const Cache *cache, const uint64_t *entry)
+cache_key_lock(const CacheHandle *cache, const uint64_t *entry)
 {
 	uint32 hash =
 		hash_bytes((const unsigned char *) entry, (int) entry_bytes(1, cache->store.words));
 
-	return &shared->key_locks[(hash ^ cache->store.identity) % KEY_LOCKS].lock;
+	return &common->key_locks[(hash ^ cache->store.identity) % KEY_LOCKS].lock;
 }
 
 void
 cache_wait_for_writers(void)
 {
-	shared_pass_all_gates();
+	gate_pass_all();
 }

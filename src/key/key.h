@@ -82,6 +82,9 @@ extern bool key_has_null(const KeyLayout *layout, const uint64_t *entry);
 /* All entries with the same key. */
 extern void key_range(const KeyLayout *layout, const uint64_t *entry, EntryRange *range);
 
+/* describe.c. "(k)=(7)", or NULL if the user may not see it. */
+extern char *key_describe(const KeyLayout *layout, Relation index, const uint64_t *entry);
+
 static inline void
 key_tid(const KeyLayout *layout, const uint64_t *entry, ItemPointer tid)
 {

@@ -1,8 +1,8 @@
 /* What a tree gets from the server: pages within the limit, scratch memory and LWLocks. */
-#ifndef LIPP_CACHE_HOST_H
-#define LIPP_CACHE_HOST_H
+#ifndef LIPP_MEMORY_HOST_H
+#define LIPP_MEMORY_HOST_H
 
-#include "cache/pool.h"
+#include "memory/pool.h"
 
 /* Why this process last got TREE_NO_MEMORY, and what that call needs to succeed. */
 typedef struct Need

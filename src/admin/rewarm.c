@@ -3,7 +3,8 @@
  * the resident indexes, and after a restart has them loaded again, one database at a time.
  * The list is only advice: whatever in it is gone, locked or damaged is passed over.
  */
-#include "am/target.h"
+#include "admin/admin.h"
+#include "admin/named_index.h"
 
 #include "access/relation.h"
 #include "access/xact.h"
@@ -81,7 +82,7 @@ load_index(Oid oid)
 
 	if (relation == NULL)
 		return;
-	if (target_is_usable(relation))
+	if (named_index_is_usable(relation))
 		cache_load(&lipp_index(relation)->cache);
 	relation_close(relation, NoLock);
 }
@@ -181,7 +182,7 @@ lipp_rewarm_main(Datum argument)
 }
 
 void
-lipp_register_rewarming(void)
+rewarm_register(void)
 {
 	BackgroundWorker worker =
 		describe_worker("lipp janitor", "lipp_rewarm_main", 0, RESTART_SECONDS);

@@ -2,10 +2,10 @@
  * Runs of pages from the segments. DSA would not serve: it throws when /dev/shm is full,
  * cannot say which tree holds what, and frees segments that idle backends keep alive.
  */
-#ifndef LIPP_CACHE_POOL_H
-#define LIPP_CACHE_POOL_H
+#ifndef LIPP_MEMORY_POOL_H
+#define LIPP_MEMORY_POOL_H
 
-#include "cache/segment.h"
+#include "memory/segment.h"
 
 typedef enum Shortage
 {
@@ -26,5 +26,7 @@ extern bool pool_grow(size_t bytes);
 /* Give the free pages of the segments that this process has mapped back to the system. */
 extern void pool_trim(void);
 extern uint64 pool_spare_bytes(void);
+/* What trees could still take, within the limit and what the system has. */
+extern uint64 pool_free_bytes(void);
 
 #endif

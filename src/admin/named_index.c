@@ -1,4 +1,4 @@
-#include "am/target.h"
+#include "admin/named_index.h"
 
 #include "access/genam.h"
 #include "access/relation.h"
@@ -63,14 +63,14 @@ obstacle_of(Relation index)
 }
 
 bool
-target_is_usable(Relation relation)
+named_index_is_usable(Relation relation)
 {
 	return is_lipp_index(relation) && obstacle_of(relation).detail == NULL;
 }
 
 /* The caller is checked before it can take a lock, and the table is locked first, as DDL does. */
-Target
-target_open(Oid index, Permission permission)
+NamedIndex
+named_index_open(Oid index, Permission permission)
 {
 	Oid table = IndexGetRelation(index, true);
 	char *name = get_rel_name(index);
@@ -82,32 +82,32 @@ target_open(Oid index, Permission permission)
 	if (!is_permitted(table, permission))
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, name);
 
-	Target target = {try_table_open(table, AccessShareLock), NULL};
+	NamedIndex named = {try_table_open(table, AccessShareLock), NULL};
 
-	if (target.heap != NULL)
-		target.index = try_relation_open(index, AccessShareLock);
-	if (target.index == NULL || IndexGetRelation(index, true) != table)
+	if (named.heap != NULL)
+		named.index = try_relation_open(index, AccessShareLock);
+	if (named.index == NULL || IndexGetRelation(index, true) != table)
 		report_missing(index);
-	if (!is_lipp_index(target.index))
+	if (!is_lipp_index(named.index))
 		report_other_relation(name);
 
-	Obstacle obstacle = obstacle_of(target.index);
+	Obstacle obstacle = obstacle_of(named.index);
 
 	if (obstacle.detail != NULL)
 		ereport(ERROR, errcode(obstacle.code), errmsg("cannot use index \"%s\"", name),
 				errdetail_internal("%s", obstacle.detail));
-	return target;
+	return named;
 }
 
 void
-target_close(const Target *target)
+named_index_close(const NamedIndex *named)
 {
-	index_close(target->index, AccessShareLock);
-	table_close(target->heap, AccessShareLock);
+	index_close(named->index, AccessShareLock);
+	table_close(named->heap, AccessShareLock);
 }
 
 Relation
-target_try_to_inspect(Oid index)
+named_index_try_to_inspect(Oid index)
 {
 	Relation relation = try_relation_open(index, AccessShareLock);
 
@@ -115,7 +115,7 @@ target_try_to_inspect(Oid index)
 		return NULL;
 	if (!is_lipp_index(relation))
 		report_other_relation(RelationGetRelationName(relation));
-	if (target_is_usable(relation) && is_permitted(index, MAY_INSPECT))
+	if (named_index_is_usable(relation) && is_permitted(index, MAY_INSPECT))
 		return relation;
 	relation_close(relation, AccessShareLock);
 	return NULL;

@@ -2,10 +2,10 @@
  * Pinned segments of dynamic shared memory. An idle backend may map one for ever, so none is
  * destroyed: pages are taken from the system and given back one by one instead.
  */
-#ifndef LIPP_CACHE_SEGMENT_H
-#define LIPP_CACHE_SEGMENT_H
+#ifndef LIPP_MEMORY_SEGMENT_H
+#define LIPP_MEMORY_SEGMENT_H
 
-#include "cache/shared.h"
+#include "memory/shared.h"
 
 /* Where this process has mapped each segment, or 0. */
 extern uintptr_t segment_addresses[MAX_SEGMENTS];

@@ -3,7 +3,8 @@
  * rows, the store and the tree. The snapshot is older than all that is read, so its rows must
  * be in both. Other differences are normal, except an entry that only the tree has.
  */
-#include "am/rows.h"
+#include "admin/admin.h"
+#include "am/row_sort.h"
 
 #include "access/tableam.h"
 #include "access/transam.h"
@@ -21,11 +22,11 @@
 typedef struct Check
 {
 	LippIndex *index;
-	Cache *cache;
+	CacheHandle *cache;
 	size_t words;
 	StoreStream *stream;
 	const uint64_t *stored; /* the first entry of the store that has not been passed */
-	Rows rows;
+	RowSort rows;
 	const uint64_t *row;
 	uint64_t *suspects; /* in the tree, but not in the stream */
 	size_t suspect_count;
@@ -64,8 +65,8 @@ collect_rows(Check *check, Relation heap, Snapshot snapshot)
 
 	/* A concurrent build is the kind that scans with an MVCC snapshot. */
 	info->ii_Concurrent = true;
-	check->rows = rows_begin(check->index->layout, maintenance_work_mem);
-	table_index_build_scan(heap, relation, info, true, false, rows_add, &check->rows,
+	check->rows = row_sort_begin(check->index->layout, maintenance_work_mem);
+	table_index_build_scan(heap, relation, info, true, false, row_sort_add, &check->rows,
 						   table_beginscan_strat(heap, snapshot, 0, NULL, true, true));
 	sorter_sort(check->rows.sorter);
 	check->row = sorter_next(check->rows.sorter);
@@ -188,7 +189,7 @@ check_invariants(const Check *check)
 }
 
 void
-lipp_check_index(Relation heap, Relation relation)
+verify_index(Relation heap, Relation relation)
 {
 	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
 	LippIndex *index = lipp_index(relation);

@@ -1,4 +1,4 @@
-#include "am/collection.h"
+#include "am/parallel_build.h"
 
 #include "access/table.h"
 #include "access/tableam.h"
@@ -43,14 +43,14 @@ queue_of(shm_toc *parts, int worker)
 
 /* Without `parts`, the share is the whole table. */
 static IndexBuildResult
-scan_share(Rows *rows, Relation heap, Relation relation, IndexInfo *info, shm_toc *parts)
+scan_share(RowSort *rows, Relation heap, Relation relation, IndexInfo *info, shm_toc *parts)
 {
 	TableScanDesc scan =
 		parts != NULL
 			? table_beginscan_parallel(heap, shm_toc_lookup(parts, PART_TABLE_SCAN, false))
 			: NULL;
 	double heap_tuples = table_index_build_scan(heap, relation, info, true, !IsParallelWorker(),
-												rows_add, rows, scan);
+												row_sort_add, rows, scan);
 
 	return (IndexBuildResult){heap_tuples, (double) rows->count};
 }
@@ -64,7 +64,7 @@ add_found(IndexBuildResult *total, IndexBuildResult share)
 
 /* An empty message ends the share, so that the leader can tell that from a lost worker. */
 static void
-send_share(const Rows *rows, shm_mq_handle *queue)
+send_share(const RowSort *rows, shm_mq_handle *queue)
 {
 	size_t words = rows->layout->words;
 	uint64_t message[MESSAGE_WORDS];
@@ -96,7 +96,7 @@ lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
 	Relation heap = table_open(common->heap, AccessShareLock);
 	Relation relation = index_open(common->index, AccessShareLock);
 	IndexInfo *info = BuildIndexInfo(relation);
-	Rows rows = rows_begin(key_layout(relation), common->memory_kb);
+	RowSort rows = row_sort_begin(key_layout(relation), common->memory_kb);
 
 	info->ii_Concurrent = common->concurrent;
 
@@ -141,16 +141,16 @@ add_part(shm_toc *parts, SharedPart part, size_t bytes)
 
 /* If there is no shared memory or no free worker, the leader is the whole team. */
 static void
-launch_workers(Collection *collection, Relation heap, Relation relation, int wanted)
+launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, int wanted)
 {
-	bool concurrent = collection->info->ii_Concurrent;
+	bool concurrent = parallel->info->ii_Concurrent;
 
-	collection->snapshot = concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
+	parallel->snapshot = concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
 	EnterParallelMode();
 
-	ParallelContext *team = collection->team =
+	ParallelContext *team = parallel->team =
 		CreateParallelContext("lipp", "lipp_build_worker_main", wanted);
-	size_t scan_bytes = table_parallelscan_estimate(heap, collection->snapshot);
+	size_t scan_bytes = table_parallelscan_estimate(heap, parallel->snapshot);
 
 	shm_toc_estimate_chunk(&team->estimator, sizeof(SharedScan));
 	shm_toc_estimate_chunk(&team->estimator, scan_bytes);
@@ -158,13 +158,12 @@ launch_workers(Collection *collection, Relation heap, Relation relation, int wan
 	shm_toc_estimate_keys(&team->estimator, PART_QUEUES);
 	InitializeParallelDSM(team);
 
-	collection->common = add_part(team->toc, PART_COMMON, sizeof(SharedScan));
-	*collection->common =
-		(SharedScan){RelationGetRelid(heap), RelationGetRelid(relation), concurrent,
-					 .memory_kb = maintenance_work_mem / (team->nworkers + 1)};
-	SpinLockInit(&collection->common->mutex);
+	parallel->common = add_part(team->toc, PART_COMMON, sizeof(SharedScan));
+	*parallel->common = (SharedScan){RelationGetRelid(heap), RelationGetRelid(relation), concurrent,
+									 .memory_kb = maintenance_work_mem / (team->nworkers + 1)};
+	SpinLockInit(&parallel->common->mutex);
 	table_parallelscan_initialize(heap, add_part(team->toc, PART_TABLE_SCAN, scan_bytes),
-								  collection->snapshot);
+								  parallel->snapshot);
 	add_part(team->toc, PART_QUEUES, (size_t) wanted * QUEUE_BYTES);
 	for (int i = 0; i < team->nworkers; i++)
 		shm_mq_set_receiver(shm_mq_create(queue_of(team->toc, i), QUEUE_BYTES), MyProc);
@@ -181,47 +180,47 @@ workers_wanted(Relation heap, Relation relation)
 }
 
 void
-collection_scan(Collection *collection, Relation heap, Relation relation, IndexInfo *info,
-				const KeyLayout *layout)
+parallel_build_scan(ParallelBuild *parallel, Relation heap, Relation relation, IndexInfo *info,
+					const KeyLayout *layout)
 {
 	int wanted = workers_wanted(heap, relation);
 
-	*collection = (Collection){.info = info};
+	*parallel = (ParallelBuild){.info = info};
 	if (wanted > 0)
-		launch_workers(collection, heap, relation, wanted);
-	collection->rows =
-		rows_begin(layout, wanted > 0 ? collection->common->memory_kb : maintenance_work_mem);
-	collection->found = scan_share(&collection->rows, heap, relation, info,
-								   wanted > 0 ? collection->team->toc : NULL);
+		launch_workers(parallel, heap, relation, wanted);
+	parallel->rows =
+		row_sort_begin(layout, wanted > 0 ? parallel->common->memory_kb : maintenance_work_mem);
+	parallel->found =
+		scan_share(&parallel->rows, heap, relation, info, wanted > 0 ? parallel->team->toc : NULL);
 }
 
 void
-collection_sort(Collection *collection)
+parallel_build_sort(ParallelBuild *parallel)
 {
-	ParallelContext *team = collection->team;
+	ParallelContext *team = parallel->team;
 
 	for (int i = 0; team != NULL && i < team->nworkers_launched; i++)
 		sorter_merge_with(
-			collection->rows.sorter, receive_share,
+			parallel->rows.sorter, receive_share,
 			shm_mq_attach(queue_of(team->toc, i), team->seg, team->worker[i].bgwhandle));
 
 	/* This waits for each worker's first message, which comes after its counts. */
-	sorter_sort(collection->rows.sorter);
+	sorter_sort(parallel->rows.sorter);
 	if (team == NULL)
 		return;
-	add_found(&collection->found, collection->common->found);
-	collection->info->ii_BrokenHotChain |= collection->common->broken_hot_chain;
+	add_found(&parallel->found, parallel->common->found);
+	parallel->info->ii_BrokenHotChain |= parallel->common->broken_hot_chain;
 }
 
 void
-collection_end(Collection *collection)
+parallel_build_end(ParallelBuild *parallel)
 {
-	sorter_end(collection->rows.sorter);
-	if (collection->team == NULL)
+	sorter_end(parallel->rows.sorter);
+	if (parallel->team == NULL)
 		return;
-	WaitForParallelWorkersToFinish(collection->team);
-	DestroyParallelContext(collection->team);
+	WaitForParallelWorkersToFinish(parallel->team);
+	DestroyParallelContext(parallel->team);
 	ExitParallelMode();
-	if (IsMVCCSnapshot(collection->snapshot))
-		UnregisterSnapshot(collection->snapshot);
+	if (IsMVCCSnapshot(parallel->snapshot))
+		UnregisterSnapshot(parallel->snapshot);
 }

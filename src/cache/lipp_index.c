@@ -2,9 +2,8 @@
  * A backend's handles. The relcache frees rd_amcache at any invalidation, even under an open
  * scan, so that holds only a pointer, and its absence means that the file may have changed.
  */
-#include "am/lipp.h"
+#include "cache/lipp_index.h"
 
-#include "access/genam.h"
 #include "utils/hsearch.h"
 #include "utils/memutils.h"
 
@@ -54,12 +53,23 @@ lipp_index_unopened(Relation relation)
 	return index;
 }
 
+static TreeOptions
+tree_options(Relation relation)
+{
+	const LippOptions *set = (const LippOptions *) relation->rd_options;
+
+	if (set == NULL)
+		return (TreeOptions){TREE_DEFAULT_ALPHA, TREE_DEFAULT_BETA, TREE_DEFAULT_DELTA, KERNEL_AUTO,
+							 false};
+	return (TreeOptions){set->alpha, set->beta, set->delta, (TreeKernel) set->kernel, false};
+}
+
 LippIndex *
 lipp_index_open(Relation relation)
 {
 	LippIndex *index = lipp_index_unopened(relation);
 	const KeyColumn *first = &index->layout->columns[0];
-	TreeOptions options = lipp_tree_options(relation);
+	TreeOptions options = tree_options(relation);
 
 	options.float_keys = first->type->kind == CODE_FLOAT;
 	cache_open(&index->cache, &options);
@@ -77,17 +87,4 @@ lipp_index_forget(Relation relation)
 	if (relation->rd_amcache != NULL)
 		pfree(relation->rd_amcache);
 	relation->rd_amcache = NULL;
-}
-
-char *
-lipp_describe_key(const LippIndex *index, const uint64_t *entry)
-{
-	Relation relation = index->cache.store.index;
-	Datum values[INDEX_MAX_KEYS];
-	bool isnull[INDEX_MAX_KEYS];
-	KeyTuple tuple;
-
-	key_decode(index->layout, entry, &tuple);
-	index_deform_tuple(&tuple.header, RelationGetDescr(relation), values, isnull);
-	return BuildIndexValueDescription(relation, values, isnull);
 }

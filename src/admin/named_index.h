@@ -1,8 +1,8 @@
 /* Opening the index that a SQL function was given, if it is one and the caller may. */
-#ifndef LIPP_AM_TARGET_H
-#define LIPP_AM_TARGET_H
+#ifndef LIPP_ADMIN_NAMED_INDEX_H
+#define LIPP_ADMIN_NAMED_INDEX_H
 
-#include "am/lipp.h"
+#include "am/callbacks.h"
 
 typedef enum Permission
 {
@@ -10,17 +10,17 @@ typedef enum Permission
 	MAY_OPERATE  /* the owner alone */
 } Permission;
 
-typedef struct Target
+typedef struct NamedIndex
 {
 	Relation heap;
 	Relation index;
-} Target;
+} NamedIndex;
 
-extern Target target_open(Oid index, Permission permission);
-extern void target_close(const Target *target);
+extern NamedIndex named_index_open(Oid index, Permission permission);
+extern void named_index_close(const NamedIndex *named);
 /* For listings. NULL for a lipp index that is gone, unusable or not the caller's to see. */
-extern Relation target_try_to_inspect(Oid index);
+extern Relation named_index_try_to_inspect(Oid index);
 /* Whether this is a lipp index whose pages this backend can use. */
-extern bool target_is_usable(Relation relation);
+extern bool named_index_is_usable(Relation relation);
 
 #endif

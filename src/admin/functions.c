@@ -1,5 +1,6 @@
 /* The SQL functions. */
-#include "am/target.h"
+#include "admin/admin.h"
+#include "admin/named_index.h"
 
 #include "access/htup_details.h"
 #include "catalog/pg_authid.h"
@@ -36,7 +37,7 @@ count_datum(uint64 count)
 
 /* All zeroes unless the tree is resident. */
 static bool
-survey_tree(Cache *cache, TreeSurvey *survey)
+survey_tree(CacheHandle *cache, TreeSurvey *survey)
 {
 	cache_follow(cache);
 	if (cache_survey(cache, survey, false))
@@ -63,8 +64,8 @@ nodes_by_kernel(const TreeSurvey *survey)
 Datum
 lipp_stats(PG_FUNCTION_ARGS)
 {
-	Target target = target_open(PG_GETARG_OID(0), MAY_INSPECT);
-	Cache *cache = &lipp_index(target.index)->cache;
+	NamedIndex named = named_index_open(PG_GETARG_OID(0), MAY_INSPECT);
+	CacheHandle *cache = &lipp_index(named.index)->cache;
 	TreeSurvey survey;
 	bool resident = survey_tree(cache, &survey);
 	TreeLevel total = tree_survey_total(&survey);
@@ -72,7 +73,7 @@ lipp_stats(PG_FUNCTION_ARGS)
 	StoreState state;
 
 	store_read_state(&cache->store, &state);
-	target_close(&target);
+	named_index_close(&named);
 
 	Datum values[] = {BoolGetDatum(resident),
 					  count_datum(resident ? total.entries : store_entries(&state)),
@@ -94,13 +95,13 @@ lipp_stats(PG_FUNCTION_ARGS)
 Datum
 lipp_levels(PG_FUNCTION_ARGS)
 {
-	Target target = target_open(PG_GETARG_OID(0), MAY_INSPECT);
+	NamedIndex named = named_index_open(PG_GETARG_OID(0), MAY_INSPECT);
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
 	TreeSurvey survey;
 
 	InitMaterializedSRF(fcinfo, 0);
-	survey_tree(&lipp_index(target.index)->cache, &survey);
-	target_close(&target);
+	survey_tree(&lipp_index(named.index)->cache, &survey);
+	named_index_close(&named);
 	for (uint32 i = 0; i < Min(survey.height, TREE_STATS_LEVELS); i++)
 	{
 		const TreeLevel *level = &survey.levels[i];
@@ -117,13 +118,13 @@ lipp_levels(PG_FUNCTION_ARGS)
 Datum
 lipp_residency(PG_FUNCTION_ARGS)
 {
-	Relation relation = target_try_to_inspect(PG_GETARG_OID(0));
+	Relation relation = named_index_try_to_inspect(PG_GETARG_OID(0));
 	StoreState state;
 
 	if (relation == NULL)
 		PG_RETURN_NULL();
 
-	Cache *cache = &lipp_index(relation)->cache;
+	CacheHandle *cache = &lipp_index(relation)->cache;
 	CacheFigures figures = cache_figures(cache);
 
 	store_read_state(&cache->store, &state);
@@ -157,25 +158,25 @@ lipp_memory(PG_FUNCTION_ARGS)
 Datum
 lipp_prewarm(PG_FUNCTION_ARGS)
 {
-	Target target = target_open(PG_GETARG_OID(0), MAY_OPERATE);
-	Cache *cache = &lipp_index(target.index)->cache;
+	NamedIndex named = named_index_open(PG_GETARG_OID(0), MAY_OPERATE);
+	CacheHandle *cache = &lipp_index(named.index)->cache;
 
 	cache_follow(cache);
 	cache_prewarm(cache, ERROR, NULL);
 
 	uint64 bytes = cache_figures(cache).bytes;
 
-	target_close(&target);
+	named_index_close(&named);
 	return count_datum(bytes);
 }
 
 Datum
 lipp_evict(PG_FUNCTION_ARGS)
 {
-	Target target = target_open(PG_GETARG_OID(0), MAY_OPERATE);
-	bool was_resident = cache_evict(&lipp_index(target.index)->cache);
+	NamedIndex named = named_index_open(PG_GETARG_OID(0), MAY_OPERATE);
+	bool was_resident = cache_evict(&lipp_index(named.index)->cache);
 
-	target_close(&target);
+	named_index_close(&named);
 	PG_RETURN_BOOL(was_resident);
 }
 
@@ -183,19 +184,19 @@ lipp_evict(PG_FUNCTION_ARGS)
 Datum
 lipp_verify(PG_FUNCTION_ARGS)
 {
-	Target target = target_open(PG_GETARG_OID(0), MAY_OPERATE);
+	NamedIndex named = named_index_open(PG_GETARG_OID(0), MAY_OPERATE);
 	Oid caller;
 	int security;
 
 	GetUserIdAndSecContext(&caller, &security);
-	SetUserIdAndSecContext(target.heap->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
+	SetUserIdAndSecContext(named.heap->rd_rel->relowner, security | SECURITY_RESTRICTED_OPERATION);
 
 	int settings = NewGUCNestLevel();
 
 	restrict_search_path();
-	lipp_check_index(target.heap, target.index);
+	verify_index(named.heap, named.index);
 	AtEOXact_GUC(false, settings);
 	SetUserIdAndSecContext(caller, security);
-	target_close(&target);
+	named_index_close(&named);
 	PG_RETURN_VOID();
 }

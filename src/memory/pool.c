@@ -2,8 +2,9 @@
  * A segment begins with two bitmaps: the pages in use, and those that the system has
  * supplied. Freed pages stay supplied for a while, as an adjustment soon wants them again.
  */
-#include "cache/pool.h"
+#include "memory/pool.h"
 
+#include "memory/limit.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 
@@ -153,7 +154,7 @@ pool_allocate(size_t bytes, uint32 segments, Shortage *shortage)
 		return block;
 
 	/* Spare pages count against the limit too. */
-	if (pg_atomic_read_u64(&shared->tree_bytes) + pool_spare_bytes() > shared_memory_limit())
+	if (pg_atomic_read_u64(&shared->tree_bytes) + pool_spare_bytes() > limit_bytes())
 		pool_trim();
 	if (claim_run(block, bytes, missing))
 		return block;
@@ -276,4 +277,13 @@ pool_grow(size_t bytes)
 
 	LWLockRelease(&shared->growth_lock);
 	return grown;
+}
+
+uint64
+pool_free_bytes(void)
+{
+	uint64 limit = limit_bytes();
+	uint64 used = pg_atomic_read_u64(&shared->tree_bytes);
+
+	return Min(limit - Min(limit, used), segment_system_room() + pool_spare_bytes());
 }

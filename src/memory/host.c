@@ -1,5 +1,6 @@
-#include "cache/host.h"
+#include "memory/host.h"
 
+#include "memory/limit.h"
 #include "utils/memutils.h"
 
 StaticAssertDecl(sizeof(LWLock) <= sizeof(TreeLock), "a tree's lock must hold an LWLock");
@@ -15,7 +16,7 @@ allocate(void *owner, size_t bytes)
 
 	do
 	{
-		if (used + bytes > shared_memory_limit())
+		if (used + bytes > limit_bytes())
 		{
 			last_need = need;
 			return TREE_NO_REF;

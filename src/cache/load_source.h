@@ -2,12 +2,12 @@
  * The sorted entries that a load takes, a shard's worth at a time: those of the run, or those
  * of the run merged with the log.
  */
-#ifndef LIPP_CACHE_FEED_H
-#define LIPP_CACHE_FEED_H
+#ifndef LIPP_CACHE_LOAD_SOURCE_H
+#define LIPP_CACHE_LOAD_SOURCE_H
 
 #include "store/store.h"
 
-typedef struct Feed
+typedef struct LoadSource
 {
 	Store *store;
 	BufferAccessStrategy strategy;
@@ -18,15 +18,15 @@ typedef struct Feed
 	uint64 taken;
 	uint64_t *entries; /* the next `buffered` */
 	size_t buffered;
-} Feed;
+} LoadSource;
 
 /* Whether sorting the log is quicker than inserting its records one by one. */
-extern bool feed_should_merge(const StoreState *state);
-extern Feed feed_from_run(Store *store, const Run *run, uint64 taken);
-extern Feed feed_merged(Store *store);
+extern bool load_source_should_merge(const StoreState *state);
+extern LoadSource load_source_from_run(Store *store, const Run *run, uint64 taken);
+extern LoadSource load_source_merged(Store *store);
 /* Buffers as much as tree_load() wants, and nothing at the end. False if overtaken. */
-extern bool feed_fill(Feed *feed);
-extern void feed_take(Feed *feed, size_t count);
-extern void feed_end(Feed *feed);
+extern bool load_source_fill(LoadSource *source);
+extern void load_source_take(LoadSource *source, size_t count);
+extern void load_source_end(LoadSource *source);
 
 #endif

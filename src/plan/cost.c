@@ -1,11 +1,11 @@
-/* What a scan costs: no pages while the tree is resident, a pass over the log if it cannot be. */
-#include "am/lipp.h"
+#include "plan/cost.h"
 
 #include <math.h>
 
 #include "access/genam.h"
+#include "cache/lipp_index.h"
 #include "catalog/pg_statistic.h"
-#include "nodes/pathnodes.h"
+#include "compat.h"
 #include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
@@ -125,7 +125,7 @@ estimate_prices(const IndexOptInfo *info)
 		return prices;
 
 	Relation relation = index_open(info->indexoid, NoLock);
-	Cache *cache = &lipp_index(relation)->cache;
+	CacheHandle *cache = &lipp_index(relation)->cache;
 	Availability availability = cache_availability(cache);
 	double random_page;
 	double sequential_page;
@@ -155,8 +155,8 @@ estimate_prices(const IndexOptInfo *info)
 }
 
 void
-lipp_estimate_cost(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup,
-				   Cost *total, Selectivity *selectivity, double *correlation, double *pages)
+cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup, Cost *total,
+			  Selectivity *selectivity, double *correlation, double *pages)
 {
 	IndexOptInfo *index = path->indexinfo;
 	List *conditions = get_quals_from_indexclauses(path->indexclauses);

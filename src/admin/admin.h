@@ -1,0 +1,15 @@
+/* What the administrator's tools offer to the rest of the library. */
+#ifndef LIPP_ADMIN_H
+#define LIPP_ADMIN_H
+
+#include "postgres.h"
+
+#include "utils/relcache.h"
+
+/* verify.c */
+extern void verify_index(Relation heap, Relation relation);
+
+/* rewarm.c */
+extern void rewarm_register(void);
+
+#endif
