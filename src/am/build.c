@@ -123,6 +123,7 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 	Build build = {.index = lipp_index_unopened(relation), .heap = heap, .info = info};
 
 	lipp_require_standard_operators(relation);
+	store_choose_identity(&build.index->cache.store);
 	report_phase(PHASE_SCANNING, 0);
 	parallel_build_scan(&build.parallel, heap, relation, info, build.index->layout);
 	report_phase(PHASE_SORTING, 0);

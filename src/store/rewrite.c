@@ -20,7 +20,16 @@ write_meta(Buffer buffer, const StoreMeta *meta, bool logged)
 	wal_replace_page(buffer, image.data, logged);
 }
 
-/* A metapage with a new identity, and an empty log. */
+void
+store_choose_identity(Store *store)
+{
+	if (!pg_strong_random(&store->identity, sizeof(store->identity)))
+		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
+				errmsg("could not generate a random identity for index \"%s\"",
+					   RelationGetRelationName(store->index)));
+}
+
+/* A metapage, and an empty log. */
 static void
 write_empty_store(Store *store, ForkNumber fork, StoreMeta *meta)
 {
@@ -30,13 +39,10 @@ write_empty_store(Store *store, ForkNumber fork, StoreMeta *meta)
 	*meta =
 		(StoreMeta){.magic = STORE_MAGIC,
 					.version = STORE_VERSION,
+					.identity = store->identity,
 					.run = {.covers = {0, META_BLOCK + 1, STORE_MAGIC}, .root = InvalidBlockNumber},
 					.tail = META_BLOCK + 1,
 					.words = (uint32) store->words};
-	if (!pg_strong_random(&meta->identity, sizeof(meta->identity)))
-		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
-				errmsg("could not generate a random identity for index \"%s\"",
-					   RelationGetRelationName(store->index)));
 	write_meta(store_extend(store, fork, NULL), meta, logged);
 	log_page_init(image.data, meta->identity, 0, meta->run.covers.digest);
 	wal_replace_page(store_extend(store, fork, NULL), image.data, logged);
@@ -47,6 +53,7 @@ store_create_init_fork(Store *store)
 {
 	StoreMeta meta;
 
+	store_choose_identity(store);
 	write_empty_store(store, INIT_FORKNUM, &meta);
 }
 
@@ -86,7 +93,7 @@ store_create(Store *store, EntrySource source, void *argument)
 
 	if (RelationGetNumberOfBlocks(store->index) != 0)
 		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(store->index));
-	*store = (Store){.index = store->index, .words = store->words};
+	*store = (Store){.index = store->index, .words = store->words, .identity = store->identity};
 	write_empty_store(store, MAIN_FORKNUM, &meta);
 
 	Run run = meta.run;

@@ -95,6 +95,8 @@ extern void store_stream_end(StoreStream *stream);
 /* rewrite.c. A source gives sorted entries, and then NULL. */
 typedef const uint64_t *(*EntrySource)(void *argument);
 
+/* Comes before store_create(), and is random. */
+extern void store_choose_identity(Store *store);
 extern void store_create(Store *store, EntrySource source, void *argument);
 extern void store_create_init_fork(Store *store);
 extern bool store_wants_compaction(const StoreState *state, bool searched_directly);
