@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # Builds the extension and installs it in a private copy of PostgreSQL.
 
-# shellcheck source=scripts/lib/packages.sh
-source "$(dirname "${BASH_SOURCE[0]}")/packages.sh"
+# shellcheck source=scripts/lib/postgres.sh
+source "$(dirname "${BASH_SOURCE[0]}")/postgres.sh"
 
 # Sets SOURCE_DIR to a copy of the project that the server's user can read, and in which building
 # disturbs neither the checkout nor another run. Repeated calls do nothing.

@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # Debian roots made by debootstrap, and commands run inside them. All of it needs root.
 
-# shellcheck source=scripts/lib/packages.sh
-source "$(dirname "${BASH_SOURCE[0]}")/packages.sh"
+# shellcheck source=scripts/lib/postgres.sh
+source "$(dirname "${BASH_SOURCE[0]}")/postgres.sh"
 
 # rerun_as_root ARGUMENT...: starts the script again through sudo, unless this is root already.
 rerun_as_root() {
@@ -68,8 +68,10 @@ root_provision() {
 	root_minimal "$1"
 	cp -a --reflink=auto "$CACHED" "$2"
 	copy_sources "$WORK_DIR/mnt/lipp"
-	root_run "$2" nice bash -euc 'source lipp/scripts/lib/packages.sh
-		need_postgres
-		need_packages perl libipc-run-perl
+	# shellcheck disable=SC2016 # expanded in the root
+	root_run "$2" nice bash -euc 'source lipp/scripts/lib/postgres.sh
+		major=$(postgres_major)
+		need_packages "postgresql-$major" "postgresql-server-dev-$major" gcc make libc6-dev \
+			perl libipc-run-perl
 		apt-get clean' || die "could not install PostgreSQL in $2"
 }
