@@ -141,6 +141,19 @@ report_duplicate(const UniqueCheck *check, const uint64_t *entry)
 			errtableconstraint(check->heap, RelationGetRelationName(relation)));
 }
 
+/* An upsert may take its row back and then wait for us, so wait only for its decision. */
+static void
+wait_for_rival(const UniqueCheck *check)
+{
+	const SnapshotData *dirty = &check->dirty;
+	TransactionId writer = TransactionIdIsValid(dirty->xmin) ? dirty->xmin : dirty->xmax;
+
+	if (dirty->speculativeToken != 0)
+		SpeculativeInsertionWait(writer, dirty->speculativeToken);
+	else
+		XactLockTableWait(writer, check->heap, check->tid, XLTW_InsertIndex);
+}
+
 /* Returns whether the key is known to be unique. */
 static bool
 insert_checked(UniqueCheck *check, const uint64_t *entry, IndexUniqueCheck kind)
@@ -163,9 +176,7 @@ insert_checked(UniqueCheck *check, const uint64_t *entry, IndexUniqueCheck kind)
 			return verdict == KEY_IS_FREE;
 		if (verdict == KEY_IS_TAKEN)
 			report_duplicate(check, entry);
-		XactLockTableWait(TransactionIdIsValid(check->dirty.xmin) ? check->dirty.xmin
-																  : check->dirty.xmax,
-						  check->heap, check->tid, XLTW_InsertIndex);
+		wait_for_rival(check);
 	}
 }
 
