@@ -103,7 +103,7 @@ batch_read(LippScan *state)
 
 	batch_reserve(state, limit);
 	batch->count = 0;
-	cache_begin_read(&state->index->cache, true, &batch->reading);
+	cache_begin_read(&state->index->cache, !state->estimating, &batch->reading);
 	if (!state->cursor.started && state->selection.one_range)
 		state->cursor.finished =
 			read_range(state, &state->selection.range, limit) || state->cursor.finished;

@@ -1,6 +1,7 @@
 /* The scan callbacks: moving through batches, in either direction. */
 #include "am/scan.h"
 
+#include "am/predicate.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "storage/bufmgr.h"
@@ -60,6 +61,8 @@ lipp_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders, int
 	for (int i = 0; keys != NULL && i < scan->numberOfKeys; i++)
 		scan->keyData[i] = keys[i];
 	selection_set(&state->selection, scan->keyData, scan->numberOfKeys);
+	predicate_lock_selection(state->index, &state->selection, scan->xs_snapshot);
+	state->estimating = scan->xs_snapshot->snapshot_type == SNAPSHOT_NON_VACUUMABLE;
 	reposition(state, false, NULL);
 }
 
@@ -92,7 +95,7 @@ next_batch(IndexScanDesc scan, LippScan *state)
 		else
 			batch_read(state);
 	} while (state->batch.count == 0 && !state->cursor.finished);
-	if (scan->xs_want_itup)
+	if (scan->xs_want_itup && !state->estimating)
 		visibility_check_batch(scan, state);
 	refuse_old_snapshot(scan->xs_snapshot, scan->indexRelation);
 	return state->batch.count > 0;
@@ -111,7 +114,7 @@ offer_entry(IndexScanDesc scan, LippScan *state)
 	if (scan->xs_want_itup)
 	{
 		exact = key_decode(layout, entry, &state->tuple);
-		trusted = exact && state->batch.all_visible[state->returned - 1];
+		trusted = state->estimating || (exact && state->batch.all_visible[state->returned - 1]);
 		scan->xs_itup = &state->tuple.header;
 	}
 	if (likely(trusted))

@@ -48,7 +48,8 @@ typedef struct LippScan
 	LippIndex *index;
 	size_t words;
 	bool mvcc;
-	bool followed; /* the cache has caught up with the scan's snapshot */
+	bool estimating; /* for the planner, which loads no tree and gives up on dead rows itself */
+	bool followed;   /* the cache has caught up with the scan's snapshot */
 	bool backward;
 	bool on_entry;
 	size_t returned; /* entries of the batch, the last of which is the current one */

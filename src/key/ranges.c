@@ -39,6 +39,60 @@ span_ahead(SpanList *list, Field field, bool backward)
 	return low < list->count ? span_in_scan_order(list, low, backward) : NULL;
 }
 
+static void
+span_narrow(Span *span, const Span *other)
+{
+	if (field_less(span->low, other->low))
+		span->low = other->low;
+	if (field_less(other->high, span->high))
+		span->high = other->high;
+}
+
+/* What the row comparisons leave of a column, given the entry's earlier ones. */
+static Span
+window_of_rows(const Selection *selection, int column, const uint64_t *entry)
+{
+	const KeyColumn *columns = selection->layout->columns;
+	Span window = {{0, false}, {columns[column].highest, true}};
+
+	for (const RowBound *row = selection->rows; row != NULL; row = row->next)
+	{
+		int member = column - row->first_column;
+		bool applies = member >= 0 && member < row->count;
+
+		for (int i = 0; applies && i < member; i++)
+		{
+			Field field = field_get(&columns[row->first_column + i], entry);
+
+			applies =
+				field.code == row->members[i].tie.code && field.tie == row->members[i].tie.tie;
+		}
+		if (applies)
+			span_narrow(&window, &row->members[member].span);
+	}
+	return window;
+}
+
+static const Span *
+span_ahead_in_rows(Selection *selection, int column, const uint64_t *entry, bool backward,
+				   Span *room)
+{
+	Field field = field_get(&selection->layout->columns[column], entry);
+
+	*room = window_of_rows(selection, column, entry);
+	if (span_is_passed(room, field, backward))
+		return NULL;
+	if (span_is_passed(room, field, !backward))
+		field = backward ? room->high : room->low;
+
+	const Span *span = span_ahead(&selection->columns[column], field, backward);
+
+	if (span == NULL)
+		return NULL;
+	span_narrow(room, span);
+	return field_less(room->high, room->low) ? NULL : room;
+}
+
 static bool
 clip_one_range(const Selection *selection, const uint64_t *from, bool backward, EntryRange *range)
 {
@@ -71,7 +125,10 @@ selection_next_range(Selection *selection, const uint64_t *from, bool backward, 
 	for (int i = 0; i < selection->constrained; i++)
 	{
 		Field field = field_get(&columns[i], start);
-		const Span *span = span_ahead(&selection->columns[i], field, backward);
+		Span room;
+		const Span *span = selection->rows != NULL
+							   ? span_ahead_in_rows(selection, i, start, backward, &room)
+							   : span_ahead(&selection->columns[i], field, backward);
 
 		if (span == NULL)
 		{
@@ -121,7 +178,10 @@ is_selected(Selection *selection, const uint64_t *entry)
 	for (int i = selection->range_column + 1; i < selection->constrained; i++)
 	{
 		Field field = field_get(&selection->layout->columns[i], entry);
-		const Span *span = span_ahead(&selection->columns[i], field, false);
+		Span room;
+		const Span *span = selection->rows != NULL
+							   ? span_ahead_in_rows(selection, i, entry, false, &room)
+							   : span_ahead(&selection->columns[i], field, false);
 
 		if (span == NULL || field_less(field, span->low))
 			return false;

@@ -3,6 +3,7 @@
 
 #include "access/stratnum.h"
 #include "key/bound.h"
+#include "key/row_key.h"
 #include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
@@ -207,12 +208,44 @@ spans_of_comparisons(Selection *selection, const KeyColumn *column, ScanKey key)
 	return list;
 }
 
+/* It may let too much through: the executor keeps the comparison as a filter. */
+static void
+add_row_bound(Selection *selection, ScanKey key)
+{
+	ScanKeyData members[INDEX_MAX_KEYS];
+	int count = row_key_members(key, members);
+	RowBound *row = palloc(sizeof(RowBound) + (size_t) count * sizeof(row->members[0]));
+
+	*row = (RowBound){selection->rows, key->sk_attno - 1, 0};
+	for (bool can_tie = true; can_tie && row->count < count; row->count++)
+	{
+		ScanKey member = &members[row->count];
+		const KeyColumn *column = &selection->layout->columns[member->sk_attno - 1];
+		Span span = {{0, true}, {0, false}};
+		Span tie = span;
+
+		can_tie = false;
+		if ((member->sk_flags & SK_ISNULL) == 0)
+		{
+			Bound bound =
+				bound_of(column->type, argument_type(column, member), member->sk_argument);
+			Span passing;
+
+			if (span_of_comparison(column, member->sk_strategy, &bound, &passing))
+				span = passing;
+			can_tie =
+				bound.exact && span_of_comparison(column, BTEqualStrategyNumber, &bound, &tie);
+		}
+		row->members[row->count].span = span;
+		row->members[row->count].tie = tie.low;
+	}
+	selection->rows = row;
+	selection->constrained = Max(selection->constrained, row->first_column + row->count);
+}
+
 static SpanList
 spans_of_key(Selection *selection, const KeyColumn *column, ScanKey key)
 {
-	if ((key->sk_flags & SK_ROW_HEADER) != 0)
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("access method \"lipp\" does not support row comparisons"));
 	if ((key->sk_flags & SK_SEARCHNULL) != 0)
 		return only_span((Span){field_of_null(column), field_of_null(column)});
 	if ((key->sk_flags & SK_SEARCHNOTNULL) != 0)
@@ -261,10 +294,17 @@ set_spans(Selection *selection, ScanKey keys, int count)
 
 	selection->doubts = palloc((size_t) count * sizeof(Doubt));
 	selection->doubt_count = 0;
+	selection->rows = NULL;
 	selection->constrained = 0;
 	memset(selection->columns, 0, (size_t) selection->layout->key_count * sizeof(SpanList));
 	for (ScanKey key = keys; key < keys + count; key++)
 	{
+		if (row_key_is(key))
+		{
+			add_row_bound(selection, key);
+			continue;
+		}
+
 		SpanList *list = &selection->columns[key->sk_attno - 1];
 		SpanList spans = spans_of_key(selection, &columns[key->sk_attno - 1], key);
 
@@ -290,7 +330,8 @@ is_one_range(const Selection *selection)
 		if (selection->columns[i].count != 1)
 			return false;
 	}
-	return selection->range_column == selection->constrained - 1 && selection->doubt_count == 0;
+	return selection->range_column == selection->constrained - 1 && selection->doubt_count == 0 &&
+		   selection->rows == NULL;
 }
 
 void

@@ -34,6 +34,19 @@ typedef struct Doubt
 	int argument_count;
 } Doubt;
 
+/* A row comparison. A column must lie in its span if those before it are at their ties. */
+typedef struct RowBound
+{
+	struct RowBound *next;
+	int first_column;
+	int count;
+	struct
+	{
+		Span span; /* may be empty */
+		Field tie;
+	} members[FLEXIBLE_ARRAY_MEMBER];
+} RowBound;
+
 typedef struct Selection
 {
 	const KeyLayout *layout;
@@ -47,6 +60,7 @@ typedef struct Selection
 	SpanList columns[INDEX_MAX_KEYS];
 	Doubt *doubts;
 	int doubt_count;
+	RowBound *rows;
 } Selection;
 
 /* selection.c. The keys must stay in place while the selection is used. */

@@ -105,7 +105,7 @@ estimate_correlation(PlannerInfo *root, const IndexOptInfo *index)
 		free_attstatsslot(&slot);
 	}
 	ReleaseVariableStats(column);
-	return index->reverse_sort[0] ? -correlation : correlation;
+	return index->reverse_sort != NULL && index->reverse_sort[0] ? -correlation : correlation;
 }
 
 typedef struct Prices

@@ -1,0 +1,31 @@
+#include "key/row_key.h"
+
+#include "access/htup_details.h"
+#include "executor/executor.h"
+#include "utils/typcache.h"
+
+int
+row_key_members(const ScanKeyData *key, ScanKeyData members[INDEX_MAX_KEYS])
+{
+	HeapTupleHeader row = DatumGetHeapTupleHeader(key->sk_argument);
+	TupleDesc shape =
+		lookup_rowtype_tupdesc(HeapTupleHeaderGetTypeId(row), HeapTupleHeaderGetTypMod(row));
+	StrategyNumber or_equal = key->sk_strategy < BTEqualStrategyNumber
+								  ? BTLessEqualStrategyNumber
+								  : BTGreaterEqualStrategyNumber;
+	int count = shape->natts;
+
+	for (int i = 0; i < count; i++)
+	{
+		bool isnull;
+		Datum argument = GetAttributeByNum(row, (AttrNumber) (i + 1), &isnull);
+
+		members[i] = (ScanKeyData){.sk_flags = isnull ? SK_ISNULL : 0,
+								   .sk_attno = (AttrNumber) (key->sk_attno + i),
+								   .sk_strategy = i == count - 1 ? key->sk_strategy : or_equal,
+								   .sk_subtype = TupleDescAttr(shape, i)->atttypid,
+								   .sk_argument = argument};
+	}
+	ReleaseTupleDesc(shape);
+	return count;
+}
