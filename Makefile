@@ -14,7 +14,7 @@ PG_CFLAGS = -std=gnu11 -Wno-declaration-after-statement -fno-math-errno -fno-sem
 # The server loads libraries into one namespace, and before 16 does not hide their symbols.
 PG_CFLAGS += -fvisibility=hidden
 PG_CPPFLAGS += '-DPGDLLEXPORT=__attribute__((visibility("default")))'
-SHLIB_LINK = -lm
+SHLIB_LINK = -lm -ldl
 
 REGRESS = $(basename $(notdir $(call files,sql/*.sql)))
 REGRESS_OPTS = --load-extension=lipp
@@ -38,6 +38,12 @@ OBJ_DIRS = $(addprefix $(CURDIR)/,$(sort $(dir $(OBJS))))
 $(OBJS): $(call files,src/*.h src/*/*.h) | $(OBJ_DIRS)
 $(OBJ_DIRS):
 	$(MKDIR_P) $@
+
+# Processes share memory only if they were built from the same sources.
+STAMPED = $(addprefix $(project),Makefile $(call files,src/*.[ch] src/*/*.[ch]))
+src/memory/library.o: $(STAMPED)
+src/memory/library.o: override CPPFLAGS += \
+	-DLIPP_SOURCE_STAMP=0x$(shell cat $(STAMPED) | sha256sum | cut -c 1-16)
 
 # The source archive holds the last commit, without uncommitted changes.
 RELEASE = lipp-$(shell sed -n 's/^  "version": "\(.*\)",$$/\1/p' $(project)META.json)

@@ -4,8 +4,10 @@
 #include "admin/admin.h"
 #include "am/callbacks.h"
 #include "fmgr.h"
-#include "memory/limit.h"
+#include "memory/library.h"
+#include "memory/setting.h"
 #include "miscadmin.h"
+#include "utils/guc.h"
 
 PG_MODULE_MAGIC;
 
@@ -14,9 +16,11 @@ PGDLLEXPORT void _PG_init(void);
 void
 _PG_init(void)
 {
-	limit_define_setting();
+	library_init();
+	setting_define_all();
 	cache_init();
 	lipp_define_options();
 	if (process_shared_preload_libraries_in_progress)
 		rewarm_register();
+	MarkGUCPrefixReserved("lipp");
 }

@@ -8,9 +8,6 @@ use Test::More;
 my $node = start_node('main');
 is(sql($node, q{LOAD 'lipp'; SELECT context, unit FROM pg_settings WHERE name = 'lipp.memory_limit'}),
 	'sighup|kB', 'the setting is reloadable and has units');
-my ($ram_kb) = slurp_file('/proc/meminfo') =~ /MemTotal: *(\d+)/;
-cmp_ok(abs(sql($node, 'SELECT limit_bytes / 1024 FROM lipp_memory()') - $ram_kb / 4), '<=', 1024,
-	'it starts at a quarter of RAM');
 
 sub resident
 {

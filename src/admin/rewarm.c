@@ -8,6 +8,7 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
+#include "memory/library.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "postmaster/bgworker.h"
@@ -131,13 +132,14 @@ lipp_rewarm_database_main(Datum argument)
 }
 
 static BackgroundWorker
-describe_worker(const char *name, const char *function, int flags, int restart_seconds)
+describe_worker(const char *name, const char *function, int restart_seconds)
 {
-	BackgroundWorker worker = {.bgw_flags = BGWORKER_SHMEM_ACCESS | flags,
+	BackgroundWorker worker = {.bgw_flags =
+								   BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
 							   .bgw_start_time = BgWorkerStart_ConsistentState,
-							   .bgw_restart_time = restart_seconds,
-							   .bgw_library_name = "lipp"};
+							   .bgw_restart_time = restart_seconds};
 
+	strlcpy(worker.bgw_library_name, library_file(), sizeof(worker.bgw_library_name));
 	strlcpy(worker.bgw_name, name, BGW_MAXLEN);
 	strlcpy(worker.bgw_type, name, BGW_MAXLEN);
 	strlcpy(worker.bgw_function_name, function, BGW_MAXLEN);
@@ -148,8 +150,7 @@ static void
 rewarm_database(Oid database)
 {
 	BackgroundWorker worker =
-		describe_worker("lipp rewarm", "lipp_rewarm_database_main",
-						BGWORKER_BACKEND_DATABASE_CONNECTION, BGW_NEVER_RESTART);
+		describe_worker("lipp rewarm", "lipp_rewarm_database_main", BGW_NEVER_RESTART);
 	BackgroundWorkerHandle *handle;
 
 	worker.bgw_main_arg = ObjectIdGetDatum(database);
@@ -184,8 +185,7 @@ lipp_rewarm_main(Datum argument)
 void
 rewarm_register(void)
 {
-	BackgroundWorker worker =
-		describe_worker("lipp janitor", "lipp_rewarm_main", 0, RESTART_SECONDS);
+	BackgroundWorker worker = describe_worker("lipp janitor", "lipp_rewarm_main", RESTART_SECONDS);
 
 	RegisterBackgroundWorker(&worker);
 }

@@ -4,28 +4,43 @@
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/index.h"
+#include "executor/instrument.h"
+#include "memory/library.h"
+#include "memory/shared.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
+#include "pgstat.h"
 #include "storage/bufmgr.h"
 #include "storage/proc.h"
 #include "storage/shm_mq.h"
+#include "tcop/tcopprot.h"
 #include "utils/snapmgr.h"
 
 #define QUEUE_BYTES ((size_t) 512 * 1024)
 #define MESSAGE_WORDS 4096
 
+/* A worker of release 1.0 checks no stamp. It looks for part 1, and so fails. */
 typedef enum SharedPart
 {
-	PART_COMMON = 1,
+	PART_COMMON = 2,
 	PART_TABLE_SCAN,
-	PART_QUEUES
+	PART_QUEUES,
+	PART_QUERY_TEXT,
+	PART_USAGE
 } SharedPart;
+
+typedef struct WorkerUsage
+{
+	BufferUsage buffers;
+	WalUsage wal;
+} WorkerUsage;
 
 typedef struct SharedScan
 {
 	Oid heap;
 	Oid index;
 	bool concurrent;
+	uint64 query_id;
 	int memory_kb; /* for each process */
 	slock_t mutex; /* guards what the workers found */
 	IndexBuildResult found;
@@ -83,13 +98,27 @@ send_share(const RowSort *rows, shm_mq_handle *queue)
 			 used > 0);
 }
 
+static WorkerUsage *
+usage_of(shm_toc *parts, int worker)
+{
+	return (WorkerUsage *) shm_toc_lookup(parts, PART_USAGE, false) + worker;
+}
+
 /* The leader's locks cover its workers, so any mode will do. */
 void
 lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
 {
+	/* Another build than the leader's might encode the keys in another way. */
+	shared_attach();
+
 	SharedScan *common = shm_toc_lookup(parts, PART_COMMON, false);
 	shm_mq *queue = queue_of(parts, ParallelWorkerNumber);
+	WorkerUsage *usage = usage_of(parts, ParallelWorkerNumber);
 
+	debug_query_string = shm_toc_lookup(parts, PART_QUERY_TEXT, false);
+	pgstat_report_activity(STATE_RUNNING, debug_query_string);
+	pgstat_report_query_id(common->query_id, false);
+	InstrStartParallelQuery();
 	shm_mq_set_sender(queue, MyProc);
 
 	shm_mq_handle *output = shm_mq_attach(queue, segment, NULL);
@@ -109,6 +138,7 @@ lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
 	sorter_sort(rows.sorter);
 	send_share(&rows, output);
 	sorter_end(rows.sorter);
+	InstrEndParallelQuery(&usage->buffers, &usage->wal);
 	index_close(relation, AccessShareLock);
 	table_close(heap, AccessShareLock);
 }
@@ -144,26 +174,33 @@ static void
 launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, int wanted)
 {
 	bool concurrent = parallel->info->ii_Concurrent;
+	const char *query = debug_query_string != NULL ? debug_query_string : "";
 
+	shared_attach();
 	parallel->snapshot = concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
 	EnterParallelMode();
 
 	ParallelContext *team = parallel->team =
-		CreateParallelContext("lipp", "lipp_build_worker_main", wanted);
+		CreateParallelContext(library_file(), "lipp_build_worker_main", wanted);
 	size_t scan_bytes = table_parallelscan_estimate(heap, parallel->snapshot);
 
 	shm_toc_estimate_chunk(&team->estimator, sizeof(SharedScan));
 	shm_toc_estimate_chunk(&team->estimator, scan_bytes);
 	shm_toc_estimate_chunk(&team->estimator, (size_t) wanted * QUEUE_BYTES);
-	shm_toc_estimate_keys(&team->estimator, PART_QUEUES);
+	shm_toc_estimate_chunk(&team->estimator, strlen(query) + 1);
+	shm_toc_estimate_chunk(&team->estimator, (size_t) wanted * sizeof(WorkerUsage));
+	shm_toc_estimate_keys(&team->estimator, PART_USAGE);
 	InitializeParallelDSM(team);
 
 	parallel->common = add_part(team->toc, PART_COMMON, sizeof(SharedScan));
 	*parallel->common = (SharedScan){RelationGetRelid(heap), RelationGetRelid(relation), concurrent,
+									 pgstat_get_my_query_id(),
 									 .memory_kb = maintenance_work_mem / (team->nworkers + 1)};
 	SpinLockInit(&parallel->common->mutex);
 	table_parallelscan_initialize(heap, add_part(team->toc, PART_TABLE_SCAN, scan_bytes),
 								  parallel->snapshot);
+	memcpy(add_part(team->toc, PART_QUERY_TEXT, strlen(query) + 1), query, strlen(query) + 1);
+	add_part(team->toc, PART_USAGE, (size_t) wanted * sizeof(WorkerUsage));
 	add_part(team->toc, PART_QUEUES, (size_t) wanted * QUEUE_BYTES);
 	for (int i = 0; i < team->nworkers; i++)
 		shm_mq_set_receiver(shm_mq_create(queue_of(team->toc, i), QUEUE_BYTES), MyProc);
@@ -174,7 +211,8 @@ launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, int wa
 static int
 workers_wanted(Relation heap, Relation relation)
 {
-	if (RelationGetNumberOfBlocks(heap) == 0 || !ActiveSnapshotSet() || IsInParallelMode())
+	if (RelationGetNumberOfBlocks(heap) == 0 || !ActiveSnapshotSet() || IsInParallelMode() ||
+		library_was_replaced())
 		return 0;
 	return plan_create_index_workers(RelationGetRelid(heap), RelationGetRelid(relation));
 }
@@ -219,6 +257,12 @@ parallel_build_end(ParallelBuild *parallel)
 	if (parallel->team == NULL)
 		return;
 	WaitForParallelWorkersToFinish(parallel->team);
+	for (int i = 0; i < parallel->team->nworkers_launched; i++)
+	{
+		WorkerUsage *usage = usage_of(parallel->team->toc, i);
+
+		InstrAccumParallelQuery(&usage->buffers, &usage->wal);
+	}
 	DestroyParallelContext(parallel->team);
 	ExitParallelMode();
 	if (IsMVCCSnapshot(parallel->snapshot))

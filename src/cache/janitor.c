@@ -4,6 +4,7 @@
  */
 #include "cache/internal.h"
 
+#include "memory/library.h"
 #include "miscadmin.h"
 #include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
@@ -33,15 +34,18 @@ janitor_summon(void)
 	uint64 now = (uint64) GetCurrentTimestamp();
 	BackgroundWorker worker = {.bgw_name = "lipp janitor",
 							   .bgw_type = "lipp janitor",
-							   .bgw_flags = BGWORKER_SHMEM_ACCESS,
+							   .bgw_flags =
+								   BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
 							   .bgw_start_time = BgWorkerStart_ConsistentState,
 							   .bgw_restart_time = BGW_NEVER_RESTART,
-							   .bgw_library_name = "lipp",
 							   .bgw_function_name = "lipp_janitor_main"};
 
-	if (now >= due &&
-		pg_atomic_compare_exchange_u64(&common->janitor_due, &due, now + PRESUMED_DEAD))
-		RegisterDynamicBackgroundWorker(&worker, NULL);
+	if (now < due ||
+		!pg_atomic_compare_exchange_u64(&common->janitor_due, &due, now + PRESUMED_DEAD) ||
+		library_was_replaced())
+		return;
+	strlcpy(worker.bgw_library_name, library_file(), sizeof(worker.bgw_library_name));
+	RegisterDynamicBackgroundWorker(&worker, NULL);
 }
 
 /* A loader makes its tree before it looks for a janitor, so one of the two sees the other. */
@@ -60,6 +64,8 @@ cache_janitor_loop(void (*chore)(void))
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	BackgroundWorkerUnblockSignals();
+	/* With no database, only to be listed in pg_stat_activity. */
+	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
 	while (!ShutdownRequestPending)
 	{
 		cache_janitor_check_in();

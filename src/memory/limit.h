@@ -2,9 +2,12 @@
 #ifndef LIPP_MEMORY_LIMIT_H
 #define LIPP_MEMORY_LIMIT_H
 
-#include "postgres.h"
+#include "memory/setting.h"
 
-extern void limit_define_setting(void);
-extern uint64 limit_bytes(void);
+static inline uint64
+limit_bytes(void)
+{
+	return (uint64) setting_value(SETTING_MEMORY_LIMIT) * 1024;
+}
 
 #endif

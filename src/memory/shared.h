@@ -1,5 +1,5 @@
 /*
- * Our small block of main shared memory, and its locks. They are taken in the order
+ * Our small block of shared memory, and its locks. They are taken in the order
  *
  *	key lock, a residence's driver, gate, tree locks or buffer locks, registry, growth, pool
  */
@@ -37,6 +37,19 @@ typedef union Gate
 	char line[64];
 } Gate;
 
+typedef enum Setting
+{
+	SETTING_MEMORY_LIMIT,
+	SETTINGS
+} Setting;
+
+typedef struct SharedSetting
+{
+	slock_t mutex;
+	pg_atomic_uint32 value;
+	pg_atomic_uint64 rank; /* of the reading that gave the value; mostly the time of a reload */
+} SharedSetting;
+
 typedef struct Segment
 {
 	dsm_handle handle;
@@ -50,9 +63,7 @@ typedef struct Shared
 	Gate gates[GATES];
 	int tranches[TRANCHES];
 
-	slock_t limit_mutex;
-	pg_atomic_uint64 memory_limit;
-	pg_atomic_uint64 limit_read_at; /* from the configuration file */
+	SharedSetting settings[SETTINGS];
 
 	LWLock growth_lock;
 	LWLock pool_lock;
@@ -68,6 +79,7 @@ extern Shared *shared;
 
 /* The block ends in `bytes` for the layer above, zeroed and then given to `initializer`. */
 extern void shared_init(size_t bytes, void (*initializer)(void *area));
+/* Fails if another build of the library made the block. */
 extern void shared_attach(void);
 
 #endif

@@ -31,11 +31,11 @@ sub install_checks
 	return;
 }
 
-# `settings` are lines of postgresql.conf; the other options go to init().
+# `settings` are lines of postgresql.conf, and `install_path` goes to new(); the other options go to init().
 sub start_node
 {
 	my ($name, %options) = @_;
-	my $node = PostgreSQL::Test::Cluster->new($name);
+	my $node = PostgreSQL::Test::Cluster->new($name, install_path => delete $options{install_path});
 	my @settings = @{ delete $options{settings} // [] };
 	$node->init(%options);
 	$node->append_conf('postgresql.conf', join "\n",
@@ -49,7 +49,7 @@ sub start_node
 sub start_standby
 {
 	my ($primary, $name, @settings) = @_;
-	my $standby = PostgreSQL::Test::Cluster->new($name);
+	my $standby = PostgreSQL::Test::Cluster->new($name, install_path => $primary->install_path);
 	sql($primary, "SELECT pg_create_physical_replication_slot('$name', true)");
 	$primary->backup($name);
 	$standby->init_from_backup($primary, $name, has_streaming => 1);
