@@ -1,4 +1,4 @@
--- Each key type at its edges, alone and as a domain.
+-- Each exact key type at its edges, alone and as a domain.
 \getenv abs_srcdir PG_ABS_SRCDIR
 \i :abs_srcdir/sql/lib/checks.sql
 
@@ -63,10 +63,10 @@ SELECT plan_of('SELECT * FROM floats WHERE wide = 0');
 SELECT * FROM floats WHERE wide = 0 ORDER BY wide::text;
 SELECT count(*), count(DISTINCT float8send(wide)) FROM floats WHERE wide = 'NaN';
 
--- Other types, and keys that are too wide.
-CREATE TABLE others (words text, amount numeric, span interval, u uuid);
+-- What cannot be a key or be included, and keys that are too wide.
+CREATE TABLE others (words text, spot point, amounts money[], u uuid);
 SELECT error_of(format('CREATE INDEX ON others USING lipp %s', columns))
-FROM unnest(ARRAY['(words)', '(amount)', '(u, span)', '(u) INCLUDE (words)',
+FROM unnest(ARRAY['(spot)', '(u, amounts)', '(u) INCLUDE (words)',
 	'(u, u, u, u, u, u, u)', '(u, u, u, u, u, u, u, u)']) columns;
 
 -- An operator class whose operators mean something else.

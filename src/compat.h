@@ -58,11 +58,11 @@
 	 (routine)->amtranslatestrategy = lipp_strategy_to_comparison,                                 \
 	 (routine)->amtranslatecmptype = lipp_comparison_to_strategy)
 
-/* Our strategy numbers are btree's, which are also the comparison types. */
+/* btree's strategy numbers are the comparison types. The others of ours promise no order. */
 static inline CompareType
 lipp_strategy_to_comparison(uint16 strategy, Oid family)
 {
-	return (CompareType) strategy;
+	return strategy <= COMPARE_GT ? (CompareType) strategy : COMPARE_INVALID;
 }
 
 static inline uint16

@@ -43,13 +43,13 @@ read_range(LippScan *state, const EntryRange *range, size_t limit)
 }
 
 static int
-plan_ranges(LippScan *state, EntryRange *ranges)
+plan_ranges(LippScan *state, EntryRange *ranges, int wanted)
 {
 	Cursor *cursor = &state->cursor;
 	bool backward = state->backward;
 	int count = 0;
 
-	while (count < RANGES_AT_ONCE && !cursor->finished)
+	while (count < wanted && !cursor->finished)
 	{
 		EntryRange *range = &ranges[count];
 
@@ -65,21 +65,47 @@ plan_ranges(LippScan *state, EntryRange *ranges)
 	return count;
 }
 
+/* Move the cursor on to the next entry that exists. */
+static void
+skip_gap(LippScan *state)
+{
+	Cursor *cursor = &state->cursor;
+	EntryRange rest;
+
+	entry_range_all(&rest, state->words);
+	entry_copy(state->backward ? rest.high : rest.low, cursor->from, state->words);
+	cursor->finished = cache_read(&state->index->cache, &state->batch.reading, &rest,
+								  state->backward, cursor->from, 1) == 0;
+}
+
+/*
+ * Lists on several columns can make far more ranges than the index has entries. So while those
+ * come back empty, they are read one at a time, and the index says where to go on.
+ */
 static void
 read_ranges(LippScan *state, size_t limit)
 {
 	EntryRange ranges[RANGES_AT_ONCE];
+	int wanted = RANGES_AT_ONCE;
 
 	if (!state->cursor.started)
 		entry_fill(state->cursor.from, state->backward ? UINT64_MAX : 0, state->words);
-	for (int done = 0; done < MAX_RANGES && !state->cursor.finished; done += RANGES_AT_ONCE)
+	for (int done = 0; done < MAX_RANGES && !state->cursor.finished;)
 	{
-		int count = plan_ranges(state, ranges);
+		int count = plan_ranges(state, ranges, wanted);
+		size_t before = state->batch.count;
 
 		for (int i = 0; i < count; i++)
 		{
 			if (!read_range(state, &ranges[i], limit))
 				return;
+		}
+		done += count;
+		wanted = Min(wanted * 2, RANGES_AT_ONCE);
+		if (!state->cursor.finished && state->batch.count == before && state->selection.multiplies)
+		{
+			skip_gap(state);
+			wanted = 1;
 		}
 	}
 }

@@ -1,6 +1,7 @@
 /* CREATE INDEX: sort the table's rows, write them as the store's run, and load the tree. */
 #include "am/parallel_build.h"
 
+#include "am/duplicates.h"
 #include "catalog/index.h"
 #include "commands/progress.h"
 #include "pgstat.h"
@@ -20,12 +21,10 @@ typedef enum Phase
 typedef struct Build
 {
 	LippIndex *index;
-	Relation heap;
 	const IndexInfo *info;
 	ParallelBuild parallel;
 	int64 written;
-	bool has_live_key;
-	EntryRange live_key; /* of the latest live row, if the index is unique */
+	Duplicates *duplicates; /* NULL unless the index is unique */
 } Build;
 
 char *
@@ -57,37 +56,14 @@ report_entries(uint64 done)
 	pgstat_progress_update_param(PROGRESS_CREATEIDX_TUPLES_DONE, (int64) done);
 }
 
-static void
-check_unique(Build *build, const uint64_t *entry)
-{
-	const KeyLayout *layout = build->index->layout;
-	const char *name = RelationGetRelationName(build->index->cache.store.index);
-
-	if ((entry[layout->words - 1] & ROW_IS_DEAD) != 0)
-		return;
-	if (build->has_live_key && !entry_less(build->live_key.high, entry, layout->words) &&
-		(build->info->ii_NullsNotDistinct || !key_has_null(layout, entry)))
-	{
-		char *key = key_describe(layout, build->index->cache.store.index, entry);
-
-		ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
-				errmsg("could not create unique index \"%s\"", name),
-				key != NULL ? errdetail("Key %s is duplicated.", key)
-							: errdetail("Duplicate keys exist."),
-				errtableconstraint(build->heap, name));
-	}
-	key_range(layout, entry, &build->live_key);
-	build->has_live_key = true;
-}
-
 static const uint64_t *
 next_to_write(void *argument)
 {
 	Build *build = argument;
 	const uint64_t *entry = sorter_next(build->parallel.rows.sorter);
 
-	if (entry != NULL && build->info->ii_Unique)
-		check_unique(build, entry);
+	if (entry != NULL && build->duplicates != NULL)
+		duplicates_check(build->duplicates, entry);
 	if (++build->written % PROGRESS_STRIDE == 0)
 		report_entries((uint64) build->written);
 	return entry;
@@ -118,12 +94,13 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 {
 	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
 
+	lipp_require_valid_columns(relation);
 	lipp_index_forget(relation);
 
-	Build build = {.index = lipp_index_unopened(relation), .heap = heap, .info = info};
+	Build build = {.index = lipp_index_unopened(relation), .info = info};
 
-	lipp_require_standard_operators(relation);
 	store_choose_identity(&build.index->cache.store);
+	build.index->layout->seed = build.index->cache.store.identity;
 	report_phase(PHASE_SCANNING, 0);
 	parallel_build_scan(&build.parallel, heap, relation, info, build.index->layout);
 	report_phase(PHASE_SORTING, 0);
@@ -133,7 +110,11 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 	int64 entries = (int64) result->index_tuples;
 
 	report_phase(PHASE_WRITING, entries);
+	if (info->ii_Unique)
+		build.duplicates = duplicates_begin(heap, relation, build.index->layout);
 	store_create(&build.index->cache.store, next_to_write, &build);
+	if (info->ii_Unique)
+		duplicates_end(build.duplicates);
 	parallel_build_end(&build.parallel);
 
 	report_phase(PHASE_LOADING, entries);

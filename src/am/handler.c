@@ -11,7 +11,8 @@ lipp_handler(PG_FUNCTION_ARGS)
 {
 	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
 
-	routine->amstrategies = BTMaxStrategyNumber;
+	routine->amstrategies = KEY_STRATEGIES;
+	routine->amsupport = KEY_HASH_FUNCTION;
 	routine->amcanorder = true;
 	routine->amcanbackward = true;
 	routine->amcanunique = true;

@@ -15,7 +15,7 @@ lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 	cache_follow(&index->cache);
 	key_encode(index->layout, values, isnull, tid, entry);
 	if (unique)
-		unique = unique_insert(index, heap, &(UniqueRow){entry, tid}, kind);
+		unique = unique_insert(index, heap, &(UniqueRow){entry, tid, values, isnull}, kind);
 	else
 		cache_add(&index->cache, entry);
 

@@ -42,6 +42,7 @@ typedef struct SharedScan
 	bool concurrent;
 	uint64 query_id;
 	int memory_kb; /* for each process */
+	uint64 seed;
 	slock_t mutex; /* guards what the workers found */
 	IndexBuildResult found;
 	bool broken_hot_chain;
@@ -125,8 +126,10 @@ lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
 	Relation heap = table_open(common->heap, AccessShareLock);
 	Relation relation = index_open(common->index, AccessShareLock);
 	IndexInfo *info = BuildIndexInfo(relation);
-	RowSort rows = row_sort_begin(key_layout(relation), common->memory_kb);
+	KeyLayout *layout = key_layout(relation);
+	RowSort rows = row_sort_begin(layout, common->memory_kb);
 
+	layout->seed = common->seed;
 	info->ii_Concurrent = common->concurrent;
 
 	IndexBuildResult found = scan_share(&rows, heap, relation, info, parts);
@@ -171,7 +174,7 @@ add_part(shm_toc *parts, SharedPart part, size_t bytes)
 
 /* If there is no shared memory or no free worker, the leader is the whole team. */
 static void
-launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, int wanted)
+launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, uint64 seed, int wanted)
 {
 	bool concurrent = parallel->info->ii_Concurrent;
 	const char *query = debug_query_string != NULL ? debug_query_string : "";
@@ -193,9 +196,12 @@ launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, int wa
 	InitializeParallelDSM(team);
 
 	parallel->common = add_part(team->toc, PART_COMMON, sizeof(SharedScan));
-	*parallel->common = (SharedScan){RelationGetRelid(heap), RelationGetRelid(relation), concurrent,
+	*parallel->common = (SharedScan){RelationGetRelid(heap),
+									 RelationGetRelid(relation),
+									 concurrent,
 									 pgstat_get_my_query_id(),
-									 .memory_kb = maintenance_work_mem / (team->nworkers + 1)};
+									 .memory_kb = maintenance_work_mem / (team->nworkers + 1),
+									 .seed = seed};
 	SpinLockInit(&parallel->common->mutex);
 	table_parallelscan_initialize(heap, add_part(team->toc, PART_TABLE_SCAN, scan_bytes),
 								  parallel->snapshot);
@@ -225,7 +231,7 @@ parallel_build_scan(ParallelBuild *parallel, Relation heap, Relation relation, I
 
 	*parallel = (ParallelBuild){.info = info};
 	if (wanted > 0)
-		launch_workers(parallel, heap, relation, wanted);
+		launch_workers(parallel, heap, relation, layout->seed, wanted);
 	parallel->rows =
 		row_sort_begin(layout, wanted > 0 ? parallel->common->memory_kb : maintenance_work_mem);
 	parallel->found =

@@ -12,7 +12,9 @@
 bool
 lipp_can_return(Relation relation, int column)
 {
-	return true;
+	return column > IndexRelationGetNumberOfKeyAttributes(relation) ||
+		   !key_type_is_lossy(key_class_type(relation->rd_opfamily[column - 1],
+											 relation->rd_opcintype[column - 1]));
 }
 
 IndexScanDesc
@@ -137,7 +139,7 @@ lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
 		cache_kill(&state->index->cache, &state->batch.reading, current_entry(state));
 	if (unlikely(ScanDirectionIsBackward(direction) != state->backward))
 		reposition(state, !state->backward, current_entry(state));
-	scan->xs_recheck = false;
+	scan->xs_recheck = state->selection.recheck && IsMVCCSnapshot(scan->xs_snapshot);
 	do
 	{
 		if (state->returned == state->batch.count && !next_batch(scan, state))
@@ -164,7 +166,7 @@ lipp_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
 			for (size_t i = 0; i < count; i++)
 				key_tid(state->index->layout, state->batch.entries + (first + i) * state->words,
 						&tids[i]);
-			tbm_add_tuples(bitmap, tids, (int) count, false);
+			tbm_add_tuples(bitmap, tids, (int) count, state->selection.recheck);
 		}
 		total += (int64) state->batch.count;
 	}

@@ -8,6 +8,7 @@
 #include "am/callbacks.h"
 
 #include "access/relscan.h"
+#include "am/real_key.h"
 #include "executor/tuptable.h"
 #include "key/selection.h"
 
@@ -57,7 +58,8 @@ typedef struct LippScan
 	Batch batch;
 	Cursor cursor;
 	MemoryContext memory;
-	TupleTableSlot *row; /* made when first needed */
+	TupleTableSlot *row; /* made when first needed, like the next */
+	RealKey *real_key;
 	Buffer visibility_map[VISIBILITY_BUFFERS];
 	Selection selection;
 	Mark mark;

@@ -1,7 +1,13 @@
+/*
+ * A rival is an entry with the new entry's codes. If they are lossy, a live rival's values decide.
+ * Comparing them can run any code, so it is done without the key's lock. Under the lock it is
+ * then enough that every live rival is one of those that were cleared.
+ */
 #include "am/unique.h"
 
 #include "access/tableam.h"
 #include "am/predicate.h"
+#include "am/real_key.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"
@@ -14,17 +20,58 @@ typedef enum Verdict
 {
 	KEY_IS_FREE,
 	KEY_IS_TAKEN,
-	KEY_IS_IN_DOUBT /* until another transaction ends */
+	KEY_IS_IN_DOUBT, /* until another transaction ends */
+	KEY_NEEDS_COMPARING
 } Verdict;
 
 typedef struct UniqueCheck
 {
 	LippIndex *index;
 	Relation heap;
-	ItemPointer tid;
+	const UniqueRow *row;
 	EntryRange key;
-	SnapshotData dirty; /* tells whom to wait for */
+	SnapshotData dirty;     /* tells whom to wait for */
+	RealKey *comparing;     /* NULL while values must not be compared */
+	StringInfoData cleared; /* the sorted rivals whose values differ */
+	Reading cleared_in;     /* the earliest that gave one of them */
 } UniqueCheck;
+
+/* Returns whether the rival's values differ, and remembers it if so. */
+static bool
+clear_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
+{
+	const KeyLayout *layout = check->index->layout;
+
+	real_key_compute(check->comparing, check->comparing->row);
+	if (real_key_equals(check->comparing, layout, check->row->values))
+		return false;
+	if (check->cleared.len == 0)
+		check->cleared_in = *reading;
+	appendBinaryStringInfo(&check->cleared, (const char *) rival,
+						   (int) entry_bytes(1, layout->words));
+	return true;
+}
+
+/* After a removal, the same codes and TID may belong to a new row. */
+static bool
+rival_was_cleared(UniqueCheck *check, const uint64_t *rival)
+{
+	size_t words = check->index->layout->words;
+	const uint64_t *cleared = (const uint64_t *) check->cleared.data;
+	size_t count = (size_t) check->cleared.len / entry_bytes(1, words);
+
+	return entries_through(cleared, count, rival, words) >
+			   entries_below(cleared, count, rival, words) &&
+		   !cache_removed_since(&check->index->cache, &check->cleared_in);
+}
+
+static bool
+rival_is_live(UniqueCheck *check, ItemPointerData tid, bool *all_dead)
+{
+	if (check->comparing != NULL)
+		return real_key_fetch(check->comparing, tid, &check->dirty, all_dead);
+	return table_index_fetch_tuple_check(check->heap, &tid, &check->dirty, all_dead);
+}
 
 static Verdict
 judge_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
@@ -35,9 +82,9 @@ judge_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
 
 	CHECK_FOR_INTERRUPTS();
 	key_tid(check->index->layout, rival, &tid);
-	if (ItemPointerEquals(&tid, check->tid))
+	if (ItemPointerEquals(&tid, check->row->tid))
 		return KEY_IS_FREE;
-	if (!table_index_fetch_tuple_check(check->heap, &tid, &check->dirty, &all_dead))
+	if (!rival_is_live(check, tid, &all_dead))
 	{
 		if (all_dead)
 			cache_kill(cache, reading, rival);
@@ -45,6 +92,10 @@ judge_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
 	}
 	/* A live row at a recycled TID is no rival. */
 	if (cache_removed_since(cache, reading) && !cache_holds(cache, rival))
+		return KEY_IS_FREE;
+	if (check->index->layout->lossy && check->comparing == NULL)
+		return rival_was_cleared(check, rival) ? KEY_IS_FREE : KEY_NEEDS_COMPARING;
+	if (check->comparing != NULL && clear_rival(check, reading, rival))
 		return KEY_IS_FREE;
 	return TransactionIdIsValid(check->dirty.xmin) || TransactionIdIsValid(check->dirty.xmax)
 			   ? KEY_IS_IN_DOUBT
@@ -115,24 +166,59 @@ lock_and_judge_key(UniqueCheck *check, LWLock *lock)
 	}
 }
 
+static Verdict
+judge_values(UniqueCheck *check)
+{
+	if (check->cleared.data == NULL)
+		initStringInfo(&check->cleared);
+	resetStringInfo(&check->cleared);
+	check->comparing = real_key_begin(check->heap, check->index->cache.store.index);
+
+	Verdict verdict = judge_key(check);
+
+	real_key_end(check->comparing);
+	check->comparing = NULL;
+	return verdict;
+}
+
+/* Returns with the lock held, and never asks for comparing. */
+static Verdict
+lock_and_decide(UniqueCheck *check, LWLock *lock)
+{
+	for (;;)
+	{
+		Verdict verdict = lock_and_judge_key(check, lock);
+
+		if (likely(verdict != KEY_NEEDS_COMPARING))
+			return verdict;
+		LWLockRelease(lock);
+		verdict = judge_values(check);
+		if (verdict != KEY_IS_FREE)
+		{
+			LWLockAcquire(lock, LW_EXCLUSIVE);
+			return verdict;
+		}
+	}
+}
+
 /* CREATE INDEX CONCURRENTLY can offer a row that has been deleted since. */
 static bool
 own_row_is_live(const UniqueCheck *check)
 {
-	ItemPointerData tid = *check->tid;
+	ItemPointerData tid = *check->row->tid;
 
 	return table_index_fetch_tuple_check(check->heap, &tid, SnapshotSelf, NULL);
 }
 
 static void
-report_duplicate(const UniqueCheck *check, const uint64_t *entry)
+report_duplicate(const UniqueCheck *check)
 {
 	Relation relation = check->index->cache.store.index;
 
 	/* A serialization failure, if there is one, is the better answer. */
-	predicate_check_insert(check->index, entry);
+	predicate_check_insert(check->index, check->row->entry);
 
-	char *key = key_describe(check->index->layout, relation, entry);
+	char *key = BuildIndexValueDescription(relation, check->row->values, check->row->isnull);
 
 	ereport(ERROR, errcode(ERRCODE_UNIQUE_VIOLATION),
 			errmsg("duplicate key value violates unique constraint \"%s\"",
@@ -151,21 +237,22 @@ wait_for_rival(const UniqueCheck *check)
 	if (dirty->speculativeToken != 0)
 		SpeculativeInsertionWait(writer, dirty->speculativeToken);
 	else
-		XactLockTableWait(writer, check->heap, check->tid, XLTW_InsertIndex);
+		XactLockTableWait(writer, check->heap, check->row->tid, XLTW_InsertIndex);
 }
 
 /* Returns whether the key is known to be unique. */
 static bool
-insert_checked(UniqueCheck *check, const uint64_t *entry, IndexUniqueCheck kind)
+insert_checked(UniqueCheck *check, IndexUniqueCheck kind)
 {
 	CacheHandle *cache = &check->index->cache;
+	const uint64_t *entry = check->row->entry;
 
 	key_range(check->index->layout, entry, &check->key);
 	InitDirtySnapshot(check->dirty);
 	for (;;)
 	{
 		LWLock *lock = cache_key_lock(cache, check->key.low);
-		Verdict verdict = lock_and_judge_key(check, lock);
+		Verdict verdict = lock_and_decide(check, lock);
 		bool accepted = verdict == KEY_IS_FREE || kind == UNIQUE_CHECK_PARTIAL ||
 						(verdict == KEY_IS_TAKEN && !own_row_is_live(check));
 
@@ -175,7 +262,7 @@ insert_checked(UniqueCheck *check, const uint64_t *entry, IndexUniqueCheck kind)
 		if (accepted)
 			return verdict == KEY_IS_FREE;
 		if (verdict == KEY_IS_TAKEN)
-			report_duplicate(check, entry);
+			report_duplicate(check);
 		wait_for_rival(check);
 	}
 }
@@ -194,6 +281,13 @@ unique_insert(LippIndex *index, Relation heap, const UniqueRow *row, IndexUnique
 	}
 	check.index = index;
 	check.heap = heap;
-	check.tid = row->tid;
-	return insert_checked(&check, row->entry, kind);
+	check.row = row;
+	check.comparing = NULL;
+	check.cleared = (StringInfoData){0};
+
+	bool unique = insert_checked(&check, kind);
+
+	if (check.cleared.data != NULL)
+		pfree(check.cleared.data);
+	return unique;
 }

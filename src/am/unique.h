@@ -10,6 +10,8 @@ typedef struct UniqueRow
 {
 	const uint64_t *entry;
 	ItemPointer tid;
+	Datum *values;
+	bool *isnull;
 } UniqueRow;
 
 /* Returns whether the key is known to be unique. */

@@ -1,6 +1,6 @@
 /*
- * Checking operator classes. lipp orders values by their bits and calls no support function,
- * so an operator is right only if it means the same in the type's default btree family.
+ * Checking operator classes, and the columns that they are used for. lipp computes its codes
+ * itself, so an operator is right only if it means what the code does.
  */
 #include "am/callbacks.h"
 
@@ -8,27 +8,77 @@
 #include "catalog/pg_am.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_opclass.h"
+#include "catalog/pg_opfamily.h"
+#include "catalog/pg_type_d.h"
 #include "commands/defrem.h"
+#include "key/value_hash.h"
 #include "utils/builtins.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/regproc.h"
 #include "utils/syscache.h"
 
+static Oid
+default_family(Oid type, Oid method)
+{
+	Oid class = GetDefaultOpClass(type, method);
+
+	return OidIsValid(class) ? get_opclass_family(class) : InvalidOid;
+}
+
+static Oid
+class_hash(Oid family, Oid type)
+{
+	return get_opfamily_proc(family, type, type, KEY_HASH_FUNCTION);
+}
+
+static bool
+is_hash_function(Oid function)
+{
+	Oid *arguments;
+	int count;
+
+	return OidIsValid(function) && get_func_signature(function, &arguments, &count) == INT8OID &&
+		   count == 2 && arguments[1] == INT8OID;
+}
+
+/* A family that brings its own hash functions answers for them. */
+static bool
+equality_fits_hash(const FormData_pg_amop *member)
+{
+	Oid left = class_hash(member->amopfamily, member->amoplefttype);
+	Oid right = class_hash(member->amopfamily, member->amoprighttype);
+
+	if (OidIsValid(left) || OidIsValid(right))
+		return is_hash_function(left) && is_hash_function(right);
+	return op_in_opfamily(member->amopopr, default_family(member->amoplefttype, HASH_AM_OID));
+}
+
+static Oid
+btree_family(const KeyType *type)
+{
+	if (type->kind != CODE_PREFIX)
+		return default_family(type->oid, BTREE_AM_OID);
+	return type->oid == TEXTOID ? TEXT_PATTERN_BTREE_FAM_OID : BPCHAR_PATTERN_BTREE_FAM_OID;
+}
+
 static bool
 operator_is_standard(const FormData_pg_amop *member)
 {
-	const KeyType *left = key_type(member->amoplefttype);
-	const KeyType *right = key_type(member->amoprighttype);
+	const KeyType *left = key_class_type(member->amopfamily, member->amoplefttype);
+	const KeyType *right = key_type_is_lossy(left)
+							   ? key_class_type(member->amopfamily, member->amoprighttype)
+							   : key_type(member->amoprighttype);
+	StrategyNumber strategy = (StrategyNumber) member->amopstrategy;
+	StrategyNumber comparison = key_comparison(strategy);
 
-	if (left == NULL || right == NULL || left->family != right->family ||
-		member->amoppurpose != AMOP_SEARCH)
+	if (right == NULL || left->family != right->family || member->amoppurpose != AMOP_SEARCH)
 		return false;
-
-	Oid btree_family = get_opclass_family(GetDefaultOpClass(left->oid, BTREE_AM_OID));
-
-	return member->amopopr ==
-		   get_opfamily_member(btree_family, left->oid, right->oid, member->amopstrategy);
+	if (left->kind == CODE_HASH)
+		return strategy == BTEqualStrategyNumber && equality_fits_hash(member);
+	return strategy == key_strategy(left, comparison) &&
+		   member->amopopr ==
+			   get_opfamily_member(btree_family(left), left->oid, right->oid, (int16) comparison);
 }
 
 /* Reports each fault at `level`. */
@@ -36,28 +86,29 @@ static bool
 family_is_valid(Oid family, Oid type, int level)
 {
 	CatCList *members = SearchSysCacheList1(AMOPSTRATEGY, ObjectIdGetDatum(family));
-	int own_operators = 0;
+	int missing = key_class_type(family, type)->kind == CODE_HASH ? 1 : BTMaxStrategyNumber;
 	bool valid = true;
 
 	for (int i = 0; i < members->n_members; i++)
 	{
 		Form_pg_amop member = (Form_pg_amop) GETSTRUCT(&members->members[i]->tuple);
 
-		own_operators += member->amoplefttype == type && member->amoprighttype == type;
+		missing -= member->amoplefttype == type && member->amoprighttype == type;
 		if (operator_is_standard(member))
 			continue;
 		valid = false;
 		ereport(level, errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
 				errmsg("access method \"lipp\" cannot use operator %s with strategy number %d",
 					   format_operator(member->amopopr), member->amopstrategy),
-				errdetail("It supports only the default btree operators of its key types."));
+				errdetail("It supports the btree operators of the types that it can order, and as "
+						  "strategy 3 an equality that has an extended hash function."));
 	}
 	ReleaseCatCacheList(members);
-	if (own_operators < BTMaxStrategyNumber)
+	if (missing > 0)
 		ereport(level, errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
 				errmsg("operator class of access method \"lipp\" is missing operators for type %s",
 					   format_type_be(type)));
-	return valid && own_operators == BTMaxStrategyNumber;
+	return valid && missing <= 0;
 }
 
 bool
@@ -66,9 +117,63 @@ lipp_validate(Oid class)
 	return family_is_valid(get_opclass_family(class), get_opclass_input_type(class), INFO);
 }
 
+static void
+refuse_column(Relation relation, int number, const char *detail, const char *hint)
+{
+	Form_pg_attribute column = TupleDescAttr(RelationGetDescr(relation), number);
+
+	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+			errmsg("access method \"lipp\" cannot index column \"%s\" of type %s",
+				   NameStr(column->attname), format_type_be(column->atttypid)),
+			errdetail_internal("%s", detail), errhint("%s", hint));
+}
+
+/* citext would get text's class, unasked, and a unique index would then tell 'a' from 'A'. */
+static bool
+borrows_another_equality(Relation relation, int number)
+{
+	Oid type = TupleDescAttr(RelationGetDescr(relation), number)->atttypid;
+	Oid family = relation->rd_opfamily[number];
+	Oid equality = lookup_type_cache(type, TYPECACHE_EQ_OPR)->eq_opr;
+
+	return getBaseType(type) != relation->rd_opcintype[number] && OidIsValid(equality) &&
+		   family == default_family(type, relation->rd_rel->relam) &&
+		   !op_in_opfamily(equality, family);
+}
+
+static void
+check_hashed_column(Relation relation, int number)
+{
+	if (borrows_another_equality(relation, number))
+		refuse_column(relation, number,
+					  "The type has an equality of its own, but no lipp operator class.",
+					  "Create a default operator class for it, with its equality as OPERATOR 3.");
+	if (OidIsValid(class_hash(relation->rd_opfamily[number], relation->rd_opcintype[number])))
+		return;
+
+	Oid obstacle = value_hash_obstacle(key_column_type(relation, number));
+
+	if (OidIsValid(obstacle))
+		refuse_column(relation, number,
+					  psprintf("Its values of type %s cannot be hashed.", format_type_be(obstacle)),
+					  "Index an expression of another type, or use btree.");
+}
+
 void
-lipp_require_standard_operators(Relation relation)
+lipp_require_valid_columns(Relation relation)
 {
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(relation); i++)
+	{
+		CodeKind kind = key_class_type(relation->rd_opfamily[i], relation->rd_opcintype[i])->kind;
+		Oid collation = relation->rd_indcollation[i];
+
 		family_is_valid(relation->rd_opfamily[i], relation->rd_opcintype[i], ERROR);
+		if (kind == CODE_HASH)
+			check_hashed_column(relation, i);
+		if (kind == CODE_PREFIX && !get_collation_isdeterministic(collation))
+			refuse_column(relation, i,
+						  "A pattern operator class compares bytes, but the collation is "
+						  "nondeterministic.",
+						  "Use the default operator class, or add COLLATE \"C\".");
+	}
 }

@@ -7,8 +7,6 @@
 
 #include "access/tableam.h"
 #include "access/visibilitymap.h"
-#include "catalog/index.h"
-#include "executor/executor.h"
 #include "storage/bufmgr.h"
 
 /* Only picks a buffer to keep, so it need not be exact. */
@@ -43,14 +41,40 @@ visibility_check_batch(IndexScanDesc scan, LippScan *state)
 	}
 }
 
+static RealKey *
+key_of_row(IndexScanDesc scan, LippScan *state)
+{
+	if (state->real_key == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(state->memory);
+
+		state->real_key = real_key_begin(scan->heapRelation, scan->indexRelation);
+		MemoryContextSwitchTo(caller);
+	}
+	real_key_compute(state->real_key, state->row);
+	return state->real_key;
+}
+
 /*
- * The scan's own fetch keeps the page pinned, so the row stays until the executor reads it.
- * An MVCC snapshot cannot see a row that took a recycled TID, but other snapshots can.
+ * An MVCC snapshot cannot see a row that took a recycled TID, but other snapshots can. Their
+ * users cannot be left to recheck: logical replication does not, and constraints fail any NULL.
  */
+static bool
+row_has_key(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
+{
+	CacheHandle *cache = &state->index->cache;
+
+	if (cache_removed_since(cache, &state->batch.reading) && !cache_holds(cache, entry))
+		return false;
+	return !state->selection.recheck ||
+		   real_key_passes(key_of_row(scan, state), state->index->layout, scan->keyData,
+						   scan->numberOfKeys);
+}
+
+/* The scan's own fetch keeps the page pinned, so the row stays until the executor reads it. */
 bool
 visibility_check_row(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
 {
-	CacheHandle *cache = &state->index->cache;
 	ItemPointerData tid = scan->xs_heaptid;
 	bool call_again = false;
 	bool all_dead = false;
@@ -64,35 +88,33 @@ visibility_check_row(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
 	}
 	if (table_index_fetch_tuple(scan->xs_heapfetch, &tid, scan->xs_snapshot, state->row,
 								&call_again, &all_dead))
-		return IsMVCCSnapshot(scan->xs_snapshot) ||
-			   !cache_removed_since(cache, &state->batch.reading) || cache_holds(cache, entry);
+		return IsMVCCSnapshot(scan->xs_snapshot) || row_has_key(scan, state, entry);
 	if (all_dead && !scan->xactStartedInRecovery)
-		cache_kill(cache, &state->batch.reading, entry);
+		cache_kill(&state->index->cache, &state->batch.reading, entry);
 	return false;
 }
 
 void
 visibility_tuple_from_row(IndexScanDesc scan, LippScan *state)
 {
-	EState *executor = CreateExecutorState();
-	MemoryContext caller = MemoryContextSwitchTo(executor->es_query_cxt);
-	Datum values[INDEX_MAX_KEYS];
-	bool isnull[INDEX_MAX_KEYS];
+	const KeyLayout *layout = state->index->layout;
+	RealKey *key = key_of_row(scan, state);
 
-	GetPerTupleExprContext(executor)->ecxt_scantuple = state->row;
-	FormIndexDatum(BuildIndexInfo(scan->indexRelation), state->row, executor, values, isnull);
+	for (int i = 0; i < layout->key_count; i++)
+		key->isnull[i] |= layout->columns[i].lossy;
 
-	IndexTuple tuple = index_form_tuple(scan->xs_itupdesc, values, isnull);
+	IndexTuple tuple = index_form_tuple(scan->xs_itupdesc, key->values, key->isnull);
 
 	Assert(IndexTupleSize(tuple) <= sizeof(state->tuple));
 	memcpy(&state->tuple, tuple, IndexTupleSize(tuple));
-	MemoryContextSwitchTo(caller);
-	FreeExecutorState(executor);
+	pfree(tuple);
 }
 
 void
 visibility_release(LippScan *state)
 {
+	if (state->real_key != NULL)
+		real_key_end(state->real_key);
 	if (state->row != NULL)
 		ExecDropSingleTupleTableSlot(state->row);
 	for (int i = 0; i < VISIBILITY_BUFFERS; i++)

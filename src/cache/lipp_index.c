@@ -73,6 +73,7 @@ lipp_index_open(Relation relation)
 
 	options.float_keys = first->type->kind == CODE_FLOAT;
 	cache_open(&index->cache, &options);
+	index->layout->seed = index->cache.store.identity;
 
 	LippIndex **pointer = MemoryContextAlloc(relation->rd_indexcxt, sizeof(LippIndex *));
 

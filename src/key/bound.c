@@ -73,14 +73,14 @@ place_local_time(const KeyType *column, const KeyType *type, Datum argument)
 
 /* The offsets from UTC that any local time near the instant can be converted with. */
 static bool
-zone_offsets_near(TimestampTz instant, int64 *least, int64 *most)
+zone_offsets_near(TimestampTz instant, int64 *least, int64 *most, bool *only_those)
 {
 	pg_time_t at = timestamptz_to_time_t(instant) - 2 * MAX_ZONE_SECONDS;
 	pg_time_t end = at + 4 * MAX_ZONE_SECONDS;
 
 	*least = MAX_ZONE_SECONDS;
 	*most = -MAX_ZONE_SECONDS;
-	for (;;)
+	for (int changes = 0;; changes++)
 	{
 		long before;
 		long after;
@@ -94,7 +94,10 @@ zone_offsets_near(TimestampTz instant, int64 *least, int64 *most)
 		*least = Min(*least, before);
 		*most = Max(*most, before);
 		if (found == 0 || change > end)
+		{
+			*only_those = changes <= 1;
 			return true;
+		}
 		at = change;
 	}
 }
@@ -108,16 +111,28 @@ bound_instant(const KeyType *column, TimestampTz instant)
 {
 	int64 least = 0;
 	int64 most = 0;
+	bool only_those = false;
 
 	if (!TIMESTAMP_NOT_FINITE(instant) &&
 		(instant > END_TIMESTAMP - 2 * MAX_ZONE_SECONDS * USECS_PER_SEC ||
-		 !zone_offsets_near(instant, &least, &most)))
+		 !zone_offsets_near(instant, &least, &most, &only_those)))
 	{
 		least = -MAX_ZONE_SECONDS;
 		most = MAX_ZONE_SECONDS;
 	}
 	return (Bound){place_time(column, instant + least * USECS_PER_SEC),
-				   place_time(column, instant + most * USECS_PER_SEC), least == most};
+				   place_time(column, instant + most * USECS_PER_SEC), least == most, only_those};
+}
+
+bool
+bound_local_instant(const KeyType *column, Datum value, TimestampTz *instant)
+{
+	int overflow = 0;
+
+	*instant = column->oid == DATEOID
+				   ? date2timestamptz_opt_overflow(DatumGetDateADT(value), &overflow)
+				   : timestamp2timestamptz_opt_overflow(DatumGetTimestamp(value), &overflow);
+	return overflow == 0;
 }
 
 Bound
@@ -135,5 +150,5 @@ bound_of(const KeyType *column, const KeyType *type, Datum argument)
 		place = place_local_time(column, type, argument);
 	else
 		return bound_instant(column, DatumGetTimestampTz(argument));
-	return (Bound){place, place, true};
+	return (Bound){place, place, true, true};
 }

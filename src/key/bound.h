@@ -4,6 +4,8 @@
 
 #include "key/key.h"
 
+#include "datatype/timestamp.h"
+
 typedef struct Place
 {
 	Code code;
@@ -16,8 +18,11 @@ typedef struct Bound
 	Place low;
 	Place high;
 	bool exact;
+	bool only_ends; /* no value between them can be equal */
 } Bound;
 
 extern Bound bound_of(const KeyType *column, const KeyType *type, Datum argument);
+/* The instant that the operators take a date or timestamp for. False if it is beyond all. */
+extern bool bound_local_instant(const KeyType *column, Datum value, TimestampTz *instant);
 
 #endif

@@ -1,6 +1,8 @@
 /* Rows to entries, and entries to index tuples. */
 #include "key/field.h"
 
+#include "key/lossy.h"
+
 #define FLOAT_IS_NEGATIVE 2
 #define FLOAT_IS_LOSSY 1
 
@@ -36,6 +38,14 @@ put_included(const KeyColumn *column, uint64_t *entry, Datum value, bool isnull)
 	}
 }
 
+static pg_noinline void
+put_lossy(const KeyLayout *layout, const KeyColumn *column, uint64_t *entry, Datum value)
+{
+	Code code = lossy_encode(layout, column, InvalidOid, value).code;
+
+	field_put(column, entry, field_of_code(column, code));
+}
+
 void
 key_encode(const KeyLayout *layout, const Datum *values, const bool *isnull, ItemPointer tid,
 		   uint64_t *entry)
@@ -54,6 +64,8 @@ key_encode(const KeyLayout *layout, const Datum *values, const bool *isnull, Ite
 			put_included(column, entry, values[i], isnull[i]);
 		else if (isnull[i])
 			field_put(column, entry, field_of_null(column));
+		else if (column->lossy)
+			put_lossy(layout, column, entry, values[i]);
 		else
 		{
 			Code code = key_type_encode(column->type, values[i]);
@@ -118,7 +130,7 @@ decode_columns(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 	{
 		const KeyColumn *column = &layout->columns[i];
 
-		if (column_is_null(column, entry))
+		if (column->lossy || column_is_null(column, entry))
 			continue;
 		present[i / BITS_PER_BYTE] |= (uint8) (1 << i % BITS_PER_BYTE);
 		size = TYPEALIGN(column->alignment, size);

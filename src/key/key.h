@@ -6,7 +6,7 @@
  *	each INCLUDE column	its bytes, then a NULL bit
  *
  * and the heap TID in the last word. docs/design.md gives the codes; they are part of the
- * stored format.
+ * stored format. A lossy code does not give its value back, and may be another value's too.
  */
 #ifndef LIPP_KEY_H
 #define LIPP_KEY_H
@@ -14,10 +14,21 @@
 #include "postgres.h"
 
 #include "access/itup.h"
+#include "access/stratnum.h"
 #include "entry.h"
 #include "utils/relcache.h"
 
-/* Orders like the value. Only uuid needs the upper half. */
+/*
+ * A lossy column's inequalities have btree's strategy numbers plus this. The server would take
+ * a strategy 1 as a promise of order.
+ */
+#define LOSSY_STRATEGY_OFFSET BTMaxStrategyNumber
+#define KEY_STRATEGIES (BTMaxStrategyNumber + LOSSY_STRATEGY_OFFSET)
+/* The one support function. It is optional, and replaces the type's own extended hash. */
+#define KEY_HASH_FUNCTION 1
+/* How much of a string a pattern operator class keeps in order. */
+#define KEY_PREFIX_BYTES 12
+
 typedef uint128 Code;
 
 typedef enum CodeKind
@@ -25,7 +36,12 @@ typedef enum CodeKind
 	CODE_SIGNED,
 	CODE_UNSIGNED,
 	CODE_FLOAT,
-	CODE_UUID
+	CODE_UUID,
+	/* The rest are lossy. A hash serves only equality. */
+	CODE_HASH,
+	CODE_PREFIX,
+	CODE_NUMERIC,
+	CODE_INTERVAL
 } CodeKind;
 
 typedef struct KeyType
@@ -36,9 +52,12 @@ typedef struct KeyType
 	uint8 bits;
 } KeyType;
 
+typedef struct LossyCoder LossyCoder;
+
 typedef struct KeyColumn
 {
 	const KeyType *type; /* NULL for an INCLUDE column */
+	LossyCoder *coder;   /* NULL unless it is lossy */
 	Code highest;
 	uint16 offset; /* in bits, like the next two */
 	uint16 bits;
@@ -48,6 +67,7 @@ typedef struct KeyColumn
 	bool by_value;
 	bool descending;
 	bool nulls_first;
+	bool lossy;
 } KeyColumn;
 
 typedef struct KeyLayout
@@ -56,6 +76,8 @@ typedef struct KeyLayout
 	size_t key_bits; /* those that decide order and uniqueness */
 	int key_count;
 	int column_count;
+	bool lossy;  /* some column is */
+	uint64 seed; /* of all hashes: the store's identity, which the caller fills in */
 	KeyColumn columns[FLEXIBLE_ARRAY_MEMBER];
 } KeyLayout;
 
@@ -66,24 +88,51 @@ typedef union KeyTuple
 	uint64 aligned[2 + ENTRY_MAX_WORDS + INDEX_MAX_KEYS];
 } KeyTuple;
 
-/* type.c. NULL if lipp cannot index the type. */
+/* type.c. NULL if the type has no exact code. */
 extern const KeyType *key_type(Oid oid);
+/* The code that an operator family gives to one of its types. */
+extern const KeyType *key_class_type(Oid family, Oid oid);
 extern Code key_type_encode(const KeyType *type, Datum value);
 
 /* layout.c */
 extern KeyLayout *key_layout(Relation index);
+/* The operator class's type, or the column's if that is polymorphic. */
+extern Oid key_column_type(Relation index, int number);
 
 /* encode.c */
 extern void key_encode(const KeyLayout *layout, const Datum *values, const bool *isnull,
 					   ItemPointer tid, uint64_t *entry);
-/* False if the entry holds a NaN whose exact bits only the table has. */
+/* Lossy columns come back as NULL. False if the entry holds a NaN whose exact bits only the table
+ * has. */
 extern bool key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple);
 extern bool key_has_null(const KeyLayout *layout, const uint64_t *entry);
 /* All entries with the same key. */
 extern void key_range(const KeyLayout *layout, const uint64_t *entry, EntryRange *range);
 
-/* describe.c. "(k)=(7)", or NULL if the user may not see it. */
+/* describe.c. For a key that is not lossy: "(k)=(7)", or NULL if the user may not see it. */
 extern char *key_describe(const KeyLayout *layout, Relation index, const uint64_t *entry);
+
+static inline bool
+key_type_is_lossy(const KeyType *type)
+{
+	return type->kind >= CODE_HASH;
+}
+
+/* btree's number for one of our strategies. */
+static inline StrategyNumber
+key_comparison(StrategyNumber strategy)
+{
+	return strategy > LOSSY_STRATEGY_OFFSET ? strategy - LOSSY_STRATEGY_OFFSET : strategy;
+}
+
+/* Our number for one of btree's strategies. */
+static inline StrategyNumber
+key_strategy(const KeyType *type, StrategyNumber comparison)
+{
+	return key_type_is_lossy(type) && comparison != BTEqualStrategyNumber
+			   ? comparison + LOSSY_STRATEGY_OFFSET
+			   : comparison;
+}
 
 static inline void
 key_tid(const KeyLayout *layout, const uint64_t *entry, ItemPointer tid)

@@ -3,19 +3,30 @@
 
 #include "catalog/pg_index.h"
 #include "catalog/pg_type_d.h"
+#include "key/lossy.h"
 #include "utils/builtins.h"
+#include "utils/lsyscache.h"
 #include "utils/rel.h"
 
 #define MAX_COLUMN_BITS (ENTRY_MAX_WORDS * 64 - ENTRY_TID_BITS - ENTRY_SPARE_BITS)
 
+Oid
+key_column_type(Relation index, int number)
+{
+	Oid class_type = index->rd_opcintype[number];
+
+	return get_typtype(class_type) == TYPTYPE_PSEUDO
+			   ? TupleDescAttr(RelationGetDescr(index), number)->atttypid
+			   : class_type;
+}
+
 static void
 describe_key(Relation index, int number, KeyColumn *column)
 {
-	column->type = key_type(index->rd_opcintype[number]);
-	if (column->type == NULL)
-		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-				errmsg("access method \"lipp\" does not support keys of type %s",
-					   format_type_be(index->rd_opcintype[number])));
+	column->type = key_class_type(index->rd_opfamily[number], index->rd_opcintype[number]);
+	column->lossy = key_type_is_lossy(column->type);
+	if (column->lossy)
+		column->coder = lossy_coder(index, number, column->type);
 	column->bits = column->type->bits;
 	column->highest = ~(Code) 0 >> (128 - column->bits);
 	column->descending = (index->rd_indoption[number] & INDOPTION_DESC) != 0;
@@ -25,15 +36,31 @@ describe_key(Relation index, int number, KeyColumn *column)
 static void
 describe_storage(Form_pg_attribute attribute, KeyColumn *column)
 {
-	if (attribute->attlen <= 0)
-		ereport(
-			ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-			errmsg("access method \"lipp\" does not support columns of type %s",
-				   format_type_be(attribute->atttypid)),
-			errdetail("Column \"%s\" does not have a fixed width.", NameStr(attribute->attname)));
+	if (column->type == NULL && attribute->attlen <= 0)
+		ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+				errmsg("access method \"lipp\" cannot include column \"%s\" of type %s",
+					   NameStr(attribute->attname), format_type_be(attribute->atttypid)),
+				errdetail("An INCLUDE column must have a fixed width."),
+				errhint("Leave it out, so that scans read it from the table, or use btree."));
 	column->length = attribute->attlen;
 	column->by_value = attribute->attbyval;
 	column->alignment = (uint8) att_align_nominal(1, attribute->attalign);
+}
+
+static void
+report_too_wide(Relation index, const KeyLayout *layout, size_t bits)
+{
+	int first = 0;
+
+	while (first < layout->column_count - 1 &&
+		   field_end(&layout->columns[first]) <= MAX_COLUMN_BITS)
+		first++;
+	ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+			errmsg("columns of index \"%s\" are too wide: %zu bits, limit is %d bits",
+				   RelationGetRelationName(index), bits, MAX_COLUMN_BITS),
+			errdetail("There is no room for column \"%s\".",
+					  NameStr(TupleDescAttr(RelationGetDescr(index), first)->attname)),
+			errhint("Use fewer key or INCLUDE columns."));
 }
 
 KeyLayout *
@@ -50,6 +77,7 @@ key_layout(Relation index)
 		describe_key(index, i, &layout->columns[i]);
 		layout->columns[i].offset = (uint16) used;
 		used = field_end(&layout->columns[i]);
+		layout->lossy |= layout->columns[i].lossy;
 	}
 	layout->key_bits = used;
 	for (int i = 0; i < count; i++)
@@ -70,11 +98,7 @@ key_layout(Relation index)
 		}
 	}
 	if (used > MAX_COLUMN_BITS)
-		ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
-				errmsg("columns of index \"%s\" are too wide: %zu bits, limit is %d bits",
-					   RelationGetRelationName(index), used, MAX_COLUMN_BITS),
-				errdetail("Each column takes its width and one more bit."),
-				errhint("Use fewer key or INCLUDE columns."));
+		report_too_wide(index, layout, used);
 	layout->words = Max((used + ENTRY_TID_BITS + ENTRY_SPARE_BITS + 63) / 64, ENTRY_MIN_WORDS);
 	return layout;
 }

@@ -3,7 +3,9 @@
 #include "key/selection.h"
 
 #include "fmgr.h"
+#include "key/bound.h"
 #include "miscadmin.h"
+#include "utils/timestamp.h"
 
 /* Whether the span lies wholly behind a scan that has reached the field. */
 ALWAYS_INLINE bool
@@ -153,23 +155,36 @@ selection_next_range(Selection *selection, const uint64_t *from, bool backward, 
 	return true;
 }
 
+static int
+compare_instants(const void *instant, const void *argument)
+{
+	return timestamp_cmp_internal(*(const TimestampTz *) instant,
+								  DatumGetTimestampTz(*(const Datum *) argument));
+}
+
 static bool
 passes_operator(const Selection *selection, const Doubt *doubt, const uint64_t *entry)
 {
 	const KeyColumn *column = &selection->layout->columns[doubt->key->sk_attno - 1];
 	Code code = field_code(column, field_get(column, entry));
+	StrategyNumber strategy = doubt->key->sk_strategy;
+	TimestampTz instant;
 
 	if (code < doubt->low || code > doubt->high)
 		return true;
 	CHECK_FOR_INTERRUPTS();
-	for (int i = 0; i < doubt->argument_count; i++)
-	{
-		if (DatumGetBool(FunctionCall2(&doubt->key->sk_func,
-									   key_type_decode(column->type, code, NULL),
-									   doubt->arguments[i])))
-			return true;
-	}
-	return false;
+
+	Datum value = key_type_decode(column->type, code, NULL);
+
+	if (strategy == BTEqualStrategyNumber)
+		return bound_local_instant(column->type, value, &instant) &&
+			   bsearch(&instant, doubt->arguments, (size_t) doubt->argument_count, sizeof(Datum),
+					   compare_instants) != NULL;
+
+	/* What passes an inequality with any argument passes it with the most generous one. */
+	int generous = strategy < BTEqualStrategyNumber ? doubt->argument_count - 1 : 0;
+
+	return DatumGetBool(FunctionCall2(&doubt->key->sk_func, value, doubt->arguments[generous]));
 }
 
 static bool

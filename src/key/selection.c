@@ -4,15 +4,26 @@
 #include "access/stratnum.h"
 #include "key/bound.h"
 #include "key/row_key.h"
+#include "key/lossy.h"
 #include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
+#include "utils/timestamp.h"
 
 #define ST_SORT sort_spans
 #define ST_ELEMENT_TYPE Span
 #define ST_COMPARE(a, b) (((a)->low.code > (b)->low.code) - ((a)->low.code < (b)->low.code))
+#define ST_CHECK_FOR_INTERRUPTS
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
+#define ST_SORT sort_instants
+#define ST_ELEMENT_TYPE Datum
+#define ST_COMPARE(a, b)                                                                           \
+	timestamp_cmp_internal(DatumGetTimestampTz(*(a)), DatumGetTimestampTz(*(b)))
 #define ST_CHECK_FOR_INTERRUPTS
 #define ST_SCOPE static
 #define ST_DEFINE
@@ -49,6 +60,16 @@ argument_type(const KeyColumn *column, ScanKey key)
 	return type;
 }
 
+static Bound
+lossy_bound(Selection *selection, const KeyColumn *column, ScanKey key, Datum argument)
+{
+	Approximation near = lossy_encode(selection->layout, column, key->sk_subtype, argument);
+	Code unordered = near.exact || key->sk_strategy == BTEqualStrategyNumber ? 0 : near.tail_mask;
+
+	selection->recheck |= !near.exact;
+	return (Bound){{near.code & ~unordered, 0}, {near.code | unordered, 0}, near.exact, false};
+}
+
 /* The commonest scan: equality on leading columns. It needs no spans. */
 static bool
 set_equalities(Selection *selection, ScanKey keys, int count)
@@ -66,10 +87,12 @@ set_equalities(Selection *selection, ScanKey keys, int count)
 			key->sk_flags != 0)
 			return false;
 
-		const KeyType *type = argument_type(column, key);
+		const KeyType *type = column->lossy ? NULL : argument_type(column, key);
 		Code code;
 
-		if (type == column->type)
+		if (type == NULL)
+			code = lossy_bound(selection, column, key, key->sk_argument).low.code;
+		else if (type == column->type)
 			code = key_type_encode(type, key->sk_argument);
 		else
 		{
@@ -178,31 +201,48 @@ array_arguments(Datum datum, Datum **arguments)
 	return kept;
 }
 
+/* Adds at most two spans. */
+static void
+add_comparison(SpanList *list, const KeyColumn *column, StrategyNumber strategy, Bound bound)
+{
+	if (strategy == BTEqualStrategyNumber && !bound.exact && bound.only_ends)
+	{
+		add_comparison(list, column, strategy, (Bound){bound.low, bound.low, true, true});
+		bound.low = bound.high;
+	}
+	list->count += span_of_comparison(column, strategy, &bound, &list->spans[list->count]);
+}
+
 static SpanList
 spans_of_comparisons(Selection *selection, const KeyColumn *column, ScanKey key)
 {
-	const KeyType *type = argument_type(column, key);
+	const KeyType *type = column->lossy ? NULL : argument_type(column, key);
+	bool may_doubt = type != NULL && type != column->type && type->oid == TIMESTAMPTZOID;
 	Doubt doubt = {key, column->highest, 0, &key->sk_argument, 1};
 
 	if ((key->sk_flags & SK_SEARCHARRAY) != 0)
 		doubt.argument_count = array_arguments(key->sk_argument, &doubt.arguments);
 
-	SpanList list = spans_with_room(doubt.argument_count);
+	SpanList list = spans_with_room(doubt.argument_count * (may_doubt ? 2 : 1));
 
 	for (int i = 0; i < doubt.argument_count; i++)
 	{
-		Bound bound = bound_of(column->type, type, doubt.arguments[i]);
+		Bound bound = type == NULL ? lossy_bound(selection, column, key, doubt.arguments[i])
+								   : bound_of(column->type, type, doubt.arguments[i]);
 
 		CHECK_FOR_INTERRUPTS();
-		list.count += span_of_comparison(column, key->sk_strategy, &bound, &list.spans[list.count]);
-		if (!bound.exact)
+		add_comparison(&list, column, key_comparison(key->sk_strategy), bound);
+		if (may_doubt && !bound.exact)
 		{
 			doubt.low = Min(doubt.low, bound.low.code);
 			doubt.high = Max(doubt.high, bound.high.code);
 		}
 	}
 	if (doubt.low <= doubt.high)
+	{
+		sort_instants(doubt.arguments, (size_t) doubt.argument_count);
 		selection->doubts[selection->doubt_count++] = doubt;
+	}
 	if (list.count > 1)
 		merge_overlapping(&list);
 	return list;
@@ -334,10 +374,20 @@ is_one_range(const Selection *selection)
 		   selection->rows == NULL;
 }
 
+static bool
+combines_lists(const Selection *selection)
+{
+	int lists = 0;
+
+	for (int i = 0; i <= selection->range_column; i++)
+		lists += selection->columns[i].count > 1;
+	return lists > 1;
+}
+
 void
 selection_set(Selection *selection, ScanKey keys, int count)
 {
-	selection->empty = false;
+	selection->empty = selection->recheck = selection->multiplies = false;
 	selection->one_range = set_equalities(selection, keys, count);
 	if (selection->one_range)
 		return;
@@ -351,6 +401,7 @@ selection_set(Selection *selection, ScanKey keys, int count)
 
 	set_spans(selection, keys, count);
 	MemoryContextSwitchTo(caller);
+	selection->multiplies = combines_lists(selection);
 	selection->one_range = is_one_range(selection) &&
 						   selection_next_range(selection, first_entry, false, &selection->range);
 }

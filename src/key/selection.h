@@ -24,13 +24,13 @@ typedef struct SpanList
 	int hint; /* where the last search ended */
 } SpanList;
 
-/* Values from `low` to `high` lie in the spans, but may still fail the key. */
+/* Local times from `low` to `high` lie in the spans, but may still fail a key on instants. */
 typedef struct Doubt
 {
 	ScanKey key;
 	Code low;
 	Code high;
-	Datum *arguments;
+	Datum *arguments; /* sorted */
 	int argument_count;
 } Doubt;
 
@@ -53,8 +53,10 @@ typedef struct Selection
 	MemoryContext memory; /* for one set of keys; made when first needed */
 	MemoryContext parent;
 	bool empty;
+	bool recheck;   /* a lossy column lets rows through that may fail the keys */
 	bool one_range; /* it is `range`, and nothing else below is needed */
 	EntryRange range;
+	bool multiplies;  /* its ranges combine the spans of several columns */
 	int range_column; /* those before it are compared for equality only */
 	int constrained;  /* no later column has a key */
 	SpanList columns[INDEX_MAX_KEYS];

@@ -1,10 +1,11 @@
-/* The types that can be keys, and their codes. */
+/* Which code each type gets, and the codes that are exact. */
 #include "key/field.h"
 
 #include <math.h>
 
 #include "catalog/pg_type_d.h"
 #include "port/pg_bswap.h"
+#include "utils/lsyscache.h"
 
 StaticAssertDecl(sizeof(Datum) == sizeof(uint64), "lipp needs a 64-bit platform");
 
@@ -25,6 +26,15 @@ static const KeyType key_types[] = {
 	{BOOLOID, BOOLOID, CODE_UNSIGNED, 1},
 };
 
+static const KeyType approximate_types[] = {
+	{TEXTOID, TEXTOID, CODE_PREFIX, 128},
+	{BPCHAROID, BPCHAROID, CODE_PREFIX, 128},
+	{NUMERICOID, NUMERICOID, CODE_NUMERIC, 128},
+	{INTERVALOID, INTERVALOID, CODE_INTERVAL, 64},
+};
+
+static const KeyType any_hashed_type = {InvalidOid, InvalidOid, CODE_HASH, 64};
+
 const KeyType *
 key_type(Oid oid)
 {
@@ -34,6 +44,27 @@ key_type(Oid oid)
 			return &key_types[i];
 	}
 	return NULL;
+}
+
+static bool
+family_has_less_than(Oid family, const KeyType *type)
+{
+	int16 strategy = (int16) key_strategy(type, BTLessStrategyNumber);
+
+	return OidIsValid(get_opfamily_member(family, type->oid, type->oid, strategy));
+}
+
+const KeyType *
+key_class_type(Oid family, Oid oid)
+{
+	const KeyType *type = key_type(oid);
+
+	for (size_t i = 0; type == NULL && i < lengthof(approximate_types); i++)
+	{
+		if (approximate_types[i].oid == oid)
+			type = &approximate_types[i];
+	}
+	return type != NULL && family_has_less_than(family, type) ? type : &any_hashed_type;
 }
 
 /* Both zeroes get one code, and all NaNs the one above infinity. */

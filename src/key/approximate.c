@@ -1,0 +1,125 @@
+#include "key/approximate.h"
+
+#include "catalog/pg_type_d.h"
+#include "common/hashfn.h"
+#include "libpq/pqformat.h"
+#include "port/pg_bswap.h"
+#include "utils/builtins.h"
+#include "utils/timestamp.h"
+
+#define PREFIX_TAIL_MASK ((Code) PG_UINT32_MAX)
+
+/* A magnitude is a weight of 16 bits, six digits of base 10,000, and the tail. */
+#define DIGIT_BASE 10000
+#define KEPT_DIGITS 6
+#define MANTISSA_BITS 80
+#define NUMERIC_TAIL_BITS 31
+#define NUMERIC_TAIL_MASK (((Code) 1 << NUMERIC_TAIL_BITS) - 1)
+#define NUMERIC_ZERO ((Code) 1 << 127)
+#define NAN_MAGNITUDE ((NUMERIC_ZERO - 1) & ~NUMERIC_TAIL_MASK)
+#define INFINITE_MAGNITUDE (NAN_MAGNITUDE - NUMERIC_TAIL_MASK - 1)
+
+/* The sign field of numeric's binary output. */
+typedef enum NumericSign
+{
+	SIGN_NEGATIVE = 0x4000,
+	SIGN_NAN = 0xC000,
+	SIGN_INFINITY = 0xD000,
+	SIGN_NEGATIVE_INFINITY = 0xF000
+} NumericSign;
+
+/* Never zero. */
+static Code
+tail_of(const char *rest, int length, Code mask, uint64 seed)
+{
+	return Max(hash_bytes_extended((const unsigned char *) rest, length, seed) & mask, 1);
+}
+
+/* Text has no zero bytes, so a short string is told from all that it begins. */
+static Approximation
+approximate_text(const KeyType *type, Datum value, uint64 seed)
+{
+	text *string = DatumGetTextPP(value);
+	char *bytes = VARDATA_ANY(string);
+	int length = (int) VARSIZE_ANY_EXHDR(string);
+	uint64 halves[2] = {0};
+
+	if (type->oid == BPCHAROID)
+		length = bpchartruelen(bytes, length);
+	memcpy(halves, bytes, (size_t) Min(length, KEY_PREFIX_BYTES));
+
+	Code code = (Code) pg_ntoh64(halves[0]) << 64 | pg_ntoh64(halves[1]);
+	int rest = length - KEY_PREFIX_BYTES;
+
+	if (rest > 0)
+		code |= tail_of(bytes + KEY_PREFIX_BYTES, rest, PREFIX_TAIL_MASK, seed);
+	return (Approximation){code, PREFIX_TAIL_MASK, rest <= 0};
+}
+
+/* The server keeps no zero digit at either end, so equal numbers have the same digits. */
+static Code
+finite_magnitude(StringInfo digits, int count, int16 weight, uint64 seed)
+{
+	Code mantissa = 0;
+
+	if (count == 0)
+		return 0;
+	for (int i = 0; i < KEPT_DIGITS; i++)
+		mantissa = mantissa * DIGIT_BASE + (i < count ? pq_getmsgint(digits, sizeof(int16)) : 0);
+
+	Code magnitude = ((Code) (weight - PG_INT16_MIN) << MANTISSA_BITS | mantissa)
+					 << NUMERIC_TAIL_BITS;
+
+	if (count > KEPT_DIGITS)
+		magnitude |= tail_of(digits->data + digits->cursor, digits->len - digits->cursor,
+							 NUMERIC_TAIL_MASK, seed);
+	return magnitude;
+}
+
+/* A numeric's own layout is private to the server, but its binary output is not. */
+static Approximation
+approximate_numeric(Datum value, uint64 seed)
+{
+	bytea *output = DatumGetByteaP(DirectFunctionCall1(numeric_send, value));
+	StringInfoData fields = {.data = VARDATA(output), .len = (int) VARSIZE(output) - VARHDRSZ};
+	int count = (int) pq_getmsgint(&fields, sizeof(int16));
+	int16 weight = (int16) pq_getmsgint(&fields, sizeof(int16));
+	unsigned sign = pq_getmsgint(&fields, sizeof(int16));
+	Code magnitude;
+
+	pq_getmsgint(&fields, sizeof(int16)); /* the scale only shows */
+	if (sign == SIGN_NAN)
+		magnitude = NAN_MAGNITUDE;
+	else if (sign == SIGN_INFINITY || sign == SIGN_NEGATIVE_INFINITY)
+		magnitude = INFINITE_MAGNITUDE;
+	else
+		magnitude = finite_magnitude(&fields, count, weight, seed);
+
+	bool negative = sign == SIGN_NEGATIVE || sign == SIGN_NEGATIVE_INFINITY;
+
+	return (Approximation){negative ? NUMERIC_ZERO - magnitude : NUMERIC_ZERO + magnitude,
+						   NUMERIC_TAIL_MASK, count <= KEPT_DIGITS};
+}
+
+/* Intervals compare by their microseconds. Those beyond 292,000 years share the end codes. */
+static Approximation
+approximate_interval(Datum value)
+{
+	const Interval *interval = DatumGetIntervalP(value);
+	int64 days = (int64) interval->month * DAYS_PER_MONTH + interval->day;
+	int128 span = (int128) days * USECS_PER_DAY + interval->time;
+	int128 held = Max(Min(span, PG_INT64_MAX), PG_INT64_MIN);
+
+	return (Approximation){(Code) (held - PG_INT64_MIN), 0,
+						   held > PG_INT64_MIN && held < PG_INT64_MAX};
+}
+
+Approximation
+approximate(const KeyType *type, Datum value, uint64 seed)
+{
+	if (type->kind == CODE_PREFIX)
+		return approximate_text(type, value, seed);
+	if (type->kind == CODE_NUMERIC)
+		return approximate_numeric(value, seed);
+	return approximate_interval(value);
+}

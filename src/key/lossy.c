@@ -1,0 +1,87 @@
+#include "key/lossy.h"
+
+#include "access/genam.h"
+#include "key/value_hash.h"
+#include "utils/builtins.h"
+#include "utils/lsyscache.h"
+#include "utils/memutils.h"
+#include "utils/rel.h"
+
+struct LossyCoder
+{
+	Oid family;
+	Oid class_type; /* may be polymorphic */
+	Oid collation;
+	TypeCacheEntry *hashed_type;
+	FmgrInfo class_hash; /* optional */
+	FmgrInfo equal;
+	MemoryContext scratch;
+};
+
+LossyCoder *
+lossy_coder(Relation index, int number, const KeyType *type)
+{
+	LossyCoder *coder = palloc0(sizeof(LossyCoder));
+	Oid class_type = index->rd_opcintype[number];
+	Oid class_hash = index_getprocid(index, (AttrNumber) (number + 1), KEY_HASH_FUNCTION);
+
+	coder->family = index->rd_opfamily[number];
+	coder->class_type = class_type;
+	coder->collation = index->rd_indcollation[number];
+	fmgr_info(get_opcode(get_opfamily_member(coder->family, class_type, class_type,
+											 BTEqualStrategyNumber)),
+			  &coder->equal);
+	if (OidIsValid(class_hash))
+		fmgr_info(class_hash, &coder->class_hash);
+	else if (type->kind == CODE_HASH)
+		coder->hashed_type = value_hash_type(key_column_type(index, number));
+	coder->scratch =
+		AllocSetContextCreate(CurrentMemoryContext, "lipp lossy codes", ALLOCSET_SMALL_SIZES);
+	return coder;
+}
+
+static uint64
+hash_of(LossyCoder *coder, Oid type, Datum value, uint64 seed)
+{
+	bool own_type = type == coder->class_type || type == InvalidOid;
+
+	if (coder->hashed_type != NULL)
+		return value_hash(own_type ? coder->hashed_type : value_hash_type(type), value,
+						  coder->collation, seed);
+	if (own_type)
+		return DatumGetUInt64(
+			FunctionCall2Coll(&coder->class_hash, coder->collation, value, UInt64GetDatum(seed)));
+	return DatumGetUInt64(
+		OidFunctionCall2Coll(get_opfamily_proc(coder->family, type, type, KEY_HASH_FUNCTION),
+							 coder->collation, value, UInt64GetDatum(seed)));
+}
+
+/* Builds and rescans call this in memory that lasts for the whole statement. */
+Approximation
+lossy_encode(const KeyLayout *layout, const KeyColumn *column, Oid type, Datum value)
+{
+	LossyCoder *coder = column->coder;
+	MemoryContext caller = MemoryContextSwitchTo(coder->scratch);
+	Approximation result =
+		column->type->kind == CODE_HASH
+			? (Approximation){hash_of(coder, type, value, layout->seed), column->highest, false}
+			: approximate(column->type, value, layout->seed);
+
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(coder->scratch);
+	return result;
+}
+
+bool
+lossy_keys_equal(const KeyLayout *layout, const Datum *a, const Datum *b, const bool *isnull)
+{
+	for (int i = 0; i < layout->key_count; i++)
+	{
+		LossyCoder *coder = layout->columns[i].coder;
+
+		if (coder != NULL && !isnull[i] &&
+			!DatumGetBool(FunctionCall2Coll(&coder->equal, coder->collation, a[i], b[i])))
+			return false;
+	}
+	return true;
+}

@@ -1,0 +1,18 @@
+/* Columns whose values do not fit an entry. Equal values have equal codes, and the row decides. */
+#ifndef LIPP_KEY_LOSSY_H
+#define LIPP_KEY_LOSSY_H
+
+#include "key/approximate.h"
+
+extern LossyCoder *lossy_coder(Relation index, int number, const KeyType *type);
+/* `type` is that of a comparison's argument, or InvalidOid for the column's own. */
+extern Approximation lossy_encode(const KeyLayout *layout, const KeyColumn *column, Oid type,
+								  Datum value);
+/*
+ * Whether two keys with the same codes are equal. This can run any code and read toasted values,
+ * and leaves garbage in the current memory context.
+ */
+extern bool lossy_keys_equal(const KeyLayout *layout, const Datum *a, const Datum *b,
+							 const bool *isnull);
+
+#endif
