@@ -1,8 +1,8 @@
 # shellcheck shell=bash
 # A server with assertions, built once from Debian's source package.
 
-# shellcheck source=scripts/lib/packages.sh
-source "$(dirname "${BASH_SOURCE[0]}")/packages.sh"
+# shellcheck source=scripts/lib/postgres.sh
+source "$(dirname "${BASH_SOURCE[0]}")/postgres.sh"
 
 CASSERT_PACKAGE=postgresql-15
 CASSERT_RELEASE=bookworm

@@ -35,6 +35,36 @@ install_deb() {
 	quietly env DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends /mnt/*.deb
 }
 
+# Starts a cluster whose packages dpkg takes for a minor release that is no longer on offer.
+start_older_server() {
+	need_packages "postgresql-$1"
+	sed -Ei "/^Package: postgresql(-client)?-$1\$/,/^\$/ s/^Version: .*/Version: $1.0-1/" \
+		/var/lib/dpkg/status
+	pg_conftool "$1" main set listen_addresses ''
+	pg_ctlcluster "$1" main start
+	# From here on a package could restart the server, as on a real machine.
+	rm /usr/sbin/policy-rc.d
+}
+
+server_state() {
+	echo "$(installed_version "postgresql-$1"), process $(head -n 1 "/var/lib/postgresql/$1/main/postmaster.pid")"
+}
+
+install_beside_older_server() {
+	local major before
+	major=$(postgres_major)
+	start_older_server "$major"
+	before=$(server_state "$major")
+	tar -C /usr/src -xzf /mnt/lipp-*.tar.gz
+	cd /usr/src/lipp-* || return
+	quietly scripts/demo --generated
+	scripts/test basics upgrade
+	scripts/install
+	runuser -u postgres -- psql --no-psqlrc --command 'CREATE EXTENSION lipp'
+	[[ $(server_state "$major") == "$before" ]] || die "the server was $before, and is $(server_state "$major")"
+	say "The server is still $before"
+}
+
 run_example() {
 	PG_BIN=/usr/lib/postgresql/$(postgres_major)/bin
 	PATH=$PG_BIN:$PATH
