@@ -8,7 +8,8 @@ use Test::More;
 seed_random();
 my $PAGE = 8192;
 my $MUTANTS = 150;
-my $node = start_node('main');
+# From 18, core's own checksums would by default find the damage first.
+my $node = start_node('main', extra => [ postgres_major() >= 18 ? '--no-data-checksums' : () ]);
 
 sub overwrite
 {

@@ -5,7 +5,7 @@ use LippTest;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-plan skip_all => 'this needs PostgreSQL 18' if PostgreSQL::Test::Cluster->new('probe')->pg_version < 18;
+plan skip_all => 'this needs PostgreSQL 18' if postgres_major() < 18;
 
 my $node = start_node('main', allows_streaming => 'logical');
 my $things = q{

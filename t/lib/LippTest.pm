@@ -9,8 +9,14 @@ use PostgreSQL::Test::Cluster;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-our @EXPORT = qw(seed_random pick start_node start_standby install_checks sql fails_with
+our @EXPORT = qw(postgres_major seed_random pick start_node start_standby install_checks sql fails_with
   create_table index_is_right figure set_limit used_bytes wait_until start_pgbench finish_pgbench);
+
+sub postgres_major
+{
+	my ($version) = run_command([ 'pg_config', '--version' ]);
+	return ($version =~ /(\d+)/)[0];
+}
 
 sub seed_random
 {
