@@ -12,6 +12,9 @@ cassert_select() {
 	work_dir_create
 	cached cassert cassert_build
 	PG_CONFIG=$CACHED/bin/pg_config
+	[[ $("$PG_CONFIG" --pkglibdir) == "$CACHED"/* ]] ||
+		die "an earlier script built $CACHED, and put its modules among the installed server's." \
+			"Remove it; 'dpkg --verify $CASSERT_PACKAGE' lists the files that were overwritten."
 }
 
 # cassert_fetch DIR: unpacks the source in DIR/source. Private lists leave apt's own as they are.
@@ -24,12 +27,13 @@ cassert_fetch() {
 		"$mirror $CASSERT_RELEASE main" >"$1/sources.list"
 	quietly "${apt[@]}" update
 	quietly "${apt[@]}" source --download-only "$CASSERT_PACKAGE/$CASSERT_RELEASE"
-	quietly dpkg-source --extract "$1"/*.dsc "$1/source"
+	# Debian's patches put the modules in the installed server's directory, whatever the prefix.
+	quietly dpkg-source --skip-patches --extract "$1"/*.dsc "$1/source"
 }
 
 # cassert_build PREFIX
 cassert_build() {
-	local source=$WORK_DIR/cassert/source
+	local source=$WORK_DIR/cassert/source staged=$WORK_DIR/cassert/staged
 	need_packages gcc make libc6-dev dpkg-dev bzip2 bison flex zlib1g-dev libipc-run-perl \
 		libicu-dev pkg-config ||
 		die "could not install what builds PostgreSQL"
@@ -38,5 +42,8 @@ cassert_build() {
 	quietly env -C "$source" ./configure --prefix="$1" --enable-cassert --enable-tap-tests \
 		--enable-debug --with-icu --without-readline CFLAGS=-O1
 	quietly nice make -C "$source" -s -j "$(nproc)" world-bin
-	quietly make -C "$source" -s install-world-bin
+	# Staged, so that nothing can land outside the prefix.
+	quietly make -C "$source" -s install-world-bin DESTDIR="$staged"
+	mv "$staged$1" "$1"
+	[[ -z $(find "$staged" ! -type d) ]] || die "PostgreSQL wants to install files outside $1"
 }
