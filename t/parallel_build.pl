@@ -5,7 +5,10 @@ use LippTest;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-my $node = start_node('main', settings => ['maintenance_work_mem = 2MB']);
+# From 18 a build counts the table's rows only if autovacuum is on. Here it finds nothing to do.
+my $node = start_node('main', settings => [
+	'maintenance_work_mem = 2MB', 'autovacuum = on',
+	map { "autovacuum_${_}_threshold = 1000000000" } qw(analyze vacuum vacuum_insert)]);
 create_table($node, 'wide', 100000);
 
 # The leader stays in its first blocks until a worker has filled its queue.
