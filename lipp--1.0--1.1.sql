@@ -66,3 +66,55 @@ COMMENT ON OPERATOR CLASS varchar_pattern_ops USING lipp IS 'the same as text_pa
 CREATE OPERATOR CLASS cidr_ops FOR TYPE pg_catalog.inet USING lipp FAMILY inet_ops AS
 	STORAGE pg_catalog.inet;
 COMMENT ON OPERATOR CLASS cidr_ops USING lipp IS 'the same as inet_ops';
+
+-- The search path makes every name in the statement qualified.
+CREATE FUNCTION lipp_candidate(index regclass, OUT reason text, OUT loses text, OUT statement text)
+	RETURNS SETOF record
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT STABLE PARALLEL RESTRICTED ROWS 1
+	SET search_path = pg_catalog, pg_temp;
+COMMENT ON FUNCTION lipp_candidate(regclass) IS 'what the columns of a btree index would become in lipp; see lipp_candidates';
+
+CREATE FUNCTION lipp_candidate_bytes(index regclass) RETURNS bigint
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT STABLE PARALLEL RESTRICTED COST 10000;
+COMMENT ON FUNCTION lipp_candidate_bytes(regclass) IS 'estimated memory of a lipp tree in place of a btree index; null where the caller may not see it';
+
+-- Partitions come before their parents, which is the order to build them in.
+CREATE VIEW lipp_candidates AS
+	SELECT c.oid::pg_catalog.regclass AS index_name, t.oid::pg_catalog.regclass AS table_name,
+		verdict.reason IS NULL AS replaceable, verdict.reason,
+		CASE WHEN verdict.reason IS NULL THEN NULLIF(pg_catalog.concat_ws('; ', keys.loses,
+			CASE WHEN reserved AND t.relkind = 'm' THEN 'REFRESH CONCURRENTLY'
+				WHEN reserved AND t.relispartition THEN 'ON CONFLICT through the partitioned table'
+				WHEN reserved THEN 'ON CONFLICT without columns, unless lipp is preloaded' END), '')
+		END AS loses,
+		pg_catalog.pg_stat_get_numscans(c.oid) AS scans,
+		pg_catalog.pg_relation_size(c.oid) AS btree_bytes,
+		CASE WHEN verdict.reason IS NULL THEN lipp_candidate_bytes(c.oid) END AS memory_bytes,
+		CASE WHEN verdict.reason IS NULL THEN keys.statement END AS statement
+	FROM pg_catalog.pg_index i
+	JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid
+	JOIN pg_catalog.pg_class t ON t.oid = i.indrelid
+	JOIN pg_catalog.pg_am a ON a.oid = c.relam
+	JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
+	LEFT JOIN (SELECT conindid, pg_catalog.array_agg(contype) AS kinds
+		FROM pg_catalog.pg_constraint GROUP BY conindid) constraints ON conindid = c.oid
+	CROSS JOIN LATERAL lipp_candidate(CASE WHEN a.amname = 'btree' THEN c.oid END) keys
+	CROSS JOIN LATERAL (SELECT i.indisunique
+		AND pg_catalog.current_setting('server_version_num')::integer < 180000) core (reserved)
+	CROSS JOIN LATERAL (SELECT CASE
+		WHEN 'p' = ANY (kinds) THEN 'it belongs to a primary key'
+		WHEN 'u' = ANY (kinds) THEN 'it belongs to a unique constraint'
+		WHEN 'x' = ANY (kinds) THEN 'it belongs to an exclusion constraint'
+		WHEN 'f' = ANY (kinds) THEN 'a foreign key refers to it'
+		WHEN i.indisreplident THEN 'it is the replica identity'
+		WHEN reserved AND (c.relkind = 'I' OR c.relispartition)
+			THEN 'it is a unique index of a partitioned table'
+		ELSE keys.reason END) verdict (reason)
+	WHERE a.amname = 'btree' AND n.nspname NOT IN ('pg_catalog', 'information_schema')
+		AND t.relkind <> 't'
+	ORDER BY c.relkind = 'I',
+		CASE WHEN c.relkind = 'I' THEN (SELECT pg_catalog.count(*)
+			FROM pg_catalog.pg_partition_ancestors(c.oid)) END DESC,
+		n.nspname, t.relname, c.relname;
+COMMENT ON VIEW lipp_candidates IS 'one row for each btree index in this database: whether and how lipp can replace it';
+GRANT SELECT ON lipp_candidates TO PUBLIC;

@@ -16,8 +16,8 @@ typedef struct Obstacle
 	const char *detail; /* NULL if there is none */
 } Obstacle;
 
-static bool
-is_permitted(Oid table, Permission permission)
+bool
+named_index_is_permitted(Oid table, Permission permission)
 {
 	return (permission == MAY_INSPECT &&
 			has_privs_of_role(GetUserId(), ROLE_PG_STAT_SCAN_TABLES)) ||
@@ -79,7 +79,7 @@ named_index_open(Oid index, Permission permission)
 		report_missing(index);
 	if (table == InvalidOid)
 		report_other_relation(name);
-	if (!is_permitted(table, permission))
+	if (!named_index_is_permitted(table, permission))
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, name);
 
 	NamedIndex named = {try_table_open(table, AccessShareLock), NULL};
@@ -115,7 +115,7 @@ named_index_try_to_inspect(Oid index)
 		return NULL;
 	if (!is_lipp_index(relation))
 		report_other_relation(RelationGetRelationName(relation));
-	if (named_index_is_usable(relation) && is_permitted(index, MAY_INSPECT))
+	if (named_index_is_usable(relation) && named_index_is_permitted(index, MAY_INSPECT))
 		return relation;
 	relation_close(relation, AccessShareLock);
 	return NULL;

@@ -20,6 +20,7 @@ extern NamedIndex named_index_open(Oid index, Permission permission);
 extern void named_index_close(const NamedIndex *named);
 /* For listings. NULL for a lipp index that is gone, unusable or not the caller's to see. */
 extern Relation named_index_try_to_inspect(Oid index);
+extern bool named_index_is_permitted(Oid table, Permission permission);
 /* Whether this is a lipp index whose pages this backend can use. */
 extern bool named_index_is_usable(Relation relation);
 

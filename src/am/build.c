@@ -2,6 +2,7 @@
 #include "am/parallel_build.h"
 
 #include "am/duplicates.h"
+#include "am/validate.h"
 #include "catalog/index.h"
 #include "commands/progress.h"
 #include "pgstat.h"
@@ -94,7 +95,7 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 {
 	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
 
-	lipp_require_valid_columns(relation);
+	validate_columns(relation);
 	lipp_index_forget(relation);
 
 	Build build = {.index = lipp_index_unopened(relation), .info = info};

@@ -46,6 +46,5 @@ extern IndexBulkDeleteResult *lipp_vacuum_cleanup(IndexVacuumInfo *info,
 
 /* validate.c */
 extern bool lipp_validate(Oid class);
-extern void lipp_require_valid_columns(Relation relation);
 
 #endif

@@ -2,9 +2,10 @@
  * Checking operator classes, and the columns that they are used for. lipp computes its codes
  * itself, so an operator is right only if it means what the code does.
  */
-#include "am/callbacks.h"
+#include "am/validate.h"
 
 #include "access/htup_details.h"
+#include "am/callbacks.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_opclass.h"
@@ -117,63 +118,60 @@ lipp_validate(Oid class)
 	return family_is_valid(get_opclass_family(class), get_opclass_input_type(class), INFO);
 }
 
-static void
-refuse_column(Relation relation, int number, const char *detail, const char *hint)
-{
-	Form_pg_attribute column = TupleDescAttr(RelationGetDescr(relation), number);
-
-	ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-			errmsg("access method \"lipp\" cannot index column \"%s\" of type %s",
-				   NameStr(column->attname), format_type_be(column->atttypid)),
-			errdetail_internal("%s", detail), errhint("%s", hint));
-}
-
 /* citext would get text's class, unasked, and a unique index would then tell 'a' from 'A'. */
 static bool
-borrows_another_equality(Relation relation, int number)
+borrows_another_equality(const KeyDefinition *key)
 {
-	Oid type = TupleDescAttr(RelationGetDescr(relation), number)->atttypid;
-	Oid family = relation->rd_opfamily[number];
-	Oid equality = lookup_type_cache(type, TYPECACHE_EQ_OPR)->eq_opr;
+	Oid equality = lookup_type_cache(key->type, TYPECACHE_EQ_OPR)->eq_opr;
 
-	return getBaseType(type) != relation->rd_opcintype[number] && OidIsValid(equality) &&
-		   family == default_family(type, relation->rd_rel->relam) &&
-		   !op_in_opfamily(equality, family);
+	return getBaseType(key->type) != key->class_type && OidIsValid(equality) &&
+		   key->family == default_family(key->type, key->method) &&
+		   !op_in_opfamily(equality, key->family);
 }
 
-static void
-check_hashed_column(Relation relation, int number)
+KeyFault
+validate_key(const KeyDefinition *key)
 {
-	if (borrows_another_equality(relation, number))
-		refuse_column(relation, number,
-					  "The type has an equality of its own, but no lipp operator class.",
-					  "Create a default operator class for it, with its equality as OPERATOR 3.");
-	if (OidIsValid(class_hash(relation->rd_opfamily[number], relation->rd_opcintype[number])))
-		return;
+	CodeKind kind = key_class_type(key->family, key->class_type)->kind;
 
-	Oid obstacle = value_hash_obstacle(key_column_type(relation, number));
+	if (kind == CODE_PREFIX && !get_collation_isdeterministic(key->collation))
+		return (KeyFault){
+			"A pattern operator class compares bytes, but the collation is nondeterministic.",
+			"Use the default operator class, or add COLLATE \"C\"."};
+	if (kind != CODE_HASH)
+		return (KeyFault){0};
+	if (borrows_another_equality(key))
+		return (KeyFault){
+			"The type has an equality of its own, but no lipp operator class.",
+			"Create a default operator class for it, with its equality as OPERATOR 3."};
+	if (OidIsValid(class_hash(key->family, key->class_type)))
+		return (KeyFault){0};
 
-	if (OidIsValid(obstacle))
-		refuse_column(relation, number,
-					  psprintf("Its values of type %s cannot be hashed.", format_type_be(obstacle)),
-					  "Index an expression of another type, or use btree.");
+	Oid obstacle = value_hash_obstacle(key_hashed_type(key->class_type, key->type));
+
+	if (!OidIsValid(obstacle))
+		return (KeyFault){0};
+	return (KeyFault){psprintf("Its values of type %s cannot be hashed.", format_type_be(obstacle)),
+					  "Index an expression of another type, or use btree."};
 }
 
 void
-lipp_require_valid_columns(Relation relation)
+validate_columns(Relation index)
 {
-	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(relation); i++)
+	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
 	{
-		CodeKind kind = key_class_type(relation->rd_opfamily[i], relation->rd_opcintype[i])->kind;
-		Oid collation = relation->rd_indcollation[i];
+		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(index), i);
+		KeyDefinition key = {index->rd_rel->relam, column->atttypid, index->rd_indcollation[i],
+							 index->rd_opfamily[i], index->rd_opcintype[i]};
 
-		family_is_valid(relation->rd_opfamily[i], relation->rd_opcintype[i], ERROR);
-		if (kind == CODE_HASH)
-			check_hashed_column(relation, i);
-		if (kind == CODE_PREFIX && !get_collation_isdeterministic(collation))
-			refuse_column(relation, i,
-						  "A pattern operator class compares bytes, but the collation is "
-						  "nondeterministic.",
-						  "Use the default operator class, or add COLLATE \"C\".");
+		family_is_valid(key.family, key.class_type, ERROR);
+
+		KeyFault fault = validate_key(&key);
+
+		if (fault.detail != NULL)
+			ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+					errmsg("access method \"lipp\" cannot index column \"%s\" of type %s",
+						   NameStr(column->attname), format_type_be(key.type)),
+					errdetail_internal("%s", fault.detail), errhint("%s", fault.hint));
 	}
 }

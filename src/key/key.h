@@ -24,6 +24,7 @@
  */
 #define LOSSY_STRATEGY_OFFSET BTMaxStrategyNumber
 #define KEY_STRATEGIES (BTMaxStrategyNumber + LOSSY_STRATEGY_OFFSET)
+#define KEY_MAX_BITS (ENTRY_MAX_WORDS * 64 - ENTRY_TID_BITS - ENTRY_SPARE_BITS)
 /* The one support function. It is optional, and replaces the type's own extended hash. */
 #define KEY_HASH_FUNCTION 1
 /* How much of a string a pattern operator class keeps in order. */
@@ -92,12 +93,16 @@ typedef union KeyTuple
 extern const KeyType *key_type(Oid oid);
 /* The code that an operator family gives to one of its types. */
 extern const KeyType *key_class_type(Oid family, Oid oid);
+/* The operator class's type, or the column's if that is polymorphic. */
+extern Oid key_hashed_type(Oid class_type, Oid column_type);
 extern Code key_type_encode(const KeyType *type, Datum value);
 
 /* layout.c */
 extern KeyLayout *key_layout(Relation index);
-/* The operator class's type, or the column's if that is polymorphic. */
-extern Oid key_column_type(Relation index, int number);
+/* The bits that a column takes, and the words of an entry with so many in all. */
+extern size_t key_type_width(const KeyType *type);
+extern size_t key_included_width(int16 length);
+extern size_t key_words(size_t bits);
 
 /* encode.c */
 extern void key_encode(const KeyLayout *layout, const Datum *values, const bool *isnull,

@@ -5,20 +5,7 @@
 #include "catalog/pg_type_d.h"
 #include "key/lossy.h"
 #include "utils/builtins.h"
-#include "utils/lsyscache.h"
 #include "utils/rel.h"
-
-#define MAX_COLUMN_BITS (ENTRY_MAX_WORDS * 64 - ENTRY_TID_BITS - ENTRY_SPARE_BITS)
-
-Oid
-key_column_type(Relation index, int number)
-{
-	Oid class_type = index->rd_opcintype[number];
-
-	return get_typtype(class_type) == TYPTYPE_PSEUDO
-			   ? TupleDescAttr(RelationGetDescr(index), number)->atttypid
-			   : class_type;
-}
 
 static void
 describe_key(Relation index, int number, KeyColumn *column)
@@ -47,17 +34,34 @@ describe_storage(Form_pg_attribute attribute, KeyColumn *column)
 	column->alignment = (uint8) att_align_nominal(1, attribute->attalign);
 }
 
+size_t
+key_type_width(const KeyType *type)
+{
+	return (size_t) type->bits + 1 + (type->kind == CODE_FLOAT ? FLOAT_FLAG_BITS : 0);
+}
+
+size_t
+key_included_width(int16 length)
+{
+	return (size_t) length * BITS_PER_BYTE + 1;
+}
+
+size_t
+key_words(size_t bits)
+{
+	return Max((bits + ENTRY_TID_BITS + ENTRY_SPARE_BITS + 63) / 64, ENTRY_MIN_WORDS);
+}
+
 static void
 report_too_wide(Relation index, const KeyLayout *layout, size_t bits)
 {
 	int first = 0;
 
-	while (first < layout->column_count - 1 &&
-		   field_end(&layout->columns[first]) <= MAX_COLUMN_BITS)
+	while (first < layout->column_count - 1 && field_end(&layout->columns[first]) <= KEY_MAX_BITS)
 		first++;
 	ereport(ERROR, errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
 			errmsg("columns of index \"%s\" are too wide: %zu bits, limit is %d bits",
-				   RelationGetRelationName(index), bits, MAX_COLUMN_BITS),
+				   RelationGetRelationName(index), bits, KEY_MAX_BITS),
 			errdetail("There is no room for column \"%s\".",
 					  NameStr(TupleDescAttr(RelationGetDescr(index), first)->attname)),
 			errhint("Use fewer key or INCLUDE columns."));
@@ -89,7 +93,7 @@ key_layout(Relation index)
 		{
 			column->offset = (uint16) used;
 			column->bits = (uint16) (column->length * BITS_PER_BYTE);
-			used += (size_t) column->length * BITS_PER_BYTE + 1;
+			used += key_included_width(column->length);
 		}
 		else if (column->type->kind == CODE_FLOAT)
 		{
@@ -97,8 +101,8 @@ key_layout(Relation index)
 			used += FLOAT_FLAG_BITS;
 		}
 	}
-	if (used > MAX_COLUMN_BITS)
+	if (used > KEY_MAX_BITS)
 		report_too_wide(index, layout, used);
-	layout->words = Max((used + ENTRY_TID_BITS + ENTRY_SPARE_BITS + 63) / 64, ENTRY_MIN_WORDS);
+	layout->words = key_words(used);
 	return layout;
 }

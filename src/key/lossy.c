@@ -34,7 +34,8 @@ lossy_coder(Relation index, int number, const KeyType *type)
 	if (OidIsValid(class_hash))
 		fmgr_info(class_hash, &coder->class_hash);
 	else if (type->kind == CODE_HASH)
-		coder->hashed_type = value_hash_type(key_column_type(index, number));
+		coder->hashed_type = value_hash_type(
+			key_hashed_type(class_type, TupleDescAttr(RelationGetDescr(index), number)->atttypid));
 	coder->scratch =
 		AllocSetContextCreate(CurrentMemoryContext, "lipp lossy codes", ALLOCSET_SMALL_SIZES);
 	return coder;

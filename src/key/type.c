@@ -67,6 +67,12 @@ key_class_type(Oid family, Oid oid)
 	return type != NULL && family_has_less_than(family, type) ? type : &any_hashed_type;
 }
 
+Oid
+key_hashed_type(Oid class_type, Oid column_type)
+{
+	return get_typtype(class_type) == TYPTYPE_PSEUDO ? column_type : class_type;
+}
+
 /* Both zeroes get one code, and all NaNs the one above infinity. */
 static uint64
 float_code(double value)

@@ -1,0 +1,165 @@
+/*
+ * A tree's size depends on how many rows share a key, and on whether the keys are evenly spaced.
+ * A few of btree's leaves show both, also for expressions and partial indexes, and with no ANALYZE.
+ */
+#include "admin/estimate.h"
+
+#include "access/nbtree.h"
+#include "key/approximate.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+
+#define SAMPLED_PAGES 64
+/* These describe the tree, as measured. A key's first rows take cells, which need gaps... */
+#define ROWS_IN_CELLS 4
+#define CELL_ROOM 1.55
+#define NEARLY_EVEN_CELL_ROOM 1.25
+#define NEARLY_EVEN_SHARE 0.95
+/* ...and more rows make a list, or under a node many lists. */
+#define ROWS_IN_ONE_LIST 512
+#define BYTES_IN_ONE_LIST 8.5
+#define BYTES_IN_MANY_LISTS 10.3
+#define MEMORY_PAGE_BYTES 4096
+
+typedef struct Sample
+{
+	Relation btree;
+	const KeyType *last_key; /* NULL if the entries cannot be evenly spaced */
+	int steps;
+	int even_steps;
+	double cells;
+	double list_bytes;
+} Sample;
+
+typedef struct Run
+{
+	IndexTuple first;
+	int rows;
+} Run;
+
+static size_t
+key_end(IndexTuple tuple)
+{
+	return BTreeTupleIsPosting(tuple) ? BTreeTupleGetPostingOffset(tuple) : IndexTupleSize(tuple);
+}
+
+static bool
+same_key(IndexTuple a, IndexTuple b)
+{
+	return key_end(a) == key_end(b) && IndexTupleHasNulls(a) == IndexTupleHasNulls(b) &&
+		   memcmp(a + 1, b + 1, key_end(a) - sizeof(IndexTupleData)) == 0;
+}
+
+/* Returns how many. */
+static int
+find_runs(Page leaf, Run *runs)
+{
+	int count = 0;
+
+	for (OffsetNumber offset = P_FIRSTDATAKEY(BTPageGetOpaque(leaf));
+		 offset <= PageGetMaxOffsetNumber(leaf); offset++)
+	{
+		ItemId item = PageGetItemId(leaf, offset);
+		IndexTuple tuple = (IndexTuple) PageGetItem(leaf, item);
+
+		if (ItemIdIsDead(item))
+			continue;
+		if (count == 0 || !same_key(runs[count - 1].first, tuple))
+			runs[count++] = (Run){tuple, 0};
+		runs[count - 1].rows += BTreeTupleIsPosting(tuple) ? BTreeTupleGetNPosting(tuple) : 1;
+	}
+	return count;
+}
+
+static Code
+last_code(const Sample *sample, const Run *run)
+{
+	TupleDesc columns = RelationGetDescr(sample->btree);
+	bool isnull;
+	Datum value = index_getattr(run->first, columns->natts, columns, &isnull);
+
+	if (isnull)
+		return 0;
+	return key_type_is_lossy(sample->last_key) ? approximate(sample->last_key, value, 0).code
+											   : key_type_encode(sample->last_key, value);
+}
+
+/* Whether three keys differ only in their last column, and there by the same step. */
+static bool
+step_is_even(const Sample *sample, const Run runs[3])
+{
+	Code middle = last_code(sample, &runs[1]);
+
+	return _bt_keep_natts_fast(sample->btree, runs[0].first, runs[2].first) >=
+			   IndexRelationGetNumberOfAttributes(sample->btree) &&
+		   last_code(sample, &runs[2]) - middle == middle - last_code(sample, &runs[0]);
+}
+
+static void
+add_leaf(Sample *sample, Page leaf)
+{
+	Run runs[MaxIndexTuplesPerPage];
+	int count = find_runs(leaf, runs);
+
+	for (const Run *run = runs; run < runs + count; run++)
+	{
+		bool many = run->rows > ROWS_IN_ONE_LIST || count == 1;
+
+		sample->cells += Min(run->rows, ROWS_IN_CELLS);
+		if (run->rows > ROWS_IN_CELLS)
+			sample->list_bytes += run->rows * (many ? BYTES_IN_MANY_LISTS : BYTES_IN_ONE_LIST);
+	}
+	for (int i = 0; sample->last_key != NULL && i + 2 < count; i++)
+	{
+		sample->steps++;
+		sample->even_steps += step_is_even(sample, &runs[i]);
+	}
+}
+
+/* The copy lets writers at the page again at once. */
+static void
+add_block(Sample *sample, BlockNumber block)
+{
+	Buffer buffer = ReadBuffer(sample->btree, block);
+	PGAlignedBlock copy;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	memcpy(copy.data, BufferGetPage(buffer), BLCKSZ);
+	UnlockReleaseBuffer(buffer);
+	if (!PageIsNew(copy.data) && P_ISLEAF(BTPageGetOpaque(copy.data)) &&
+		!P_IGNORE(BTPageGetOpaque(copy.data)))
+		add_leaf(sample, copy.data);
+}
+
+static double
+cell_room(const Sample *sample)
+{
+	if (sample->even_steps <= NEARLY_EVEN_SHARE * sample->steps)
+		return CELL_ROOM;
+	return sample->even_steps < sample->steps ? NEARLY_EVEN_CELL_ROOM : 1;
+}
+
+int64
+estimate_tree_bytes(Relation btree, size_t words, const KeyType *last_key)
+{
+	uint64 pages = Max(RelationGetNumberOfBlocks(btree), 1) - 1;
+	uint64 sampled = Min(pages, SAMPLED_PAGES);
+	bool may_be_even =
+		last_key->kind != CODE_HASH &&
+		IndexRelationGetNumberOfAttributes(btree) == IndexRelationGetNumberOfKeyAttributes(btree);
+	Sample sample = {.btree = btree, .last_key = may_be_even ? last_key : NULL};
+
+	for (uint64 i = 0; i < sampled; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		add_block(&sample,
+				  (BlockNumber) (BTREE_METAPAGE + 1 + (2 * i + 1) * pages / (2 * sampled)));
+	}
+
+	double bytes =
+		sample.cells * cell_room(&sample) * (double) entry_bytes(1, words) + sample.list_bytes;
+
+	/* The tree's header takes a page too. */
+	return (int64) TYPEALIGN(MEMORY_PAGE_BYTES, bytes * (double) pages / (double) Max(sampled, 1)) +
+		   MEMORY_PAGE_BYTES;
+}

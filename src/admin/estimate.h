@@ -1,0 +1,9 @@
+/* How much memory a tree would take, judged by the btree index that it would replace. */
+#ifndef LIPP_ADMIN_ESTIMATE_H
+#define LIPP_ADMIN_ESTIMATE_H
+
+#include "key/key.h"
+
+extern int64 estimate_tree_bytes(Relation btree, size_t words, const KeyType *last_key);
+
+#endif

@@ -1,0 +1,28 @@
+/* Whether a column can be a key, under the operator class that it is given. */
+#ifndef LIPP_AM_VALIDATE_H
+#define LIPP_AM_VALIDATE_H
+
+#include "postgres.h"
+
+#include "utils/relcache.h"
+
+typedef struct KeyDefinition
+{
+	Oid method;
+	Oid type;
+	Oid collation;
+	Oid family;
+	Oid class_type;
+} KeyDefinition;
+
+typedef struct KeyFault
+{
+	const char *detail; /* NULL if there is none */
+	const char *hint;
+} KeyFault;
+
+extern KeyFault validate_key(const KeyDefinition *key);
+/* Raises the first fault of its operator classes or its keys. */
+extern void validate_columns(Relation index);
+
+#endif
