@@ -1,5 +1,6 @@
 #include "key/approximate.h"
 
+#include "access/htup_details.h" /* for VARSIZE, whose own header is new in 16 */
 #include "catalog/pg_type_d.h"
 #include "common/hashfn.h"
 #include "libpq/pqformat.h"
