@@ -9,6 +9,7 @@ CREATE UNIQUE INDEX accounts_key ON accounts USING lipp (tenant, k) INCLUDE (not
 
 -- A deleted row is no duplicate, even while the build must still index it.
 BEGIN;
+SET LOCAL client_min_messages = warning;
 DELETE FROM accounts WHERE note = 2;
 CREATE UNIQUE INDEX accounts_key ON accounts USING lipp (tenant, k) INCLUDE (note);
 COMMIT;

@@ -46,6 +46,9 @@
 		 : (void) 0)
 #endif
 
+/* For upserts, proofs of uniqueness and a column's extremes. Until then it takes only btree. */
+#define CORE_TAKES_ANY_ORDERED_INDEX (PG_VERSION_NUM >= 180000)
+
 #if PG_VERSION_NUM >= 180000
 #define PARALLEL_ESTIMATE_PARAMETERS Relation index, int key_count, int order_count
 #define parallel_scan_offset(parallel) ((parallel)->ps_offset_am)

@@ -7,6 +7,7 @@
 #include "memory/library.h"
 #include "memory/setting.h"
 #include "miscadmin.h"
+#include "plan/hooks.h"
 #include "utils/guc.h"
 
 PG_MODULE_MAGIC;
@@ -20,6 +21,9 @@ _PG_init(void)
 	setting_define_all();
 	cache_init();
 	lipp_define_options();
+	index_info_install_hook();
+	paths_install_hook();
+	upsert_install_hook();
 	if (process_shared_preload_libraries_in_progress)
 		rewarm_register();
 	MarkGUCPrefixReserved("lipp");

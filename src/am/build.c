@@ -6,6 +6,7 @@
 #include "catalog/index.h"
 #include "commands/progress.h"
 #include "pgstat.h"
+#include "plan/upsert.h"
 #include "tcop/pquery.h"
 
 #define PROGRESS_STRIDE 4096
@@ -80,16 +81,6 @@ is_being_created(const Build *build, Relation relation)
 		   (relation->rd_createSubid != InvalidSubTransactionId && !build->index->built_here);
 }
 
-static void
-note_on_conflict(Relation heap, Relation relation)
-{
-	ereport(NOTICE,
-			errmsg("unique lipp index \"%s\" makes INSERT ... ON CONFLICT fail on table \"%s\"",
-				   RelationGetRelationName(relation), RelationGetRelationName(heap)),
-			errhint("Use a unique btree index, or EXCLUDE USING lipp (... WITH =), which allows ON "
-					"CONFLICT DO NOTHING."));
-}
-
 IndexBuildResult *
 lipp_build(Relation heap, Relation relation, IndexInfo *info)
 {
@@ -123,7 +114,7 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 	lipp_index_forget(relation);
 	cache_prewarm(&lipp_index(relation)->cache, entries > 0 ? WARNING : DEBUG1, report_entries);
 	if (info->ii_Unique && is_being_created(&build, relation))
-		note_on_conflict(heap, relation);
+		upsert_note_limits(heap, relation);
 	build.index->built_here = true;
 	return result;
 }

@@ -5,153 +5,244 @@
 #include "access/genam.h"
 #include "cache/lipp_index.h"
 #include "catalog/pg_statistic.h"
-#include "compat.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
+#include "parser/parsetree.h"
+#include "plan/filter.h"
+#include "plan/visible_pages.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
+#include "utils/syscache.h"
 
-/* A descent, in operator calls. btree charges 50 a level, and one for each comparison. */
+/* A descent of the tree, in operator calls. */
 #define SEARCH_OPERATORS 25
-/* Copying an entry out and checking it cost about what reading it does. */
-#define WORK_PER_ENTRY 2
+/* Handing an entry to the executor costs about what reading it does. */
+#define WORK_PER_KEPT_ENTRY 1
 /* A load is spread over this many queries... */
 #define QUERIES_PER_LOAD 1000
 /* ...and stays under this part of one random read, or btree would win and it never happen. */
 #define MAX_LOAD_SHARE 0.5
+
+/* btree's own figures: a page of a descent in operator calls, and how full its pages are. */
+#define PAGE_OPERATORS 50
+#define BTREE_FILL 0.9
 /* As in btree: later columns blur the first one's correlation. */
 #define MULTICOLUMN_CORRELATION 0.75
+/* Enough to decide between two paths that are otherwise equal. */
+#define TIE_BREAK 0.02
 
-static bool
-is_equality(const IndexOptInfo *index, int column, const Expr *clause)
+typedef struct Price
 {
-	if (IsA(clause, NullTest))
-		return ((const NullTest *) clause)->nulltesttype == IS_NULL;
+	Cost startup;
+	Cost total;
+} Price;
 
-	Oid comparison = IsA(clause, OpExpr) ? ((const OpExpr *) clause)->opno
-										 : ((const ScalarArrayOpExpr *) clause)->opno;
+typedef struct Estimate
+{
+	PlannerInfo *root;
+	const IndexOptInfo *index;
+	ScanWork work;
+	double loops;
+	size_t words;
+	double correlation;
+	double random_page;
+	double sequential_page;
+} Estimate;
 
-	return get_op_opfamily_strategy(comparison, index->opfamily[column]) == BTEqualStrategyNumber;
+/* What each search has to look through when there is no tree. */
+typedef struct StoreShape
+{
+	double runs;
+	double log_records;
+} StoreShape;
+
+static StoreShape
+read_store_shape(CacheHandle *cache)
+{
+	StoreState state;
+
+	store_read_state(&cache->store, &state);
+	return (StoreShape){1, (double) store_tail_records(&state)};
 }
 
-typedef struct Searches
+static Cost
+cost_of_entries(const ScanWork *work)
 {
-	double count;
-	double entries; /* read by all of them together */
-} Searches;
+	return work->entries_read * cpu_index_tuple_cost +
+		   work->entries_kept * work->conditions * cpu_operator_cost;
+}
 
-/* Conditions narrow the ranges up to the first column that has no equality. */
-static Searches
-estimate_searches(PlannerInfo *root, const IndexPath *path)
+/* Reading one entry in a pass over the store's pages. */
+static Cost
+cost_of_record(const Estimate *estimate)
 {
-	IndexOptInfo *index = path->indexinfo;
-	Searches searches = {1, 0};
-	List *narrowing = NIL;
-	int equal_columns = 0;
-	bool may_repeat = !index->unique;
-	ListCell *cell;
+	return estimate->sequential_page * (double) entry_bytes(1, estimate->words) / BLCKSZ +
+		   cpu_operator_cost;
+}
 
-	foreach (cell, path->indexclauses)
+static Price
+price_in_tree(const Estimate *estimate)
+{
+	const ScanWork *work = &estimate->work;
+	Cost search = SEARCH_OPERATORS * cpu_operator_cost;
+
+	return (Price){search, work->searches * search + cost_of_entries(work) +
+							   work->entries_kept * WORK_PER_KEPT_ENTRY * cpu_index_tuple_cost};
+}
+
+/* What core would charge for the same work in a btree, descended this many times. */
+static Price
+price_in_pages(const Estimate *estimate, double descents)
+{
+	double tuples = Max(estimate->index->tuples, 1);
+	double per_page =
+		BLCKSZ * BTREE_FILL / (double) (entry_bytes(1, estimate->words) + sizeof(ItemIdData));
+	double pages = ceil(tuples / per_page) + 1;
+	double levels = Max(ceil(log(tuples) / log(per_page)), 1);
+	Cost descent = (ceil(log2(tuples)) + levels * PAGE_OPERATORS) * cpu_operator_cost;
+	double visits = descents * ceil(estimate->work.entries_read / descents / per_page);
+
+	if (descents * estimate->loops > 1)
+		visits = index_pages_fetched(visits * estimate->loops, (BlockNumber) pages, pages,
+									 estimate->root) /
+				 estimate->loops;
+	return (Price){descent, descents * descent + visits * estimate->random_page +
+								cost_of_entries(&estimate->work)};
+}
+
+static Price
+price_in_store(const Estimate *estimate, StoreShape shape)
+{
+	Price price = price_in_pages(estimate, estimate->work.searches * Max(shape.runs, 1));
+	/* Even an empty log has a page to look at, as has the metapage. */
+	Cost log =
+		shape.log_records * cost_of_record(estimate) + 2 * PAGE_OPERATORS * cpu_operator_cost;
+
+	return (Price){price.startup * Max(shape.runs, 1) + log,
+				   price.total + estimate->work.searches * log};
+}
+
+static Price
+price_by_residency(const Estimate *estimate, CacheHandle *cache)
+{
+	Availability availability = cache_availability(cache);
+
+	if (availability == CACHE_REFUSED)
+		return price_in_store(estimate, read_store_shape(cache));
+
+	Price price = price_in_tree(estimate);
+
+	if (availability == CACHE_LOADABLE)
 	{
-		const IndexClause *clause = lfirst(cell);
-		ListCell *inner;
+		Cost load = Max(estimate->index->tuples, 1) * cost_of_record(estimate);
+		Cost share =
+			Min(load / QUERIES_PER_LOAD, MAX_LOAD_SHARE * estimate->random_page) / estimate->loops;
 
-		if (clause->indexcol > equal_columns)
-			break;
-		foreach (inner, clause->indexquals)
-		{
-			Expr *condition = ((RestrictInfo *) lfirst(inner))->clause;
-
-			if (is_equality(index, clause->indexcol, condition))
-				equal_columns = clause->indexcol + 1;
-			if (IsA(condition, ScalarArrayOpExpr))
-			{
-				double length =
-					array_length_estimate(root, lsecond(((ScalarArrayOpExpr *) condition)->args));
-
-				searches.count *= Max(length, 1);
-			}
-			may_repeat |= IsA(condition, NullTest);
-			narrowing = lappend(narrowing, lfirst(inner));
-		}
+		price = (Price){price.startup + share, price.total + share};
 	}
-	if (equal_columns == index->nkeycolumns && !may_repeat)
-		searches.entries = searches.count;
-	else
-		searches.entries =
-			index->rel->tuples *
-			clauselist_selectivity(root, add_predicate_to_index_quals(index, narrowing),
-								   (int) index->rel->relid, JOIN_INNER, NULL);
-	searches.entries = Max(Min(searches.entries, index->tuples), 1);
-	return searches;
+	return price;
+}
+
+/*
+ * A scan with a filter is a bet that few rows will fail it, as in min(id) WHERE tenant = 9. The
+ * planner often loses such bets, by far more than a tree saves. So it must not be lured into one
+ * that it would not make with btree: the price is btree's, but for the ties.
+ */
+static Price
+price_with_filter(const Estimate *estimate, const IndexPath *path, Price price)
+{
+	Filtering filtering =
+		estimate->work.by_unique_keys ? FILTER_NONE : filter_of_path(path, &estimate->work);
+
+	if (filtering == FILTER_NONE)
+		return price;
+
+	Price btree = price_in_pages(estimate, estimate->work.searches);
+	double factor = filtering == FILTER_AVOIDABLE ? 1 + TIE_BREAK : 1 - TIE_BREAK;
+
+	return (Price){Max(price.startup, btree.startup * factor),
+				   Max(price.total, btree.total * factor)};
+}
+
+/* For a scan that fetches every row, as core would charge it. */
+static Cost
+cost_of_table_pages(const Estimate *estimate)
+{
+	const IndexOptInfo *index = estimate->index;
+	double fetched = index_pages_fetched(estimate->work.entries_kept * estimate->loops,
+										 index->rel->pages, index->pages, estimate->root);
+	Cost scattered = fetched / estimate->loops * estimate->random_page;
+	Cost in_order = estimate->work.selectivity * index->rel->pages * estimate->sequential_page;
+
+	return scattered + estimate->correlation * estimate->correlation * Min(in_order - scattered, 0);
+}
+
+/*
+ * A long index-only scan is a bet too: that the table has not changed since it was last vacuumed.
+ * If it has, the rows that must be fetched take away from what the tree saves against btree.
+ */
+static Price
+price_with_fetches(const Estimate *estimate, const IndexPath *path, Price price)
+{
+	const RelOptInfo *rel = estimate->index->rel;
+
+	if (path->path.pathtype != T_IndexOnlyScan ||
+		estimate->work.entries_kept * estimate->loops <= rel->pages)
+		return price;
+
+	Cost fetches = visible_pages_lost(estimate->root, rel) * cost_of_table_pages(estimate);
+	Estimate unskipped = *estimate;
+
+	unskipped.work.entries_read = estimate->work.entries_in_ranges;
+
+	Cost btree = price_in_pages(&unskipped, estimate->work.searches).total * (1 - TIE_BREAK);
+
+	price.total = Max(price.total, Min(price.total + fetches, btree));
+	return price;
+}
+
+/* examine_variable() also checks privileges, which is slow, and needless for a correlation. */
+static void
+find_statistics(PlannerInfo *root, const IndexOptInfo *index, VariableStatData *column)
+{
+	if (get_relation_stats_hook != NULL || get_index_stats_hook != NULL)
+	{
+		examine_variable(root, (Node *) linitial_node(TargetEntry, index->indextlist)->expr,
+						 (int) index->rel->relid, column);
+		return;
+	}
+
+	bool is_expression = index->indexkeys[0] == 0;
+	Oid owner = is_expression ? index->indexoid : planner_rt_fetch(index->rel->relid, root)->relid;
+
+	column->statsTuple = SearchSysCache3(STATRELATTINH, ObjectIdGetDatum(owner),
+										 Int16GetDatum(is_expression ? 1 : index->indexkeys[0]),
+										 BoolGetDatum(false));
+	column->freefunc = ReleaseSysCache;
 }
 
 static double
-estimate_correlation(PlannerInfo *root, const IndexOptInfo *index)
+estimate_correlation(const Estimate *estimate, const KeyColumn *first)
 {
-	Oid type = index->opcintype[0];
-	Oid less = get_opfamily_member(index->opfamily[0], type, type, BTLessStrategyNumber);
+	const IndexOptInfo *index = estimate->index;
 	VariableStatData column;
 	AttStatsSlot slot;
 	double correlation = 0;
 
-	examine_variable(root, (Node *) linitial_node(TargetEntry, index->indextlist)->expr,
-					 (int) index->rel->relid, &column);
+	/* Hash codes keep the rows of one value together, but not those of its neighbours. */
+	if (first->type->kind == CODE_HASH && !estimate->work.starts_with_equality)
+		return 0;
+	find_statistics(estimate->root, index, &column);
 	if (HeapTupleIsValid(column.statsTuple) &&
-		get_attstatsslot(&slot, column.statsTuple, STATISTIC_KIND_CORRELATION, less,
+		get_attstatsslot(&slot, column.statsTuple, STATISTIC_KIND_CORRELATION, InvalidOid,
 						 ATTSTATSSLOT_NUMBERS))
 	{
 		correlation = slot.numbers[0] * (index->nkeycolumns > 1 ? MULTICOLUMN_CORRELATION : 1);
 		free_attstatsslot(&slot);
 	}
 	ReleaseVariableStats(column);
-	return index->reverse_sort != NULL && index->reverse_sort[0] ? -correlation : correlation;
-}
-
-typedef struct Prices
-{
-	Cost per_query;
-	Cost per_search;
-	Cost per_entry;
-} Prices;
-
-static Prices
-estimate_prices(const IndexOptInfo *info)
-{
-	Prices prices = {0, SEARCH_OPERATORS * cpu_operator_cost,
-					 WORK_PER_ENTRY * cpu_index_tuple_cost};
-
-	if (info->hypothetical)
-		return prices;
-
-	Relation relation = index_open(info->indexoid, NoLock);
-	CacheHandle *cache = &lipp_index(relation)->cache;
-	Availability availability = cache_availability(cache);
-	double random_page;
-	double sequential_page;
-
-	if (availability != CACHE_RESIDENT)
-	{
-		StoreState state;
-
-		store_read_state(&cache->store, &state);
-		get_tablespace_page_costs(info->reltablespace, &random_page, &sequential_page);
-
-		Cost per_record =
-			sequential_page / (double) page_capacity(cache->store.words, 0) + cpu_operator_cost;
-		Cost log = per_record * (double) store_tail_records(&state);
-		Cost load = per_record * (double) state.meta.run.entries + log;
-
-		if (availability == CACHE_LOADABLE)
-			prices.per_query = Min(load / QUERIES_PER_LOAD, MAX_LOAD_SHARE * random_page);
-		else
-		{
-			prices.per_search += 2 * random_page + log;
-			prices.per_entry += per_record;
-		}
-	}
-	index_close(relation, NoLock);
-	return prices;
+	return first->descending ? -correlation : correlation;
 }
 
 void
@@ -159,17 +250,28 @@ cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 			  Selectivity *selectivity, double *correlation, double *pages)
 {
 	IndexOptInfo *index = path->indexinfo;
-	List *conditions = get_quals_from_indexclauses(path->indexclauses);
-	Searches searches = estimate_searches(root, path);
-	Prices prices = estimate_prices(index);
-	Cost once = index_other_operands_eval_cost(root, conditions) + prices.per_query / loop_count;
+	Relation relation = index_open(index->indexoid, NoLock);
+	LippIndex *lipp = lipp_index(relation);
+	Estimate estimate = {root, index, work_estimate(root, path, lipp->layout), Max(loop_count, 1),
+						 lipp->layout->words};
 
-	*startup = once + prices.per_search;
-	*total = once + searches.count * prices.per_search +
-			 searches.entries * (prices.per_entry + cpu_operator_cost * list_length(conditions));
-	*selectivity = clauselist_selectivity(root, add_predicate_to_index_quals(index, conditions),
-										  (int) index->rel->relid, JOIN_INNER, NULL);
-	*correlation = estimate_correlation(root, index);
-	/* They are not charged for, but they decide the number of parallel workers. */
-	*pages = ceil(searches.entries * Max(index->pages, 1) / Max(index->tuples, searches.entries));
+	get_tablespace_page_costs(index->reltablespace, &estimate.random_page,
+							  &estimate.sequential_page);
+	estimate.correlation = estimate_correlation(&estimate, &lipp->layout->columns[0]);
+
+	Price price = price_by_residency(&estimate, &lipp->cache);
+
+	price = price_with_fetches(&estimate, path, price_with_filter(&estimate, path, price));
+
+	Cost arguments =
+		index_other_operands_eval_cost(root, get_quals_from_indexclauses(path->indexclauses));
+	double entries = estimate.work.entries_read;
+
+	*startup = price.startup + arguments;
+	*total = price.total + arguments;
+	*selectivity = estimate.work.selectivity;
+	*correlation = estimate.correlation;
+	/* They decide the number of parallel workers. */
+	*pages = ceil(entries * Max(index->pages, 1) / Max(index->tuples, entries));
+	index_close(relation, NoLock);
 }

@@ -1,4 +1,4 @@
-/* What a scan costs: no pages while the tree is resident, a pass over the log if it cannot be. */
+/* What a scan costs: no pages while the tree is resident, and the store's if it cannot be. */
 #ifndef LIPP_PLAN_COST_H
 #define LIPP_PLAN_COST_H
 
@@ -9,5 +9,12 @@
 extern void cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup,
 						  Cost *total, Selectivity *selectivity, double *correlation,
 						  double *pages);
+
+/* The access method has no fixed OID, so the hooks know its indexes by their callback. */
+static inline bool
+cost_is_for_lipp(const IndexOptInfo *index)
+{
+	return index->amcostestimate == cost_estimate && !index->hypothetical;
+}
 
 #endif

@@ -1,0 +1,17 @@
+/* The btree operator family that a lipp family stands for. Much of the planner knows no other. */
+#ifndef LIPP_PLAN_FAMILY_H
+#define LIPP_PLAN_FAMILY_H
+
+#include "postgres.h"
+
+typedef struct BtreeFamily
+{
+	Oid oid;       /* one with the same equality, or InvalidOid */
+	bool complete; /* lipp's family has every one of its operators */
+} BtreeFamily;
+
+extern void family_init(void);
+/* `family` may be btree's already. */
+extern BtreeFamily family_in_btree(Oid family, Oid type);
+
+#endif

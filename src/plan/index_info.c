@@ -1,0 +1,122 @@
+/*
+ * What the planner is told of a table's lipp indexes. It opens them, and so loads this library,
+ * before it calls the hook.
+ *
+ * Where a claim would be untrue of the index's scans, it goes on a stand-in: a second
+ * IndexOptInfo for the same index, which offers no scan.
+ */
+#include "plan/cost.h"
+
+#include "catalog/pg_am_d.h"
+#include "compat.h"
+#include "optimizer/plancat.h"
+#include "plan/family.h"
+#include "plan/hooks.h"
+#include "plan/order.h"
+
+static get_relation_info_hook_type earlier_hook;
+
+/* Core prices a path before it finds that it cannot be run. */
+static void
+price_nothing(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup, Cost *total,
+			  Selectivity *selectivity, double *correlation, double *pages)
+{
+	*startup = *total = *correlation = *pages = 0;
+	*selectivity = 1;
+}
+
+static IndexOptInfo *
+add_stand_in(const IndexOptInfo *index)
+{
+	IndexOptInfo *stand_in = palloc(sizeof(IndexOptInfo));
+
+	*stand_in = *index;
+	stand_in->amhasgettuple = stand_in->amhasgetbitmap = stand_in->amcanparallel = false;
+	stand_in->amcostestimate = price_nothing;
+	index->rel->indexlist = lappend(index->rel->indexlist, stand_in);
+	return stand_in;
+}
+
+/* Core reads a column's extremes only from a btree. With no columns, it matches no condition. */
+static void
+offer_extremes(const IndexOptInfo *index)
+{
+	if (index->indpred != NIL || !index->canreturn[0] ||
+		(CORE_TAKES_ANY_ORDERED_INDEX && index->sortopfamily != NULL))
+		return;
+
+	IndexOptInfo *stand_in = add_stand_in(index);
+
+	if (index->sortopfamily == NULL)
+		order_claim(stand_in, 1);
+	stand_in->relam = BTREE_AM_OID;
+	stand_in->unique = false;
+	stand_in->ncolumns = stand_in->nkeycolumns = 0;
+	stand_in->indextlist = NIL;
+}
+
+/* For join removal and Inner Unique, where btree's families would also promise ranges. */
+static void
+offer_uniqueness(const IndexOptInfo *index)
+{
+	if (CORE_TAKES_ANY_ORDERED_INDEX || !index->unique || index->indpred != NIL)
+		return;
+
+	IndexOptInfo *stand_in = add_stand_in(index);
+
+	stand_in->sortopfamily = NULL;
+	stand_in->opfamily = palloc((size_t) index->nkeycolumns * sizeof(Oid));
+	for (int i = 0; i < index->nkeycolumns; i++)
+	{
+		BtreeFamily btree = family_in_btree(index->opfamily[i], index->opcintype[i]);
+
+		stand_in->opfamily[i] = OidIsValid(btree.oid) ? btree.oid : index->opfamily[i];
+	}
+}
+
+/*
+ * This brings proofs of uniqueness, bare boolean conditions and the prefixes of LIKE. The
+ * executor looks each operator up in the real family again. Returns whether all were replaced.
+ */
+static bool
+use_btree_families(IndexOptInfo *index)
+{
+	bool all = true;
+
+	for (int i = 0; i < index->nkeycolumns; i++)
+	{
+		BtreeFamily btree = family_in_btree(index->opfamily[i], index->opcintype[i]);
+
+		if (btree.complete)
+			index->opfamily[i] = btree.oid;
+		all &= btree.complete;
+	}
+	return all;
+}
+
+static void
+describe_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
+{
+	if (earlier_hook != NULL)
+		earlier_hook(root, table, is_parent, rel);
+
+	/* Stand-ins go last, so a search by OID finds the index itself. */
+	for (int i = 0, count = list_length(rel->indexlist); i < count; i++)
+	{
+		IndexOptInfo *index = list_nth(rel->indexlist, i);
+
+		if (!cost_is_for_lipp(index))
+			continue;
+		if (!use_btree_families(index))
+			offer_uniqueness(index);
+		offer_extremes(index);
+	}
+}
+
+void
+index_info_install_hook(void)
+{
+	family_init();
+	earlier_hook = get_relation_info_hook;
+	get_relation_info_hook = describe_indexes;
+}

@@ -1,0 +1,110 @@
+/*
+ * The paths that core misses: those with a row comparison, and those in the order of an index
+ * with a lossy column. Core builds them, in a second pass over disguised copies of the indexes.
+ * Each path gets the real index back when it is priced, so no disguise outlives the pass.
+ */
+#include "plan/cost.h"
+
+#include "catalog/pg_am_d.h"
+#include "optimizer/paths.h"
+#include "plan/hooks.h"
+#include "plan/order.h"
+#include "plan/row_compare.h"
+
+typedef struct Disguise
+{
+	IndexOptInfo copy;
+	IndexOptInfo *real;
+} Disguise;
+
+static set_rel_pathlist_hook_type earlier_hook;
+
+static void
+unmask_and_price(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup, Cost *total,
+				 Selectivity *selectivity, double *correlation, double *pages)
+{
+	path->indexinfo = ((Disguise *) path->indexinfo)->real;
+	path->indexclauses = row_compare_translate(root, path->indexinfo, path->indexclauses);
+	cost_estimate(root, path, loop_count, startup, total, selectivity, correlation, pages);
+}
+
+/* NULL if a disguise would bring no new path. */
+static IndexOptInfo *
+disguise_index(PlannerInfo *root, IndexOptInfo *index, bool compares_rows)
+{
+	if (!compares_rows && index->sortopfamily != NULL)
+		return NULL;
+
+	Disguise *disguise = palloc(sizeof(Disguise));
+	IndexOptInfo *copy = &disguise->copy;
+
+	*disguise = (Disguise){*index, index};
+	if ((index->sortopfamily != NULL || !order_claim_useful(root, copy)) && !compares_rows)
+		return NULL;
+	if (compares_rows)
+		copy->relam = BTREE_AM_OID;
+	/* Keeps core from reading the extremes of a lossy column. */
+	copy->hypothetical = true;
+	copy->amcostestimate = unmask_and_price;
+	return copy;
+}
+
+/* Elsewhere core builds no index paths, or must not use any. */
+static bool
+may_scan_lipp(RelOptInfo *rel, const RangeTblEntry *entry)
+{
+	bool has_lipp = false;
+	ListCell *cell;
+
+	foreach (cell, rel->indexlist)
+		has_lipp |= cost_is_for_lipp(lfirst(cell));
+	if (!has_lipp || entry->inh || entry->tablesample != NULL || IS_DUMMY_REL(rel))
+		return false;
+	foreach (cell, rel->baserestrictinfo)
+	{
+		if (IsA(lfirst_node(RestrictInfo, cell)->clause, CurrentOfExpr))
+			return false;
+	}
+	return true;
+}
+
+static void
+add_missing_paths(PlannerInfo *root, RelOptInfo *rel)
+{
+	bool compares_rows =
+		row_compare_occurs(rel->baserestrictinfo) || row_compare_occurs(rel->joininfo);
+	List *real_indexes = rel->indexlist;
+	List *indexes = NIL;
+	ListCell *cell;
+
+	foreach (cell, real_indexes)
+	{
+		IndexOptInfo *index = lfirst(cell);
+		IndexOptInfo *copy =
+			cost_is_for_lipp(index) ? disguise_index(root, index, compares_rows) : NULL;
+
+		/* A row comparison's bitmap may be combined with that of any other index. */
+		if (copy != NULL || compares_rows)
+			indexes = lappend(indexes, copy != NULL ? copy : index);
+	}
+	rel->indexlist = indexes;
+	create_index_paths(root, rel);
+	rel->indexlist = real_indexes;
+}
+
+/* Ours come first, like core's, so that an earlier hook can strike them out. */
+static void
+complete_paths(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
+{
+	if (may_scan_lipp(rel, entry))
+		add_missing_paths(root, rel);
+	if (earlier_hook != NULL)
+		earlier_hook(root, rel, number, entry);
+}
+
+void
+paths_install_hook(void)
+{
+	earlier_hook = set_rel_pathlist_hook;
+	set_rel_pathlist_hook = complete_paths;
+}

@@ -1,0 +1,159 @@
+/*
+ * When an upsert opens its table's indexes, core refuses a unique one that is not a btree. But
+ * it opens them at the first row, and only if they are not open yet, so the hook does it first.
+ */
+#include "plan/upsert.h"
+
+#include "access/amapi.h"
+#include "catalog/index.h"
+#include "compat.h"
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "plan/cost.h"
+#include "plan/hooks.h"
+#include "utils/lsyscache.h"
+#include "utils/varlena.h"
+
+static ExecutorStart_hook_type earlier_hook;
+
+static bool
+is_unique_lipp(Relation index)
+{
+	return index->rd_index->indisunique && index->rd_indam->amcostestimate == cost_estimate;
+}
+
+static bool
+has_unique_lipp(Relation table)
+{
+	List *indexes = RelationGetIndexList(table);
+	bool found = false;
+	ListCell *cell;
+
+	foreach (cell, indexes)
+	{
+		Relation index = index_open(lfirst_oid(cell), RowExclusiveLock);
+
+		found |= is_unique_lipp(index);
+		index_close(index, NoLock);
+	}
+	list_free(indexes);
+	return found;
+}
+
+/* The operators with which the executor searches for a conflicting row. */
+static void
+set_equality_operators(Relation index, IndexInfo *info)
+{
+	size_t count = (size_t) IndexRelationGetNumberOfKeyAttributes(index);
+
+	info->ii_UniqueOps = palloc(count * sizeof(Oid));
+	info->ii_UniqueProcs = palloc(count * sizeof(Oid));
+	info->ii_UniqueStrats = palloc(count * sizeof(uint16));
+	for (size_t i = 0; i < count; i++)
+	{
+		Oid type = index->rd_opcintype[i];
+		Oid equality =
+			get_opfamily_member(index->rd_opfamily[i], type, type, BTEqualStrategyNumber);
+
+		if (!OidIsValid(equality))
+			ereport(ERROR, errcode(ERRCODE_INVALID_OBJECT_DEFINITION),
+					errmsg("operator class of index \"%s\" has no equality operator",
+						   RelationGetRelationName(index)));
+		info->ii_UniqueOps[i] = equality;
+		info->ii_UniqueProcs[i] = get_opcode(equality);
+		info->ii_UniqueStrats[i] = BTEqualStrategyNumber;
+	}
+}
+
+/* Partitions open their indexes as rows reach them, where no hook can step in. */
+static void
+open_indexes_of_upsert(PlanState *node)
+{
+	if (!IsA(node, ModifyTableState) ||
+		castNode(ModifyTable, node->plan)->onConflictAction == ONCONFLICT_NONE)
+		return;
+
+	ResultRelInfo *target = ((ModifyTableState *) node)->resultRelInfo;
+	Form_pg_class table = target->ri_RelationDesc->rd_rel;
+	MemoryContext caller = MemoryContextSwitchTo(node->state->es_query_cxt);
+
+	if (table->relkind == RELKIND_RELATION && table->relhasindex &&
+		target->ri_IndexRelationDescs == NULL && has_unique_lipp(target->ri_RelationDesc))
+		ExecOpenIndices(target, false);
+	for (int i = 0; i < target->ri_NumIndices; i++)
+	{
+		Relation index = target->ri_IndexRelationDescs[i];
+		IndexInfo *info = target->ri_IndexRelationInfo[i];
+
+		if (is_unique_lipp(index))
+			set_equality_operators(index, info);
+		else if (info->ii_Unique && info->ii_UniqueOps == NULL)
+			BuildSpeculativeIndexInfo(index, info);
+	}
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+start_executor(QueryDesc *query, int flags)
+{
+	ListCell *cell;
+
+	if (earlier_hook != NULL)
+		earlier_hook(query, flags);
+	else
+		standard_ExecutorStart(query, flags);
+	if ((flags & EXEC_FLAG_EXPLAIN_ONLY) != 0)
+		return;
+	open_indexes_of_upsert(query->planstate);
+	foreach (cell, query->estate->es_auxmodifytables)
+		open_indexes_of_upsert(lfirst(cell));
+}
+
+void
+upsert_install_hook(void)
+{
+	if (CORE_TAKES_ANY_ORDERED_INDEX)
+		return;
+	earlier_hook = ExecutorStart_hook;
+	ExecutorStart_hook = start_executor;
+}
+
+static bool
+setting_names_lipp(const char *libraries)
+{
+	List *paths = NIL;
+	ListCell *cell;
+
+	if (libraries == NULL || !SplitDirectoriesString(pstrdup(libraries), ',', &paths))
+		return false;
+	foreach (cell, paths)
+	{
+		const char *separator = last_dir_separator(lfirst(cell));
+		const char *name = separator != NULL ? separator + 1 : lfirst(cell);
+
+		if (strcmp(name, "lipp") == 0 || strcmp(name, "lipp" DLSUFFIX) == 0)
+			return true;
+	}
+	return false;
+}
+
+void
+upsert_note_limits(Relation heap, Relation index)
+{
+	if (CORE_TAKES_ANY_ORDERED_INDEX)
+		return;
+	if (heap->rd_rel->relispartition)
+		ereport(NOTICE,
+				errmsg("unique lipp index \"%s\" makes INSERT ... ON CONFLICT fail for rows that "
+					   "are routed to partition \"%s\"",
+					   RelationGetRelationName(index), RelationGetRelationName(heap)),
+				errhint("Insert into the partition itself, or use a unique btree index."));
+	if (heap->rd_rel->relkind == RELKIND_RELATION && !RelationUsesLocalBuffers(heap) &&
+		!setting_names_lipp(shared_preload_libraries_string) &&
+		!setting_names_lipp(session_preload_libraries_string))
+		ereport(NOTICE,
+				errmsg("ON CONFLICT without a column list can fail on table \"%s\" in a session "
+					   "that has not used lipp yet",
+					   RelationGetRelationName(heap)),
+				errhint("Name the columns, or add lipp to session_preload_libraries."));
+}
