@@ -5,6 +5,7 @@
 #include "access/htup_details.h"
 #include "catalog/pg_authid.h"
 #include "funcapi.h"
+#include "memory/huge.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
 #include "utils/acl.h"
@@ -15,6 +16,7 @@ SQL_FUNCTION(lipp_stats);
 SQL_FUNCTION(lipp_levels);
 SQL_FUNCTION(lipp_residency);
 SQL_FUNCTION(lipp_memory);
+SQL_FUNCTION(lipp_huge_pages);
 SQL_FUNCTION(lipp_prewarm);
 SQL_FUNCTION(lipp_evict);
 SQL_FUNCTION(lipp_verify);
@@ -138,14 +140,32 @@ lipp_residency(PG_FUNCTION_ARGS)
 	return result_row(fcinfo, values, isnull);
 }
 
-Datum
-lipp_memory(PG_FUNCTION_ARGS)
+static void
+require_cluster_privilege(void)
 {
 	if (!has_privs_of_role(GetUserId(), ROLE_PG_STAT_SCAN_TABLES) &&
 		!has_privs_of_role(GetUserId(), ROLE_PG_READ_ALL_STATS))
 		ereport(ERROR, errcode(ERRCODE_INSUFFICIENT_PRIVILEGE),
 				errmsg("permission denied to show the memory of all lipp indexes"),
 				errdetail("It takes the privileges of pg_stat_scan_tables or pg_read_all_stats."));
+}
+
+Datum
+lipp_huge_pages(PG_FUNCTION_ARGS)
+{
+	require_cluster_privilege();
+
+	HugeTotals totals = huge_totals();
+	Datum values[] = {count_datum(totals.bytes), count_datum(totals.unused_bytes)};
+	bool isnull[lengthof(values)] = {false};
+
+	return result_row(fcinfo, values, isnull);
+}
+
+Datum
+lipp_memory(PG_FUNCTION_ARGS)
+{
+	require_cluster_privilege();
 
 	CacheTotals totals = cache_totals();
 	Datum values[] = {count_datum(totals.bytes), count_datum(totals.limit),

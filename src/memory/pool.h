@@ -23,9 +23,8 @@ extern TreeRef pool_allocate(size_t bytes, uint32 segments, Shortage *shortage);
 extern void pool_release(TreeRef block, size_t bytes);
 /* Add a segment for `bytes`, unless one was added since this process fell short. */
 extern bool pool_grow(size_t bytes);
-/* Give the free pages of the segments that this process has mapped back to the system. */
+/* Gives back the free pages of mapped segments, except those in huge pages that are well used. */
 extern void pool_trim(void);
-extern uint64 pool_spare_bytes(void);
 /* What trees could still take, within the limit and what the system has. */
 extern uint64 pool_free_bytes(void);
 

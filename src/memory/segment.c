@@ -12,7 +12,57 @@
 /* Parallel query needs /dev/shm too. It is left an eighth, up to this much. */
 #define MAX_RESERVED_BYTES (UINT64CONST(256) << 20)
 
+/* Linux has it from 6.1, and the C library's headers from 2.37. */
+#if defined(__linux__) && !defined(MADV_COLLAPSE)
+#define MADV_COLLAPSE 25
+#endif
+
 uintptr_t segment_addresses[MAX_SEGMENTS];
+
+/* Odd handles are pieces of min_dynamic_shared_memory, which is there to stay allocated. */
+static bool
+is_preallocated(dsm_handle handle)
+{
+	return (handle & 1) != 0;
+}
+
+bool
+segment_can_collapse(void)
+{
+#ifdef MADV_COLLAPSE
+	/* With larger pages, a huge page is larger than a segment. */
+	return dynamic_shared_memory_type == DSM_IMPL_POSIX && segment_page_bytes() == 4096;
+#else
+	return false;
+#endif
+}
+
+/*
+ * A huge page can only be mapped at a multiple of its size, which the server does not see to. So
+ * a second view is made, by remapping no bytes. Without it, the segment works as it is.
+ */
+static uintptr_t
+aligned_view(dsm_segment *segment)
+{
+	uintptr_t start = (uintptr_t) dsm_segment_address(segment);
+
+#ifdef MADV_COLLAPSE
+	if (start % CHUNK_BYTES == 0 || !segment_can_collapse() ||
+		is_preallocated(dsm_segment_handle(segment)))
+		return start;
+
+	size_t bytes = dsm_segment_map_length(segment);
+	void *room = mmap(NULL, bytes + CHUNK_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+	void *view = (void *) TYPEALIGN(CHUNK_BYTES, room);
+
+	if (room == MAP_FAILED)
+		return start;
+	if (mremap((void *) start, 0, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, view) == view)
+		return (uintptr_t) view;
+	munmap(room, bytes + CHUNK_BYTES);
+#endif
+	return start;
+}
 
 uintptr_t
 segment_map(size_t number)
@@ -25,7 +75,7 @@ segment_map(size_t number)
 			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 					errmsg("could not map a shared memory segment of lipp"));
 		dsm_pin_mapping(segment);
-		segment_addresses[number] = (uintptr_t) dsm_segment_address(segment);
+		segment_addresses[number] = aligned_view(segment);
 	}
 	return segment_addresses[number];
 }
@@ -101,13 +151,6 @@ try_to_create(size_t bytes)
 	return segment;
 }
 
-/* Odd handles are pieces of min_dynamic_shared_memory, which is there to stay allocated. */
-static bool
-is_preallocated(dsm_handle handle)
-{
-	return (handle & 1) != 0;
-}
-
 bool
 segment_create(size_t bytes)
 {
@@ -126,7 +169,7 @@ segment_create(size_t bytes)
 	row->sparse =
 		!is_preallocated(row->handle) &&
 		segment_give_back((char *) start + bytes - segment_page_bytes(), segment_page_bytes());
-	segment_addresses[number] = (uintptr_t) start;
+	segment_addresses[number] = aligned_view(segment);
 	return true;
 }
 
@@ -171,4 +214,26 @@ segment_give_back(void *start, size_t bytes)
 #else
 	return false;
 #endif
+}
+
+Collapse
+segment_collapse(void *chunk)
+{
+#ifdef MADV_COLLAPSE
+	/* A view that could not be aligned would succeed, with nothing done. */
+	if ((uintptr_t) chunk % CHUNK_BYTES != 0)
+		return COLLAPSE_BUSY;
+	if (madvise(chunk, CHUNK_BYTES, MADV_COLLAPSE) == 0)
+		return COLLAPSE_DONE;
+	if (errno == EAGAIN)
+		return COLLAPSE_BUSY;
+
+	static bool reported;
+
+	if (!reported)
+		ereport(LOG, errmsg("could not get a huge page for lipp: %m"),
+				errdetail("Trees work on small pages too, but large ones are slower."));
+	reported = true;
+#endif
+	return COLLAPSE_REFUSED;
 }

@@ -7,6 +7,16 @@
 
 #include "memory/shared.h"
 
+/* The size of a huge page. Segments are mapped at a multiple of it, and divided into chunks. */
+#define CHUNK_BYTES ((size_t) 2 << 20)
+
+typedef enum Collapse
+{
+	COLLAPSE_DONE,
+	COLLAPSE_BUSY,   /* another try may succeed */
+	COLLAPSE_REFUSED /* the system has no huge page to give */
+} Collapse;
+
 /* Where this process has mapped each segment, or 0. */
 extern uintptr_t segment_addresses[MAX_SEGMENTS];
 
@@ -19,6 +29,10 @@ extern bool segment_create(size_t bytes);
 /* Touching a page that the system cannot supply would crash, so each is claimed first. */
 extern bool segment_claim(void *start, size_t bytes);
 extern bool segment_give_back(void *start, size_t bytes);
+/* Whether it is worth asking for huge pages at all. */
+extern bool segment_can_collapse(void);
+/* Moves a chunk to a huge page, which supplies its missing pages. */
+extern Collapse segment_collapse(void *chunk);
 /* What the system has left for us. */
 extern uint64 segment_system_room(void);
 

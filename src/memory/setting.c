@@ -15,8 +15,10 @@ typedef struct Reading
 	bool hidden; /* the connection had a value of its own when the library was loaded */
 } Reading;
 
-static Reading readings[SETTINGS] = {[SETTING_MEMORY_LIMIT] = {.name = "lipp.memory_limit"}};
+static Reading readings[SETTINGS] = {[SETTING_MEMORY_LIMIT] = {.name = "lipp.memory_limit"},
+									 [SETTING_HUGE_PAGES] = {.name = "lipp.huge_pages"}};
 static int memory_limit_kb;
+static bool huge_pages_wanted = true;
 
 static int
 default_limit_kb(void)
@@ -39,6 +41,19 @@ check_memory_limit(int *value, void **extra, GucSource source)
 {
 	note_source(SETTING_MEMORY_LIMIT, source);
 	return true;
+}
+
+static bool
+check_huge_pages(bool *value, void **extra, GucSource source)
+{
+	note_source(SETTING_HUGE_PAGES, source);
+	return true;
+}
+
+static uint32
+own_value(Setting setting)
+{
+	return setting == SETTING_MEMORY_LIMIT ? (uint32) memory_limit_kb : huge_pages_wanted;
 }
 
 static void
@@ -73,6 +88,9 @@ setting_define_all(void)
 							"An index whose tree does not fit is read from its pages instead.",
 							&memory_limit_kb, memory_limit_kb, 0, INT_MAX, PGC_SIGHUP, GUC_UNIT_KB,
 							check_memory_limit, NULL, NULL);
+	DefineCustomBoolVariable(readings[SETTING_HUGE_PAGES].name,
+							 "Moves lipp trees to huge pages where the system allows it.", NULL,
+							 &huge_pages_wanted, true, PGC_SIGHUP, 0, check_huge_pages, NULL, NULL);
 	for (Reading *reading = readings; reading < readings + SETTINGS; reading++)
 	{
 		reading->hidden = reading->hidden && reading->source < PGC_S_FILE;
@@ -106,7 +124,7 @@ setting_value(Setting setting)
 		SpinLockAcquire(&cluster->mutex);
 		if (rank > pg_atomic_read_u64(&cluster->rank))
 		{
-			pg_atomic_write_u32(&cluster->value, (uint32) memory_limit_kb);
+			pg_atomic_write_u32(&cluster->value, own_value(setting));
 			pg_write_barrier();
 			pg_atomic_write_u64(&cluster->rank, rank);
 		}

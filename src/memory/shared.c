@@ -44,6 +44,7 @@ initialize(Shared *block)
 	LWLockInitialize(&block->growth_lock, block->tranches[TRANCHE_POOL]);
 	LWLockInitialize(&block->pool_lock, block->tranches[TRANCHE_POOL]);
 	pg_atomic_init_u64(&block->tree_bytes, 0);
+	pg_atomic_init_u64(&block->spare_bytes_kept, 0);
 	initialize_client(block->client);
 }
 

@@ -40,6 +40,7 @@ typedef union Gate
 typedef enum Setting
 {
 	SETTING_MEMORY_LIMIT,
+	SETTING_HUGE_PAGES,
 	SETTINGS
 } Setting;
 
@@ -68,7 +69,8 @@ typedef struct Shared
 	LWLock growth_lock;
 	LWLock pool_lock;
 	pg_atomic_uint64 tree_bytes;
-	uint64 spare_pages; /* free, but not yet given back */
+	uint64 spare_pages;                /* free, but not yet given back */
+	pg_atomic_uint64 spare_bytes_kept; /* by the last trim, for their huge pages */
 	uint32 segment_count;
 	Segment segments[MAX_SEGMENTS];
 
