@@ -39,6 +39,11 @@ for my $command ('CREATE UNIQUE INDEX', 'CREATE INDEX CONCURRENTLY')
 	sql($node, 'DROP INDEX wide_late');
 }
 
+sql($node, "$lead CREATE UNIQUE INDEX wide_late ON wide USING lipp ((public.late(k)::text))");
+is(sql($node, q{SELECT checked('SELECT id FROM wide WHERE late(k)::text = scrambled(99999)::text', 'index'),
+		lipp_verify('wide_late'); DROP INDEX wide_late}),
+	'1|', 'workers hash with the seed of the leader');
+
 my $session = $node->background_psql('postgres');
 $session->query_safe('BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT 1');
 sql($node, 'UPDATE wide SET id = -id WHERE id = 100000');

@@ -159,7 +159,9 @@ estimate_tree_bytes(Relation btree, size_t words, const KeyType *last_key)
 	double bytes =
 		sample.cells * cell_room(&sample) * (double) entry_bytes(1, words) + sample.list_bytes;
 
-	/* The tree's header takes a page too. */
+	/* The tree's header takes a page, and has room for the first few entries. */
+	if (sample.cells <= ROWS_IN_CELLS && sample.list_bytes == 0)
+		return MEMORY_PAGE_BYTES;
 	return (int64) TYPEALIGN(MEMORY_PAGE_BYTES, bytes * (double) pages / (double) Max(sampled, 1)) +
 		   MEMORY_PAGE_BYTES;
 }

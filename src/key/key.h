@@ -25,8 +25,11 @@
 #define LOSSY_STRATEGY_OFFSET BTMaxStrategyNumber
 #define KEY_STRATEGIES (BTMaxStrategyNumber + LOSSY_STRATEGY_OFFSET)
 #define KEY_MAX_BITS (ENTRY_MAX_WORDS * 64 - ENTRY_TID_BITS - ENTRY_SPARE_BITS)
-/* The one support function. It is optional, and replaces the type's own extended hash. */
-#define KEY_HASH_FUNCTION 1
+/*
+ * The one support function. It is optional, and replaces the type's own extended hash. The server
+ * holds the first few numbers of an ordered access method to btree's meanings.
+ */
+#define KEY_HASH_FUNCTION 10
 /* How much of a string a pattern operator class keeps in order. */
 #define KEY_PREFIX_BYTES 12
 

@@ -1,7 +1,8 @@
 /*
- * This is the type's extended hash, which the server keeps stable for hash partitions, with two
- * exceptions. Its hash of a name ignores the collation, and its hash of a row changes when the
- * type gains a field. So we take names as text, and go through rows and arrays ourselves.
+ * This is the type's extended hash, which the server keeps stable for hash partitions, with three
+ * exceptions. Its hash of a name ignores the collation; that of a char(n) keeps the padding if the
+ * collation is nondeterministic; and that of a row changes when the type gains a field. So we take
+ * the first two as text, and go through rows and arrays ourselves.
  */
 #include "key/value_hash.h"
 
@@ -26,6 +27,12 @@ is_row(const TypeCacheEntry *type)
 	return type->typtype == TYPTYPE_COMPOSITE || type->type_id == RECORDOID;
 }
 
+static bool
+is_hashed_as_text(const TypeCacheEntry *type)
+{
+	return type->type_id == NAMEOID || type->type_id == BPCHAROID;
+}
+
 /* The server hashes the ends of a range, so the exceptions cannot be made there. */
 static Oid
 find_obstacle(Oid oid, bool in_range)
@@ -33,7 +40,7 @@ find_obstacle(Oid oid, bool in_range)
 	const TypeCacheEntry *type = value_hash_type(oid);
 
 	check_stack_depth();
-	if (in_range && (is_row(type) || type->type_id == NAMEOID))
+	if (in_range && (is_row(type) || is_hashed_as_text(type)))
 		return oid;
 	if (IsTrueArrayType(type))
 		return find_obstacle(type->typelem, in_range);
@@ -121,10 +128,13 @@ value_hash(TypeCacheEntry *type, Datum value, Oid collation, uint64 seed)
 		return hash_elements(DatumGetArrayTypeP(value), collation, seed);
 	if (is_row(type))
 		return hash_fields(DatumGetHeapTupleHeader(value), seed);
-	if (type->type_id == NAMEOID)
-		return DatumGetUInt64(DirectFunctionCall2Coll(hashtextextended, collation,
-													  DirectFunctionCall1(name_text, value),
-													  UInt64GetDatum(seed)));
+	if (is_hashed_as_text(type))
+	{
+		Datum string = DirectFunctionCall1(type->type_id == NAMEOID ? name_text : rtrim1, value);
+
+		return DatumGetUInt64(
+			DirectFunctionCall2Coll(hashtextextended, collation, string, UInt64GetDatum(seed)));
+	}
 	if (!OidIsValid(type->hash_extended_proc_finfo.fn_oid))
 		ereport(ERROR, errcode(ERRCODE_UNDEFINED_FUNCTION),
 				errmsg("could not identify an extended hash function for type %s",

@@ -1,0 +1,131 @@
+# lipp_candidates: every statement that it offers runs, and its estimates hold.
+use strict;
+use warnings;
+use LippTest;
+use PostgreSQL::Test::Utils;
+use Test::More;
+
+my $node = start_node('main', settings => ['allow_in_place_tablespaces = on']);
+my $long = 'x' x 62;
+
+sql($node, q{
+	CREATE TABLE orders AS SELECT g::bigint AS id, scrambled(g) AS token, abs(scrambled(g) % 5)::integer AS state,
+		abs(scrambled(g) % 1500)::integer AS customer, md5(g::text)::uuid AS reference,
+		'user' || g || '@example.org' AS email, 'city ' || g % 40 AS city, (g::text)::name AS code,
+		abs(scrambled(g) % 100000) / 100.0 AS price, CASE WHEN g % 10 = 0 THEN g END AS rare,
+		timestamptz '2024-01-01' + g * interval '1 min' AS placed
+	FROM generate_series(1, 30000) g;
+	CREATE UNIQUE INDEX ON orders (id);
+	CREATE INDEX ON orders (token DESC NULLS LAST) WITH (fillfactor = 50);
+	CREATE INDEX ON orders (state);
+	CREATE INDEX ON orders (customer);
+	CREATE INDEX ON orders (customer, placed DESC) INCLUDE (state);
+	CREATE INDEX ON orders (reference);
+	CREATE UNIQUE INDEX ON orders (lower(email));
+	CREATE INDEX ON orders (email COLLATE "C" text_pattern_ops);
+	CREATE INDEX ON orders (city);
+	CREATE INDEX ON orders (code);
+	CREATE INDEX ON orders (price);
+	CREATE INDEX ON orders (rare NULLS FIRST);
+	CREATE INDEX ON orders (placed);
+	CREATE INDEX ON orders ((token / 2), city) WHERE state = 1 AND city <> 'it''s'});
+sql($node, qq{
+	CREATE TABLESPACE "Far away" LOCATION '';
+	CREATE SCHEMA "odd ""schema""; --";
+	SET search_path = "odd ""schema""; --";
+	CREATE FUNCTION "Twice"(integer) RETURNS integer LANGUAGE sql IMMUTABLE RETURN 2 * \$1;
+	CREATE TABLE "USING btree" ("select" integer, "a, b" varchar(9), tags text[]);
+	CREATE UNIQUE INDEX " ON (" ON "USING btree" ("select", "a, b" varchar_pattern_ops) NULLS NOT DISTINCT
+		TABLESPACE "Far away" WHERE "select" > 0;
+	CREATE INDEX ${long}1 ON "USING btree" ("Twice"("select"));
+	CREATE INDEX ${long}2 ON "USING btree" (tags);
+	RESET search_path;
+	CREATE TABLE parted (k integer) PARTITION BY RANGE (k);
+	CREATE TABLE parted_low PARTITION OF parted FOR VALUES FROM (0) TO (10) PARTITION BY RANGE (k);
+	CREATE TABLE parted_lowest PARTITION OF parted_low DEFAULT;
+	CREATE INDEX ON parted (k);
+
+	CREATE EXTENSION citext;
+	CREATE TABLE kept (id integer PRIMARY KEY, u integer UNIQUE, x integer, EXCLUDE (x WITH =), target integer,
+		identity integer NOT NULL, bits bit(3), amounts money[], login citext, note text, r uuid);
+	CREATE UNIQUE INDEX kept_target ON kept (target);
+	CREATE TABLE referring (target integer REFERENCES kept (target));
+	CREATE UNIQUE INDEX kept_identity ON kept (identity);
+	ALTER TABLE kept REPLICA IDENTITY USING INDEX kept_identity;
+	CREATE INDEX kept_bits ON kept (bits);
+	CREATE INDEX kept_amounts ON kept (amounts);
+	CREATE INDEX kept_login ON kept (login);
+	CREATE INDEX kept_note ON kept (id) INCLUDE (note);
+	CREATE INDEX kept_wide ON kept (r, r, r, r, r, r, r, r);
+	CREATE INDEX not_btree ON kept USING hash (id)});
+$node->psql('postgres', 'CREATE UNIQUE INDEX CONCURRENTLY failed ON orders (state)');
+
+is(sql($node, q{SELECT index_name, reason, statement, memory_bytes FROM lipp_candidates WHERE NOT replaceable}) . "\n",
+	<<'END', 'it says why an index must stay');
+kept_amounts|lipp has no operator class that fits amounts, of type money[]||
+kept_bits|lipp has no operator class that fits bits, of type bit||
+kept_identity|it is the replica identity||
+kept_login|lipp has no operator class that fits login, of type public.citext||
+kept_note|its INCLUDE column note has no fixed width||
+kept_pkey|it belongs to a primary key||
+kept_target|a foreign key refers to it||
+kept_u_key|it belongs to a unique constraint||
+kept_wide|its columns would take 1032 bits, and the limit is 966||
+kept_x_excl|it belongs to an exclusion constraint||
+failed|it is not valid||
+END
+is(sql($node, q{SELECT index_name, loses FROM lipp_candidates
+		WHERE index_name::text ~ '^orders_(city|email|price|state)_'}) . "\n",
+	<<'END', 'and what would be lost');
+orders_city_idx|ranges, ORDER BY and index-only scans on city
+orders_email_idx|ORDER BY and index-only scans on email
+orders_price_idx|ORDER BY and index-only scans on price
+orders_state_idx|
+END
+
+sql($node, 'SELECT * FROM orders WHERE id = 5');
+wait_until($node, q{SELECT scans = 1 AND btree_bytes > 0 FROM lipp_candidates WHERE index_name = 'orders_id_idx'::regclass});
+
+sql($node, 'CREATE ROLE stranger; CREATE ROLE watcher IN ROLE pg_stat_scan_tables');
+my $seen = q{SELECT count(*), count(memory_bytes) FROM lipp_candidates WHERE replaceable};
+is(sql($node, "SET ROLE stranger; $seen"), '20|0', 'a stranger sees what the catalogs show, and nothing of the keys');
+is(sql($node, "SET ROLE watcher; $seen"), '20|18', 'a monitor sees an estimate for each index that has pages');
+fails_with($node, "SELECT lipp_candidate_bytes('$_')", qq{42809: "$_" is not a btree index}, "$_ is refused")
+  for qw(not_btree kept);
+
+my $other = $node->background_psql('postgres');
+$other->query_safe('CREATE TEMPORARY TABLE own (k integer); CREATE INDEX own_k ON own (k);
+	BEGIN; UPDATE orders SET state = state WHERE id = 1');
+is(sql($node, q{
+		SET lock_timeout = '60s';
+		BEGIN READ ONLY;
+		SELECT max(reason) FILTER (WHERE index_name::text ~ 'own_k'), sum(memory_bytes) > 0 FROM lipp_candidates;
+		SELECT count(*) FROM pg_locks WHERE pid = pg_backend_pid() AND relation = 'orders'::regclass}),
+	"it is a temporary index of another session|t\n0", 'it runs beside a writer, and keeps no lock');
+$other->query_safe('ROLLBACK; DROP TABLE own');
+$other->quit;
+
+sql($node, q{
+	CREATE SCHEMA elsewhere;
+	CREATE OPERATOR CLASS elsewhere.citext_ops DEFAULT FOR TYPE citext USING lipp AS OPERATOR 3 =;
+	CREATE TABLE offers AS SELECT *, row_number() OVER () AS place FROM lipp_candidates WHERE replaceable;
+	SET search_path = '';
+	SELECT statement FROM public.offers ORDER BY place \gexec});
+
+# The definitions may differ only in the name, the method and btree's options.
+sql($node, q{
+	CREATE FUNCTION shape(i pg_index) RETURNS text LANGUAGE sql RETURN concat_ws('|', i.indrelid, i.indisunique,
+		regexp_replace(regexp_replace(pg_get_indexdef(i.indexrelid), '.* USING (btree|lipp) ', ''),
+			' WITH \([^)]*\)|(public\.)?(text|varchar)_(?=pattern_ops)', '', 'g'),
+		(SELECT reltablespace FROM pg_class WHERE oid = i.indexrelid));
+	CREATE VIEW twins AS
+		SELECT o.*, l.indexrelid::regclass AS twin FROM offers o JOIN pg_index b ON b.indexrelid = o.index_name
+		JOIN pg_index l ON shape(l) = shape(b) AND l.indisvalid AND l.indrelid = b.indrelid
+		JOIN pg_class c ON c.oid = l.indexrelid JOIN pg_am a ON a.oid = c.relam AND a.amname = 'lipp'});
+is(sql($node, 'SELECT count(*), count(DISTINCT index_name), (SELECT count(*) FROM offers) FROM twins'),
+	'21|21|21', 'each statement gives its index one twin, under any search path');
+is(sql($node, q{SELECT index_name, t.memory_bytes, s.memory_bytes FROM twins t, lipp_stats(twin) s
+		WHERE table_name::text !~ '^parted(_low)?$' AND abs(t.memory_bytes - s.memory_bytes) <= 0.3 * s.memory_bytes IS NOT TRUE}),
+	'', 'each estimate of memory is within 30%');
+
+done_testing();
