@@ -2,7 +2,10 @@
 
 \pset footer off
 CREATE EXTENSION lipp;
-CREATE TABLE places_lipp (name text, country text, latitude float8, longitude float8);
+-- Names are compared as in English, unless the server has no ICU.
+SELECT coalesce(min(collname), 'C') AS collation FROM pg_collation WHERE collname = 'en-US-x-icu' \gset
+CREATE TABLE places_lipp (name text COLLATE :"collation", country text, latitude float8,
+	longitude float8);
 
 \echo
 \if :real
@@ -17,17 +20,19 @@ CREATE TABLE places_lipp (name text, country text, latitude float8, longitude fl
 \endif
 
 CREATE TABLE places_btree AS TABLE places_lipp;
-CREATE TABLE probes AS SELECT longitude FROM places_lipp ORDER BY random() LIMIT 100000;
+CREATE TABLE probes AS SELECT longitude, name FROM places_lipp ORDER BY random() LIMIT 100000;
 SELECT count(*) AS places FROM places_lipp \gset
-SELECT coalesce(min(longitude) FILTER (WHERE name = 'Reykjavík'), min(longitude)) AS longitude
-	FROM places_lipp \gset
-\echo :places 'rows, in two equal tables.'
+SELECT coalesce(min(longitude) FILTER (WHERE name = 'Reykjavík'), min(longitude)) AS longitude,
+	coalesce(min(name) FILTER (WHERE name = 'Reykjavík'), min(name)) AS name FROM places_lipp \gset
+\echo :places 'rows, in two equal tables. Names have the collation' :collation'.'
 \echo
 
 \set ECHO queries
 \timing on
 CREATE INDEX longitude_lipp ON places_lipp USING lipp (longitude);
 CREATE INDEX longitude_btree ON places_btree USING btree (longitude);
+CREATE INDEX name_lipp ON places_lipp USING lipp (name);
+CREATE INDEX name_btree ON places_btree USING btree (name);
 \timing off
 \set ECHO none
 VACUUM ANALYZE places_lipp, places_btree, probes;
@@ -35,6 +40,12 @@ VACUUM ANALYZE places_lipp, places_btree, probes;
 \echo
 \echo '== A point query'
 \set query 'SELECT * FROM places_lipp WHERE longitude = ' :longitude
+\echo :query
+:query;
+EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) :query;
+
+\echo '== A place by its name'
+\set query 'SELECT * FROM places_lipp WHERE name = ' :'name'
 \echo :query
 :query;
 EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) :query;
@@ -60,7 +71,7 @@ BEGIN
 		FOREACH method IN ARRAY ARRAY['lipp', 'btree'] LOOP
 			statement := format(query, 'places_' || method);
 			EXECUTE 'EXPLAIN (FORMAT JSON) ' || statement INTO plan;
-			ASSERT strpos(plan::text, 'longitude_' || method) > 0, 'no index used: ' || statement;
+			ASSERT plan::text ~ ('(longitude|name)_' || method), 'no index used: ' || statement;
 
 			started := clock_timestamp();
 			EXECUTE statement INTO answer;
@@ -87,7 +98,9 @@ FROM (VALUES
 	('100,000 lookups, index only',
 		'SELECT count(*) FROM probes JOIN %s USING (longitude)'),
 	('100,000 lookups that fetch the row',
-		'SELECT count(name) FROM probes JOIN %s USING (longitude)'),
+		'SELECT count(country) FROM probes JOIN %s USING (longitude)'),
+	('100,000 lookups by name, with the row',
+		'SELECT count(country) FROM probes JOIN %s USING (name)'),
 	('10,000 ranges of 0.05 degrees',
 		'SELECT count(*) FROM (TABLE probes LIMIT 10000) p JOIN %s t '
 		'ON t.longitude BETWEEN p.longitude AND p.longitude + 0.05')

@@ -68,3 +68,18 @@ debian_mirror() {
 	[[ -n $mirror ]] || die "apt's sources name no Debian archive"
 	echo "$mirror"
 }
+
+# packages_unpack PACKAGE... DIR: puts their files in DIR, and installs nothing.
+packages_unpack() {
+	local debs package dir=${!#} packages=("${@:1:$#-1}")
+	work_dir_create
+	debs=$(mktemp -d "$WORK_DIR/debs.XXXXXX")
+	chmod 755 "$debs"
+	say "Unpacking Debian packages: ${packages[*]}"
+	apt_refresh
+	quietly env -C "$debs" apt-get download "${packages[@]}" || die "could not download ${packages[*]}"
+	mkdir -p "$dir"
+	for package in "$debs"/*.deb; do
+		dpkg-deb --extract "$package" "$dir"
+	done
+}
