@@ -14,11 +14,12 @@ LINES_PER_COPY = 500_000
 
 
 class Connection:
-    def __init__(self) -> None:
+    def __init__(self, parameters: str = "") -> None:
+        self._parameters = parameters
         self.open()
 
     def open(self) -> None:
-        self._connection = psycopg2.connect("")
+        self._connection = psycopg2.connect(self._parameters)
         self._connection.autocommit = True
         self._cursor = self._connection.cursor()
 
@@ -42,6 +43,10 @@ class Connection:
         start = time.perf_counter()
         rows = self.run(sql)
         return time.perf_counter() - start, rows
+
+    def set(self, settings: Mapping[str, str]) -> None:
+        for name, setting in settings.items():
+            self.run(f"SET {name} = '{setting}'")
 
     def copy(self, table: str, values: Iterator[float]) -> None:
         while batch := list(itertools.islice(values, LINES_PER_COPY)):

@@ -1,15 +1,19 @@
-"""The settings of the benchmark's server, and restarting it."""
+"""The settings of the benchmark's server, restarting it, and its standby."""
 
 import os
 import subprocess
 import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 
+from . import BenchError
 from .connection import Connection
 from .options import Options
 
 # The most that a suite holds at once: three pgbench tables with indexes.
 BUFFER_BYTES_PER_ROW = 520
 RECOVERY_SECONDS = 300
+STANDBY_PORT = 5433
 STILL_STARTING = 1  # pg_isready's status
 RECORDED = ("server_version", "fsync", "synchronous_commit",
             "full_page_writes", "wal_level",
@@ -50,13 +54,64 @@ def configure(db: Connection, options: Options) -> dict[str, str]:
     return {name: db.value(f"SHOW {name}") for name in (*RECORDED, *settings)}
 
 
+def _shell(command: str) -> None:
+    subprocess.run(command, shell=True, check=True, executable="bash",
+                   stdout=subprocess.DEVNULL)
+
+
 def restart(db: Connection) -> None:
     # A shutdown checkpoint that has much to write outlasts pg_ctl's patience.
     db.run("CHECKPOINT")
     db.close()
-    subprocess.run(os.environ["LIPP_BENCH_RESTART"], shell=True, check=True,
-                   executable="bash", stdout=subprocess.DEVNULL)
+    _shell(f"{os.environ['LIPP_BENCH_CONTROL']} restart -m fast")
     db.open()
+
+
+def crash(db: Connection) -> None:
+    """Returns once the server has recovered."""
+    db.close()
+    _shell(f"{os.environ['LIPP_BENCH_CONTROL']} restart -m immediate")
+    db.open()
+
+
+def wait_until(db: Connection, query: str) -> None:
+    deadline = time.monotonic() + RECOVERY_SECONDS
+    while not db.value(query):
+        if time.monotonic() > deadline:
+            raise BenchError(f"never true: {query}")
+        time.sleep(0.05)
+
+
+@contextmanager
+def without_trees(db: Connection) -> Iterator[None]:
+    db.run("LOAD 'lipp'")
+    db.run("ALTER SYSTEM SET lipp.memory_limit = 0")
+    try:
+        db.run("SELECT pg_reload_conf()")
+        wait_until(db, "SELECT limit_bytes + trees = 0 FROM lipp_memory()")
+        yield
+    finally:
+        reconnect(db)
+        db.run("LOAD 'lipp'")
+        db.run("ALTER SYSTEM RESET lipp.memory_limit")
+        db.run("SELECT pg_reload_conf()")
+        wait_until(db, "SELECT limit_bytes > 0 FROM lipp_memory()")
+
+
+@contextmanager
+def standby() -> Iterator[Connection]:
+    """A connection to a streaming copy of the cluster, on its socket."""
+    as_server = os.environ["LIPP_BENCH_AS_SERVER"]
+    control = f"{as_server} pg_ctl --silent -D standby -l standby.log"
+    try:
+        _shell(f"{as_server} pg_basebackup -D standby --checkpoint=fast "
+               "--write-recovery-conf --no-sync")
+        _shell(f"{control} start -o '--port={STANDBY_PORT} "
+               "--shared_buffers=256MB'")
+        with closing(Connection(f"port={STANDBY_PORT}")) as db:
+            yield db
+    finally:
+        _shell(f"{control} stop -m immediate; {as_server} rm -rf standby")
 
 
 def reconnect(db: Connection) -> None:
