@@ -20,6 +20,13 @@ CREATE VIEW choices AS
 		('most of the table', 'SELECT * FROM facts WHERE k > 20000')) queries (name, query);
 TABLE choices;
 
+-- Also where pages are cheap, and for a merge join.
+SET random_page_cost = 1.1;
+CREATE TABLE neighbours AS SELECT g::bigint AS k FROM generate_series(1, 500) g;
+ANALYZE neighbours;
+SELECT plan_of('SELECT k FROM neighbours JOIN facts USING (k)');
+RESET random_page_cost;
+
 -- A tree that is not resident costs more, but is still chosen, and so gets loaded.
 CREATE VIEW probe_cost AS
 	SELECT (node->'Total Cost')::float8 AS cost FROM plan_nodes('SELECT k FROM facts WHERE k = 5') node;
@@ -31,4 +38,4 @@ SELECT k FROM facts WHERE k = 5;
 SELECT resident FROM lipp_stats('facts_lipp');
 
 DROP VIEW choices, probe_cost;
-DROP TABLE facts, wanted;
+DROP TABLE facts, wanted, neighbours;

@@ -5,6 +5,7 @@
 #include "access/genam.h"
 #include "cache/lipp_index.h"
 #include "catalog/pg_statistic.h"
+#include "miscadmin.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
@@ -17,8 +18,8 @@
 
 /* A descent of the tree, in operator calls. */
 #define SEARCH_OPERATORS 25
-/* Handing an entry to the executor costs about what reading it does. */
-#define WORK_PER_KEPT_ENTRY 1
+/* Copying entries out of the tree, against reading as many from a btree's cached pages. */
+#define COPY_SHARE 0.5
 /* A load is spread over this many queries... */
 #define QUERIES_PER_LOAD 1000
 /* ...and stays under this part of one random read, or btree would win and it never happen. */
@@ -81,14 +82,23 @@ cost_of_record(const Estimate *estimate)
 		   cpu_operator_cost;
 }
 
+static double
+entries_per_btree_page(const Estimate *estimate)
+{
+	return BLCKSZ * BTREE_FILL / (double) (entry_bytes(1, estimate->words) + sizeof(ItemIdData));
+}
+
 static Price
 price_in_tree(const Estimate *estimate)
 {
 	const ScanWork *work = &estimate->work;
 	Cost search = SEARCH_OPERATORS * cpu_operator_cost;
+	/* A high random_page_cost speaks of the disk, which the tree does not touch. */
+	Cost copy = Min(COPY_SHARE * estimate->random_page / entries_per_btree_page(estimate),
+					cpu_index_tuple_cost);
 
-	return (Price){search, work->searches * search + cost_of_entries(work) +
-							   work->entries_kept * WORK_PER_KEPT_ENTRY * cpu_index_tuple_cost};
+	return (Price){search,
+				   work->searches * search + cost_of_entries(work) + work->entries_kept * copy};
 }
 
 /* What core would charge for the same work in a btree, descended this many times. */
@@ -96,8 +106,7 @@ static Price
 price_in_pages(const Estimate *estimate, double descents)
 {
 	double tuples = Max(estimate->index->tuples, 1);
-	double per_page =
-		BLCKSZ * BTREE_FILL / (double) (entry_bytes(1, estimate->words) + sizeof(ItemIdData));
+	double per_page = entries_per_btree_page(estimate);
 	double pages = ceil(tuples / per_page) + 1;
 	double levels = Max(ceil(log(tuples) / log(per_page)), 1);
 	Cost descent = (ceil(log2(tuples)) + levels * PAGE_OPERATORS) * cpu_operator_cost;
@@ -144,18 +153,27 @@ price_by_residency(const Estimate *estimate, CacheHandle *cache)
 	return price;
 }
 
+/* A hash join reads such a table once, and is then safe against any number of outer rows. */
+static bool
+probes_small_table(const Estimate *estimate, const IndexPath *path)
+{
+	return estimate->loops > 1 && path->path.pathtype != T_IndexOnlyScan &&
+		   (double) estimate->index->rel->pages * BLCKSZ <= work_mem * 1024.0;
+}
+
 /*
- * A scan with a filter is a bet that few rows will fail it, as in min(id) WHERE tenant = 9. The
- * planner often loses such bets, by far more than a tree saves. So it must not be lured into one
- * that it would not make with btree: the price is btree's, but for the ties.
+ * A scan with a filter is a bet that few rows will fail it, as in min(id) WHERE tenant = 9. A
+ * nested loop over a small table is one that few will probe it. The planner often loses such bets,
+ * by more than a tree saves. So it must not be lured into one that it would not make with btree:
+ * the price is btree's, but for the ties.
  */
 static Price
-price_with_filter(const Estimate *estimate, const IndexPath *path, Price price)
+price_with_risks(const Estimate *estimate, const IndexPath *path, Price price)
 {
 	Filtering filtering =
 		estimate->work.by_unique_keys ? FILTER_NONE : filter_of_path(path, &estimate->work);
 
-	if (filtering == FILTER_NONE)
+	if (filtering == FILTER_NONE && !probes_small_table(estimate, path))
 		return price;
 
 	Price btree = price_in_pages(estimate, estimate->work.searches);
@@ -261,7 +279,7 @@ cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 
 	Price price = price_by_residency(&estimate, &lipp->cache);
 
-	price = price_with_fetches(&estimate, path, price_with_filter(&estimate, path, price));
+	price = price_with_fetches(&estimate, path, price_with_risks(&estimate, path, price));
 
 	Cost arguments =
 		index_other_operands_eval_cost(root, get_quals_from_indexclauses(path->indexclauses));

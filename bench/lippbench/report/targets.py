@@ -67,7 +67,8 @@ SCALE_GROWTH = 1.5
 PLANS = {
     "plan_point": ("one key", "lipp"),
     "plan_any": ("`= ANY` of many keys", "lipp"),
-    "plan_join": ("join with a small table", "lipp"),
+    "plan_join": ("join with a few scattered keys", "lipp"),
+    "plan_join_neighbours": ("join with a few neighbouring keys", "lipp"),
     "plan_range": ("range of 100 rows", ""),
     "plan_most": ("90% of the table", "sequential scan"),
     "plan_evicted": ("one key, tree not resident", ""),

@@ -14,17 +14,19 @@ def _queries(context: Context, table: Table) -> dict[str, str]:
 
     start = table.rows // 10
     low, high = nth_key(start), nth_key(start + RANGE_ROWS - 1)
-    # An unindexed table, so that the plan shows only the inner side's index.
-    # Its keys are scattered: neighbours would get a merge join, not probes.
-    context.db.run(f"CREATE TEMP TABLE few AS SELECT k FROM {table.name} "
-                   f"ORDER BY hashint8(v) "
-                   f"LIMIT {min(ARRAY_KEYS, table.rows // 1000)}; ANALYZE few")
-    keys = context.db.value("SELECT array_agg(k)::text FROM few")
+    # Unindexed tables, so that a plan shows only the large table's index.
+    for name, order in ("scattered", "hashint8(v)"), ("neighbours", "k"):
+        context.db.run(
+            f"CREATE TEMP TABLE {name} AS SELECT k FROM {table.name} "
+            f"ORDER BY {order} LIMIT {min(ARRAY_KEYS, table.rows // 1000)}; "
+            f"ANALYZE {name}")
+    keys = context.db.value("SELECT array_agg(k)::text FROM scattered")
     select = f"SELECT sum(v) FROM {table.name}"
     return {
         "plan_point": f"{select} WHERE k = {low}",
         "plan_any": f"{select} WHERE k = ANY ('{keys}'::int8[])",
-        "plan_join": f"{select} JOIN few USING (k)",
+        "plan_join": f"{select} JOIN scattered USING (k)",
+        "plan_join_neighbours": f"{select} JOIN neighbours USING (k)",
         "plan_range": f"{select} WHERE k BETWEEN {low} AND {high}",
         "plan_most": f"{select} WHERE k >= {low}",
     }
@@ -49,4 +51,4 @@ def run(context: Context) -> None:
             _record_choice(context, table, work, query)
         context.db.run(f"SELECT lipp_evict('{table.index('lipp')}')")
         _record_choice(context, table, "plan_evicted", queries["plan_point"])
-        context.db.run("DROP TABLE few")
+        context.db.run("DROP TABLE scattered, neighbours")
