@@ -118,3 +118,11 @@ CREATE VIEW lipp_candidates AS
 		n.nspname, t.relname, c.relname;
 COMMENT ON VIEW lipp_candidates IS 'one row for each btree index in this database: whether and how lipp can replace it';
 GRANT SELECT ON lipp_candidates TO PUBLIC;
+
+CREATE FUNCTION lipp_state(index regclass) RETURNS text
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION lipp_state(regclass) IS 'whether the tree of a lipp index is resident, loading, not loaded, or does not fit';
+
+CREATE FUNCTION lipp_huge_pages(OUT huge_bytes bigint, OUT unused_bytes bigint)
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION lipp_huge_pages() IS 'memory that lipp has put on huge pages, and how much of that no tree uses';

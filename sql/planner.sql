@@ -35,7 +35,7 @@ SELECT lipp_evict('facts_lipp');
 SELECT cost > :resident_cost AS dearer FROM probe_cost;
 SELECT plan_of('SELECT k FROM facts WHERE k = 5'), resident FROM lipp_stats('facts_lipp');
 SELECT k FROM facts WHERE k = 5;
-SELECT resident FROM lipp_stats('facts_lipp');
+SELECT state_after_load('facts_lipp');
 
 DROP VIEW choices, probe_cost;
 DROP TABLE facts, wanted, neighbours;

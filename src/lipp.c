@@ -3,6 +3,7 @@
 
 #include "admin/admin.h"
 #include "am/callbacks.h"
+#include "cache/pending.h"
 #include "fmgr.h"
 #include "memory/library.h"
 #include "memory/setting.h"
@@ -24,6 +25,8 @@ _PG_init(void)
 	index_info_install_hook();
 	paths_install_hook();
 	upsert_install_hook();
+	/* Last, so that they are known to run from the first statement on. */
+	pending_install_hooks();
 	if (process_shared_preload_libraries_in_progress)
 		rewarm_register();
 	MarkGUCPrefixReserved("lipp");

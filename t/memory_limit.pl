@@ -16,7 +16,9 @@ sub resident
 
 sub probe
 {
-	return sql($node, join '', map { "SELECT checked('SELECT id FROM $_ WHERE k = scrambled(5)', 'index');\n" } @_);
+	return sql($node, join '', map {
+		"SELECT checked('SELECT id FROM $_ WHERE k = scrambled(5)', 'index');\nSELECT state_after_load('${_}_k') \\gset\n"
+	} @_);
 }
 
 # Each of these trees takes about 2.6 MB.
@@ -27,6 +29,22 @@ is(resident(), 'a b', 'a lowered limit evicts the least recently used');
 probe(qw(a c));
 is(resident(), 'a c', 'so does a load that needs room');
 cmp_ok(used_bytes($node), '<=', 6 << 20, 'the limit holds');
+
+# A statement that began first, and is still probing its tree, has the more recent use.
+sql($node, q{
+	CREATE FUNCTION probe_until_b_is_resident() RETURNS void LANGUAGE plpgsql SET enable_seqscan = off AS $$
+	BEGIN
+		WHILE lipp_state('b_k') <> 'resident' LOOP
+			PERFORM FROM a WHERE k = 1;
+		END LOOP;
+	END $$});
+my $prober = start_pgbench($node, '--transactions=1', 1 => 'SELECT probe_until_b_is_resident();');
+wait_until($node, q{SELECT count(*) = 1 FROM pg_stat_activity WHERE application_name = 'pgbench' AND query ~ 'probe'});
+probe('c');
+sql($node, q{SELECT pg_sleep(0.5)});
+probe('b');
+finish_pgbench($prober, 'a long statement probes one tree');
+is(resident(), 'a b', 'and the idle one goes');
 
 set_limit($node, '4MB');
 my $loads = sub { sql($node, q{SELECT sum(loads) FROM lipp_indexes, lipp_stats(index_name)}) };
@@ -59,6 +77,10 @@ sql($node, q{
 fails_with($node, "INSERT INTO huge VALUES (0, $_)", '23505', "$_ is still unique") for 'scrambled(7)', 7, 501;
 index_is_right($node, 'huge', 'scans, writes and VACUUM go on', rows => 300901);
 is(resident(), 'a', 'from the store alone');
+
+$node->restart;
+is(sql($node, q{SELECT lipp_state('huge_k'), lipp_state('a_k')}), 'does not fit|not loaded', 'a restart does not forget what fits');
+probe('a');
 
 my $cost = q{SELECT node->'Total Cost' FROM plan_nodes('SELECT k FROM huge WHERE k = 1') node};
 my $cost_from_store = sql($node, $cost);

@@ -46,21 +46,4 @@ for my $workload (sort keys %steps)
 	sql($node, 'DROP TABLE churned');
 }
 
-# The cost limit keeps a compaction going for long enough to cancel it.
-create_table($node, 'grown', 10);
-sql($node, 'INSERT INTO grown SELECT g, g FROM generate_series(1, 200000) g; VACUUM (INDEX_CLEANUP off) grown');
-my $pages = q{SELECT pg_relation_size('grown_k') / 8192};
-my $before = sql($node, $pages);
-my $vacuum = start_pgbench($node, '--transactions=1',
-	1 => "SET vacuum_cost_delay = 50;\nSET vacuum_cost_limit = 40;\nVACUUM (INDEX_CLEANUP on) grown;");
-wait_until($node, "$pages > $before + 30");
-sql($node, q{SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE application_name = 'pgbench'});
-$vacuum->{process}->finish;
-is(figure($node, 'grown_k', 'tail_records'), 200000, 'a compaction is cancelled');
-sql($node, 'VACUUM (INDEX_CLEANUP on) grown');
-
-# The new run has 394 leaves, two inner pages and a root.
-is(sql($node, $pages), $before + 397, 'the next one reuses the pages that it wrote');
-index_is_right($node, 'grown', 'and is right', rows => 200010);
-
 done_testing();

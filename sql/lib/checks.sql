@@ -106,6 +106,17 @@ EXCEPTION WHEN OTHERS THEN
 END
 $$;
 
+-- Trees load in the background.
+CREATE OR REPLACE FUNCTION state_after_load(index regclass) RETURNS text LANGUAGE plpgsql AS $$
+BEGIN
+	FOR attempt IN 1..30000 LOOP
+		EXIT WHEN lipp_state(index) <> 'loading';
+		PERFORM pg_sleep(0.002);
+	END LOOP;
+	RETURN lipp_state(index);
+END
+$$;
+
 -- Well mixed, and the same in every run.
 CREATE OR REPLACE FUNCTION scrambled(n bigint) RETURNS bigint
 	LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN hashint8extended(n, 1);

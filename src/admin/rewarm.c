@@ -8,10 +8,9 @@
 
 #include "access/relation.h"
 #include "access/xact.h"
-#include "memory/library.h"
+#include "cache/worker.h"
 #include "miscadmin.h"
 #include "pgstat.h"
-#include "postmaster/bgworker.h"
 #include "storage/fd.h"
 #include "storage/lmgr.h"
 #include "tcop/tcopprot.h"
@@ -131,31 +130,13 @@ lipp_rewarm_database_main(Datum argument)
 	}
 }
 
-static BackgroundWorker
-describe_worker(const char *name, const char *function, int restart_seconds)
-{
-	BackgroundWorker worker = {.bgw_flags =
-								   BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
-							   .bgw_start_time = BgWorkerStart_ConsistentState,
-							   .bgw_restart_time = restart_seconds};
-
-	strlcpy(worker.bgw_library_name, library_file(), sizeof(worker.bgw_library_name));
-	strlcpy(worker.bgw_name, name, BGW_MAXLEN);
-	strlcpy(worker.bgw_type, name, BGW_MAXLEN);
-	strlcpy(worker.bgw_function_name, function, BGW_MAXLEN);
-	return worker;
-}
-
 static void
 rewarm_database(Oid database)
 {
-	BackgroundWorker worker =
-		describe_worker("lipp rewarm", "lipp_rewarm_database_main", BGW_NEVER_RESTART);
 	BackgroundWorkerHandle *handle;
 
-	worker.bgw_main_arg = ObjectIdGetDatum(database);
-	worker.bgw_notify_pid = MyProcPid;
-	if (RegisterDynamicBackgroundWorker(&worker, &handle))
+	if (worker_start("lipp rewarm", "lipp_rewarm_database_main", ObjectIdGetDatum(database),
+					 &handle))
 		WaitForBackgroundWorkerShutdown(handle);
 	else
 		ereport(LOG, errcode(ERRCODE_INSUFFICIENT_RESOURCES),
@@ -185,7 +166,8 @@ lipp_rewarm_main(Datum argument)
 void
 rewarm_register(void)
 {
-	BackgroundWorker worker = describe_worker("lipp janitor", "lipp_rewarm_main", RESTART_SECONDS);
+	BackgroundWorker worker = worker_describe("lipp janitor", "lipp_rewarm_main");
 
+	worker.bgw_restart_time = RESTART_SECONDS;
 	RegisterBackgroundWorker(&worker);
 }

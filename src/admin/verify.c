@@ -9,6 +9,7 @@
 #include "access/tableam.h"
 #include "access/transam.h"
 #include "access/xact.h"
+#include "cache/pending.h"
 #include "catalog/index.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
@@ -21,6 +22,7 @@
 
 typedef struct Check
 {
+	Relation heap;
 	LippIndex *index;
 	CacheHandle *cache;
 	size_t words;
@@ -108,13 +110,44 @@ drop_stored_suspects(Check *check)
 	check->suspect_count = kept;
 }
 
+/* A writer changes the tree before the store, so its entry is in doubt while it is at work. */
+static bool
+is_being_inserted(const Check *check, const uint64_t *entry)
+{
+	SnapshotData dirty;
+	ItemPointerData tid;
+
+	InitDirtySnapshot(dirty);
+	key_tid(check->index->layout, entry, &tid);
+	return ItemPointerIsValid(&tid) &&
+		   ItemPointerGetBlockNumber(&tid) < RelationGetNumberOfBlocks(check->heap) &&
+		   table_index_fetch_tuple_check(check->heap, &tid, &dirty, NULL) &&
+		   TransactionIdIsValid(dirty.xmin);
+}
+
+static void
+drop_unfinished_suspects(Check *check)
+{
+	size_t kept = 0;
+
+	for (size_t i = 0; i < check->suspect_count; i++)
+	{
+		const uint64_t *suspect = check->suspects + i * check->words;
+
+		CHECK_FOR_INTERRUPTS();
+		if (!is_being_inserted(check, suspect))
+			entry_copy(check->suspects + kept++ * check->words, suspect, check->words);
+	}
+	check->suspect_count = kept;
+}
+
 /* Most were simply added after the stream began. */
 static void
 judge_suspects(Check *check)
 {
 	for (int look = 0; look < SECOND_LOOKS && check->suspect_count > 0; look++)
 	{
-		cache_wait_for_writers();
+		drop_unfinished_suspects(check);
 		drop_stored_suspects(check);
 	}
 	if (check->suspect_count > 0)
@@ -193,17 +226,18 @@ verify_index(Relation heap, Relation relation)
 {
 	Snapshot snapshot = RegisterSnapshot(GetTransactionSnapshot());
 	LippIndex *index = lipp_index(relation);
-	Check check = {index, &index->cache, index->layout->words, .suspects = palloc(0)};
+	Check check = {heap, index, &index->cache, index->layout->words, .suspects = palloc(0)};
+	BufferAccessStrategy strategy = GetAccessStrategy(BAS_BULKREAD);
 	uint64_t beyond_all[ENTRY_MAX_WORDS];
 	StoreState state;
 
+	pending_flush_index(relation);
 	cache_sync(check.cache, &state);
 	cache_load(check.cache);
 	check_invariants(&check);
 	collect_rows(&check, heap, snapshot);
-	store_check_run_links(&check.cache->store);
-	check.stream = store_stream_begin(&check.cache->store, maintenance_work_mem,
-									  GetAccessStrategy(BAS_BULKREAD));
+	store_check_runs(&check.cache->store, strategy);
+	check.stream = store_stream_begin(&check.cache->store, maintenance_work_mem, strategy);
 	check.stored = store_stream_next(check.stream);
 	check_rows_through(&check, NULL, check_tree_entries(&check));
 	entry_fill(beyond_all, UINT64_MAX, check.words);

@@ -6,6 +6,7 @@
 
 #define BATCH_GROWTH 4
 #define MAX_TREE_BATCH 512
+#define MAX_STORE_BATCH 8192
 /* The lookups of an array overlap their cache misses in groups of this size. */
 #define RANGES_AT_ONCE 16
 /* A batch ends after this many ranges, however little they held, to let cancels in. */
@@ -110,15 +111,11 @@ read_ranges(LippScan *state, size_t limit)
 	}
 }
 
-/* Each read of the store passes over its log, so those batches grow as far as work_mem. */
+/* Each read of the store descends all its runs, so those batches are larger. */
 static size_t
 largest_batch(const LippScan *state)
 {
-	size_t bytes = Min((size_t) work_mem * 1024, MaxAllocSize / 4);
-
-	if (state->batch.reading.from_tree)
-		return MAX_TREE_BATCH;
-	return Max(bytes / entry_bytes(1, state->words), MAX_TREE_BATCH);
+	return state->batch.reading.from_tree ? MAX_TREE_BATCH : MAX_STORE_BATCH;
 }
 
 void

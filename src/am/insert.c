@@ -1,19 +1,83 @@
 /* Inserting. */
 #include "am/callbacks.h"
 
+#include "access/htup_details.h"
+#include "access/tableam.h"
+#include "access/xact.h"
 #include "am/predicate.h"
+#include "am/pruned.h"
 #include "am/unique.h"
+#include "cache/pending.h"
+#include "nodes/execnodes.h"
+#include "storage/bufmgr.h"
+
+/* A statement's first rows go in one by one, which costs less where they are all. */
+#define ROWS_BEFORE_GATHERING 8
+
+/* In ii_AmCache. */
+typedef struct Statement
+{
+	int rows;
+	Pending *pending; /* NULL unless its entries are gathered */
+} Statement;
+
+/*
+ * A speculative row can be withdrawn and vacuumed at once, so its entry must not be put off.
+ * ON CONFLICT makes only such rows and updated ones, so one other row vouches for a statement.
+ */
+static bool
+is_plain_insert(Relation heap, ItemPointer tid)
+{
+	if (heap->rd_tableam != GetHeapamTableAmRoutine())
+		return false;
+
+	Buffer buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(tid));
+	Page page = BufferGetPage(buffer);
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+
+	HeapTupleHeader row =
+		(HeapTupleHeader) PageGetItem(page, PageGetItemId(page, ItemPointerGetOffsetNumber(tid)));
+	bool plain = !HeapTupleHeaderIsSpeculative(row) && (row->t_infomask & HEAP_UPDATED) == 0;
+
+	UnlockReleaseBuffer(buffer);
+	return plain;
+}
+
+/* Constraints and serializable readers must meet each entry at once. */
+static Pending *
+statement_pending(Relation relation, Relation heap, ItemPointer tid, IndexInfo *info)
+{
+	if (info->ii_AmCache == NULL)
+		info->ii_AmCache = MemoryContextAllocZero(info->ii_Context, sizeof(Statement));
+
+	Statement *statement = info->ii_AmCache;
+
+	if (statement->rows <= ROWS_BEFORE_GATHERING && statement->rows++ == ROWS_BEFORE_GATHERING &&
+		!relation->rd_index->indisexclusion && !info->ii_Concurrent && !IsolationIsSerializable() &&
+		is_plain_insert(heap, tid))
+		statement->pending = pending_of(relation);
+	return statement->pending;
+}
 
 bool
 lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
-			IndexUniqueCheck kind, bool unchanged, struct IndexInfo *info)
+			IndexUniqueCheck kind, bool unchanged, IndexInfo *info)
 {
 	LippIndex *index = lipp_index(relation);
 	uint64_t entry[ENTRY_MAX_WORDS];
 	bool unique = kind != UNIQUE_CHECK_NO;
+	Pending *pending = unique ? NULL : statement_pending(relation, heap, tid, info);
 
 	cache_follow(&index->cache);
 	key_encode(index->layout, values, isnull, tid, entry);
+	if (pending != NULL)
+	{
+		pending_add(pending, &index->cache, entry);
+		return false;
+	}
+	if (unchanged)
+		pruned_drop_old_versions(index, entry);
 	if (unique)
 		unique = unique_insert(index, heap, &(UniqueRow){entry, tid, values, isnull}, kind);
 	else
@@ -21,5 +85,6 @@ lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 
 	/* Core looked before the entry could be seen, and would miss a reader in between. */
 	predicate_check_insert(index, entry);
+	cache_finish_adding(&index->cache);
 	return unique;
 }

@@ -68,6 +68,14 @@ lipp_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders, int
 	reposition(state, false, NULL);
 }
 
+/* The planner's probe has a limit of its own. */
+static bool
+hears_of_dead_rows(IndexScanDesc scan, const LippScan *state)
+{
+	return state->estimating ||
+		   (state->batch.reading.from_tree && !state->to_bitmap && !scan->xactStartedInRecovery);
+}
+
 /* Returns false at the end of the scan. */
 static bool
 next_batch(IndexScanDesc scan, LippScan *state)
@@ -96,6 +104,9 @@ next_batch(IndexScanDesc scan, LippScan *state)
 			batch_read_shared(scan, state);
 		else
 			batch_read(state);
+		if (unlikely(state->batch.count >= PRUNED_MIN_ENTRIES) && !hears_of_dead_rows(scan, state))
+			state->batch.count = pruned_drop(&state->pruned, state->index, &state->batch.reading,
+											 state->batch.entries, state->batch.count);
 	} while (state->batch.count == 0 && !state->cursor.finished);
 	if (scan->xs_want_itup && !state->estimating)
 		visibility_check_batch(scan, state);
@@ -157,6 +168,7 @@ lipp_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
 	ItemPointerData tids[TIDS_AT_ONCE];
 	int64 total = 0;
 
+	state->to_bitmap = true;
 	while (next_batch(scan, state))
 	{
 		for (size_t first = 0; first < state->batch.count; first += TIDS_AT_ONCE)

@@ -9,6 +9,7 @@
 
 #include "access/relscan.h"
 #include "am/real_key.h"
+#include "am/pruned.h"
 #include "executor/tuptable.h"
 #include "key/selection.h"
 
@@ -49,6 +50,7 @@ typedef struct LippScan
 	LippIndex *index;
 	size_t words;
 	bool mvcc;
+	bool to_bitmap;
 	bool estimating; /* for the planner, which loads no tree and gives up on dead rows itself */
 	bool followed;   /* the cache has caught up with the scan's snapshot */
 	bool backward;
@@ -57,6 +59,7 @@ typedef struct LippScan
 	uint64 batch_number;
 	Batch batch;
 	Cursor cursor;
+	PrunedSearch pruned;
 	MemoryContext memory;
 	TupleTableSlot *row; /* made when first needed, like the next */
 	RealKey *real_key;

@@ -1,4 +1,4 @@
-/* VACUUM: removing dead entries, and compacting the store. */
+/* VACUUM: removing dead entries, and tending the store. */
 #include "am/callbacks.h"
 
 #include "commands/vacuum.h"
@@ -7,12 +7,69 @@
 #include "storage/bufmgr.h"
 
 #define ENTRIES_PER_PAUSE 512
+/* Busy writers could keep it tending for ever, so it passes over the entries this often at most. */
+#define MAX_PASSES 8
+#define SPARE_STEPS 64
 
 static int
 sort_memory_kb(void)
 {
 	return is_autovacuum_worker() && autovacuum_work_mem != -1 ? autovacuum_work_mem
 															   : maintenance_work_mem;
+}
+
+/* A step holds the tender's lock and cannot sleep, and one pause makes up for only so much. */
+static void
+pay_for_step(void)
+{
+	int debt = VacuumCostBalance;
+
+	do
+	{
+		VacuumCostBalance = Min(debt, VacuumCostLimit);
+		debt -= VacuumCostBalance;
+		pause_vacuum();
+	} while (debt > 0);
+}
+
+static void
+tend(Store *store, Tending *tending, const StoreState *state)
+{
+	uint64 entries = store_entries(state) + 2 * state->meta.removals;
+
+	for (uint32 i = 0; i < state->meta.run_count; i++)
+		entries += state->meta.runs[i].removed;
+
+	uint64 steps =
+		MAX_PASSES * entries * store->words / ENTRY_MIN_WORDS / TEND_STEP_ENTRIES + SPARE_STEPS;
+
+	while (steps-- > 0 && store_tend(store, tending))
+		pay_for_step();
+}
+
+static void
+name_ways_out(void *index)
+{
+	if (geterrcode() == ERRCODE_DISK_FULL)
+		errhint(
+			"To remove entries from index \"%s\", VACUUM needs a few free pages. Free a megabyte on its volume, or "
+			"drop the index. VACUUM (INDEX_CLEANUP off) freezes the table meanwhile.",
+			RelationGetRelationName((Relation) index));
+}
+
+/* Folding as it goes, it reuses the same few pages of log if the volume is short of room. */
+static void
+remove_entries(CacheHandle *cache, const uint64_t *entries, size_t count, Tending *tending)
+{
+	ErrorContextCallback context = {error_context_stack, name_ways_out, cache->store.index};
+	StoreState state;
+
+	error_context_stack = &context;
+	cache_remove(cache, entries, count);
+	error_context_stack = context.previous;
+	store_read_state(&cache->store, &state);
+	if (store_needs_tending(&state, tending->pace) && store_tend(&cache->store, tending))
+		pay_for_step();
 }
 
 /* The callback sees every entry: that is how CREATE INDEX CONCURRENTLY learns of them. */
@@ -23,7 +80,7 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	LippIndex *index = lipp_index(info->index);
 	CacheHandle *cache = &index->cache;
 	size_t words = index->layout->words;
-	StoreStream *stream = store_stream_begin(&cache->store, sort_memory_kb(), info->strategy);
+	Tending tending = {TEND_REMOVALS, info->strategy};
 	uint64_t dead[PAGE_ITEM_WORDS];
 	size_t dead_count = 0;
 	uint64 seen = 0;
@@ -32,10 +89,12 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 
 	if (stats == NULL)
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
-
-	/* A writer that failed may have logged something and never told the tree. */
 	cache_follow(cache);
 	cache_sync(cache, &state);
+	tend(&cache->store, &tending, &state);
+
+	StoreStream *stream = store_stream_begin(&cache->store, sort_memory_kb(), info->strategy);
+
 	while ((entry = store_stream_next(stream)) != NULL)
 	{
 		ItemPointerData tid;
@@ -49,13 +108,17 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		stats->tuples_removed++;
 		if (dead_count == page_capacity(words, 0))
 		{
-			cache_remove(cache, dead, dead_count);
+			remove_entries(cache, dead, dead_count, &tending);
 			dead_count = 0;
 		}
 	}
 	if (dead_count > 0)
-		cache_remove(cache, dead, dead_count);
+		remove_entries(cache, dead, dead_count, &tending);
 	store_stream_end(stream);
+
+	/* A writer that failed may have logged something and never told the tree. */
+	cache_sync(cache, &state);
+	stats->pages_newly_deleted += (BlockNumber) tending.pages_freed;
 	return stats;
 }
 
@@ -65,23 +128,19 @@ lipp_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	if (info->analyze_only)
 		return stats;
 
-	CacheHandle *cache = &lipp_index(info->index)->cache;
+	Store *store = &lipp_index(info->index)->cache.store;
+	Tending tending = {TEND_FULLY, info->strategy};
 	StoreState state;
 
 	if (stats == NULL)
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
-
-	/* The free space map is not logged, so a crash may have emptied it. */
-	stats->pages_free = store_record_free_pages(&cache->store, info->strategy);
-	store_read_state(&cache->store, &state);
-	if (store_wants_compaction(&state, cache_availability(cache) == CACHE_REFUSED))
-	{
-		stats->pages_newly_deleted = store_compact(&cache->store, sort_memory_kb(), info->strategy);
-		stats->pages_free = store_record_free_pages(&cache->store, info->strategy);
-		store_read_state(&cache->store, &state);
-	}
-	stats->pages_deleted = stats->pages_free;
+	store_read_state(store, &state);
+	tend(store, &tending, &state);
+	store_read_state(store, &state);
 	stats->num_pages = RelationGetNumberOfBlocks(info->index);
+	stats->pages_deleted = stats->pages_free = store_unused_pages(&state.meta, stats->num_pages);
+	stats->pages_newly_deleted =
+		Min(stats->pages_newly_deleted + (BlockNumber) tending.pages_freed, stats->pages_free);
 	stats->num_index_tuples = (double) store_entries(&state);
 	stats->estimated_count = false;
 	return stats;

@@ -14,6 +14,10 @@
 #define LOG_INTERVAL (10 * USECS_PER_MINUTE)
 /* A tree that fits only just would soon be dropped again. */
 #define MARGIN 1.1
+/* Before any load has told more: the least that an entry takes, and what a word of one mostly does.
+ */
+#define LEAST_ENTRY_BYTES 8
+#define USUAL_WORD_BYTES 12
 
 static Refusal
 read_refusal(Residence *residence)
@@ -52,34 +56,61 @@ admission_forget(CacheHandle *cache)
 	write_refusal(cache->residence, &forgotten);
 }
 
-bool
-admission_allows(CacheHandle *cache)
+static bool
+fits_limit(CacheHandle *cache, size_t entry_bytes)
+{
+	uint64 limit = limit_bytes();
+
+	return limit > 0 && current_entries(cache) * (double) entry_bytes <= (double) limit;
+}
+
+/* The refusal, with `has_room` up to date. Zeroes if there is none. */
+static Refusal
+review_refusal(CacheHandle *cache)
 {
 	Refusal refusal = read_refusal(cache->residence);
 	uint64 dropped = pg_atomic_read_u64(&common->trees_dropped);
 
 	if (refusal.until == 0)
-		return true;
+		return refusal;
 
 	TimestampTz now = GetCurrentTimestamp();
 
 	if (limit_bytes() > refusal.limit)
 	{
 		admission_forget(cache);
-		return true;
+		return (Refusal){0};
 	}
 	if (now < refusal.checked + RECHECK_INTERVAL && dropped == refusal.trees_dropped)
-		return false;
-
-	bool allowed = now >= refusal.until || refusal.bytes_per_entry * current_entries(cache) <=
-											   (double) (pool_free_bytes() + victims_bytes(cache));
-
-	if (allowed)
-		refusal.until = 0;
+		return refusal;
+	refusal.has_room = refusal.bytes_per_entry * current_entries(cache) <=
+					   (double) (pool_free_bytes() + victims_bytes(cache));
 	refusal.checked = now;
 	refusal.trees_dropped = dropped;
 	write_refusal(cache->residence, &refusal);
-	return allowed;
+	return refusal;
+}
+
+bool
+admission_expects_fit(CacheHandle *cache)
+{
+	Refusal refusal = review_refusal(cache);
+
+	return refusal.until != 0 ? refusal.has_room
+							  : fits_limit(cache, cache->store.words * USUAL_WORD_BYTES);
+}
+
+bool
+admission_allows(CacheHandle *cache)
+{
+	Refusal refusal = review_refusal(cache);
+
+	if (refusal.until != 0 && !refusal.has_room && GetCurrentTimestamp() < refusal.until)
+		return false;
+	if (fits_limit(cache, LEAST_ENTRY_BYTES))
+		return true;
+	admission_refuse(cache, (uint64) current_entries(cache) * LEAST_ENTRY_BYTES + 1, false);
+	return false;
 }
 
 void
@@ -98,6 +129,7 @@ admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system)
 	refusal.limit = limit_bytes();
 	refusal.trees_dropped = pg_atomic_read_u64(&common->trees_dropped);
 	refusal.by_system = by_system;
+	refusal.has_room = false;
 	if (due_for_log)
 		refusal.logged = now;
 	write_refusal(cache->residence, &refusal);

@@ -18,9 +18,11 @@ typedef struct CacheHandle
 {
 	struct Residence *residence; /* NULL if there was no memory for one */
 	uint64 residence_id;
-	uint64 tree_id; /* of the tree that `tree` is attached to */
-	TimestampTz statement;
-	bool in_recovery; /* the log may grow without anybody telling the residence */
+	uint64 tree_id;        /* of the tree that `tree` is attached to */
+	TimestampTz statement; /* the latest that has used the tree */
+	uint32 uses;
+	TimestampTz serving; /* in the loader: when the statement that asked for it began */
+	bool in_recovery;    /* the log may grow without anybody telling the residence */
 	Tree tree;
 	Store store;
 } CacheHandle;
@@ -54,7 +56,7 @@ extern void cache_end_read(const Reading *reading);
 /* Whether VACUUM may have removed an entry that the reading returned. */
 extern bool cache_removed_since(CacheHandle *cache, const Reading *reading);
 extern bool cache_holds(CacheHandle *cache, const uint64_t *entry);
-/* Load or catch up now, so that the next read has little to wait for. */
+/* Catch up or ask for a load now, so that the next read has little to wait for. */
 extern void cache_prepare(CacheHandle *cache);
 
 static inline size_t
@@ -73,19 +75,36 @@ cache_prefetch(const CacheHandle *cache, const Reading *reading, const uint64_t 
 }
 
 /* write.c */
-extern void cache_add(CacheHandle *cache, const uint64_t *entry);
+extern void cache_add_many(CacheHandle *cache, const uint64_t *entries, size_t count);
 extern void cache_remove(CacheHandle *cache, const uint64_t *entries, size_t count);
 /* Hide an entry whose row is dead to everyone. Only the tree forgets it. */
 extern void cache_kill(CacheHandle *cache, const Reading *reading, const uint64_t *entry);
+/* The same for entries whose rows have been pruned away: also on a standby, or with no tree. */
+extern void cache_forget(CacheHandle *cache, Reading *reading, const uint64_t *entries,
+						 size_t count);
 /* The lock under which the key in `entry` is checked and added in one step. */
 extern LWLock *cache_key_lock(const CacheHandle *cache, const uint64_t *entry);
-/* Returns once every addition that has reached a tree has reached its store too. */
-extern void cache_wait_for_writers(void);
 
-/* load.c. Make the tree resident if it is not, and say whether it is. */
+static inline void
+cache_add(CacheHandle *cache, const uint64_t *entry)
+{
+	cache_add_many(cache, entry, 1);
+}
+
+/* chore.c */
+extern void cache_tend(CacheHandle *cache);
+/* Make the tree resident and current if it is not, and say whether it is. */
 extern bool cache_load(CacheHandle *cache);
 /* The same, whatever was refused before. Reports at `level` if the tree does not fit. */
 extern bool cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries));
+
+/* After each addition, with no lock held: a writer that has filled a page tends the store. */
+static inline void
+cache_finish_adding(CacheHandle *cache)
+{
+	if (unlikely(cache->store.owes_tending))
+		cache_tend(cache);
+}
 
 /* inspect.c */
 typedef enum Availability
@@ -116,6 +135,8 @@ typedef struct ResidentIndex
 } ResidentIndex;
 
 extern Availability cache_availability(CacheHandle *cache);
+/* Whether a load is under way or has been asked for. */
+extern bool cache_is_loading(CacheHandle *cache);
 extern CacheFigures cache_figures(CacheHandle *cache);
 /* False if the tree is not resident from start to end. */
 extern bool cache_survey(CacheHandle *cache, TreeSurvey *survey, bool check);

@@ -5,13 +5,12 @@
 
 #define RECORDS_AHEAD 8
 /* Writers that are under way leave a record each. Taking those too puts them back in step. */
-#define STEPS_PER_TURN 3
+#define EXTRA_STEPS 2
 
 typedef enum Step
 {
 	STEP_DONE,
-	STEP_NO_MEMORY,
-	STEP_OVERTAKEN
+	STEP_NO_MEMORY
 } Step;
 
 static bool
@@ -35,7 +34,16 @@ apply_records(Tree *tree, const uint64_t *records, size_t count)
 	return true;
 }
 
-/* While the tree is behind, no writer moves the applied point, so it is the driver's alone. */
+static bool
+has_our_tree(const CacheHandle *cache, const Status *status)
+{
+	return status->tree_id == cache->tree_id && status->state != TREE_DISTRUSTED;
+}
+
+/*
+ * The page is read before the driver is taken, so that nobody waits for our I/O. While the tree
+ * is behind, no writer moves the applied point, so it is the driver's alone.
+ */
 static Step
 apply_page(CacheHandle *cache, const Status *status)
 {
@@ -43,44 +51,29 @@ apply_page(CacheHandle *cache, const Status *status)
 	LogPoint point = status->applied;
 	uint64_t records[PAGE_ITEM_WORDS];
 	size_t count;
-	volatile bool applied = false;
+	bool read = store_read_log(&cache->store, &point, status->log_end, records, &count, NULL);
+	volatile Step step = STEP_DONE;
 
-	if (!store_read_log(&cache->store, &point, status->log_end, records, &count))
-		return STEP_OVERTAKEN;
-	BEGIN_TREE_CHANGE(cache);
+	residence_drive(residence);
+
+	Status now = residence_status(residence);
+	bool is_next = has_our_tree(cache, &now) && now.applied.position == status->applied.position;
+
+	if (is_next && !read)
+		residence_free_tree(residence);
+	else if (is_next)
 	{
-		applied = apply_records(&cache->tree, records, count);
+		BEGIN_TREE_CHANGE(cache);
+		{
+			step = apply_records(&cache->tree, records, count) ? STEP_DONE : STEP_NO_MEMORY;
+		}
+		END_TREE_CHANGE(cache);
+		SpinLockAcquire(&residence->mutex);
+		if (step == STEP_DONE)
+			residence->status.applied = point;
+		residence_publish(residence);
 	}
-	END_TREE_CHANGE(cache);
-	if (!applied)
-		return STEP_NO_MEMORY;
-	SpinLockAcquire(&residence->mutex);
-	residence->status.applied = point;
-	residence_publish(residence);
-	return STEP_DONE;
-}
-
-static bool
-has_our_tree(const CacheHandle *cache, const Status *status)
-{
-	return status->tree_id == cache->tree_id && status->state != TREE_DISTRUSTED;
-}
-
-static Step
-take_turn(CacheHandle *cache)
-{
-	Step step = STEP_DONE;
-
-	for (int i = 0; i < STEPS_PER_TURN && step == STEP_DONE; i++)
-	{
-		Status status = residence_status(cache->residence);
-
-		if (!has_our_tree(cache, &status) || status.applied.position >= status.log_end)
-			break;
-		step = apply_page(cache, &status);
-	}
-	if (step == STEP_OVERTAKEN)
-		residence_free_tree(cache->residence);
+	LWLockRelease(&residence->driver);
 	return step;
 }
 
@@ -102,22 +95,18 @@ expected_growth(CacheHandle *cache, const Status *status)
 bool
 catchup_apply(CacheHandle *cache, uint64 end)
 {
-	for (;;)
+	for (int extra_steps = 0;;)
 	{
 		Status status = residence_status(cache->residence);
 
 		if (!has_our_tree(cache, &status))
 			return false;
-		if (status.applied.position >= end)
+		if (status.applied.position >= end &&
+			(status.applied.position >= status.log_end || extra_steps++ == EXTRA_STEPS))
 			return true;
 		CHECK_FOR_INTERRUPTS();
-		if (!LWLockAcquireOrWait(&cache->residence->driver, LW_EXCLUSIVE))
-			continue;
-
-		Step step = take_turn(cache);
-
-		LWLockRelease(&cache->residence->driver);
-		if (step == STEP_NO_MEMORY && !evict_make_room(cache, expected_growth(cache, &status)))
+		if (apply_page(cache, &status) == STEP_NO_MEMORY &&
+			!evict_make_room(cache, expected_growth(cache, &status)))
 			return false;
 	}
 }
@@ -132,7 +121,8 @@ enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
 
 	Status status = residence_status(cache->residence);
 
-	if (status.id != cache->residence_id || status.state != TREE_READY)
+	if (status.id != cache->residence_id || status.state != TREE_READY ||
+		status_is_far_behind(&status))
 		return false;
 	handle_attach_tree(cache, &status);
 	if (!catchup_apply(cache, status.log_end))

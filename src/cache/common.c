@@ -14,6 +14,8 @@ initialize(void *area)
 	pg_atomic_init_u64(&block->trees_dropped, 0);
 	pg_atomic_init_u64(&block->next_sweep, 0);
 	pg_atomic_init_u64(&block->janitor_due, 0);
+	pg_atomic_init_u64(&block->loader_due, 0);
+	pg_atomic_init_u64(&block->full_until, 0);
 }
 
 void

@@ -21,6 +21,9 @@ typedef struct Common
 	pg_atomic_uint64 trees_dropped;
 	pg_atomic_uint64 next_sweep;
 	pg_atomic_uint64 janitor_due; /* another is started if none has shown itself by then */
+	pg_atomic_uint64 loader_due;  /* likewise */
+	pg_atomic_uint64
+		full_until; /* there was no memory for a residence; nobody tries again before */
 
 	LWLock registry_lock;
 	TreeRef buckets[REGISTRY_BUCKETS];

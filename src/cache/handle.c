@@ -9,6 +9,12 @@
 #include "common/hashfn.h"
 #include "compat.h"
 #include "miscadmin.h"
+#include "utils/timestamp.h"
+
+#define FULL_RETRY USECS_PER_SEC
+/* A long statement notes the time at every so many uses of a tree, if it has moved on enough. */
+#define USES_PER_CLOCK 16
+#define USE_PRECISION_USECS 1000
 
 void
 cache_init(void)
@@ -65,6 +71,28 @@ check_residence(CacheHandle *cache, const Listing *found, const Incarnation *inc
 	return residence_notify(found->residence, found->id, state.end, state.meta.removals_end);
 }
 
+/* A failed try to get memory takes milliseconds, so one is not made for every insert. */
+static bool
+enter_registry(const Listing *wanted, size_t words, Listing *found)
+{
+	if (registry_find(&wanted->file, found))
+		return true;
+	if ((uint64) GetCurrentTimestamp() < pg_atomic_read_u64(&common->full_until))
+		return false;
+	while (!registry_enter(wanted, words, found))
+	{
+		Victims victims = victims_find(NULL, GetCurrentStatementStartTimestamp());
+
+		if (victims.oldest == NULL)
+		{
+			pg_atomic_write_u64(&common->full_until, (uint64) (GetCurrentTimestamp() + FULL_RETRY));
+			return false;
+		}
+		residence_drop_tree(victims.oldest, victims.oldest_tree);
+	}
+	return true;
+}
+
 static void
 find_residence(CacheHandle *cache)
 {
@@ -78,7 +106,7 @@ find_residence(CacheHandle *cache)
 					  .incarnation = {meta.identity, database_stamp()},
 					  .index = RelationGetRelid(cache->store.index)};
 
-	while (registry_enter(&wanted, cache->store.words, &found))
+	while (enter_registry(&wanted, cache->store.words, &found))
 	{
 		if (check_residence(cache, &found, &wanted.incarnation))
 		{
@@ -128,11 +156,15 @@ handle_mark_used(CacheHandle *cache)
 {
 	TimestampTz statement = GetCurrentStatementStartTimestamp();
 
-	if (likely(cache->statement == statement))
+	if (likely(cache->statement == statement && ++cache->uses % USES_PER_CLOCK != 0))
 		return;
+
+	TimestampTz now = cache->statement == statement ? GetCurrentTimestamp() : statement;
+	TimestampTz last_used = (TimestampTz) pg_atomic_read_u64(&cache->residence->last_used);
+
 	cache->statement = statement;
-	if (pg_atomic_read_u64(&cache->residence->last_used) < (uint64) statement)
-		pg_atomic_write_u64(&cache->residence->last_used, (uint64) statement);
+	if (last_used < Max(statement, now - USE_PRECISION_USECS))
+		pg_atomic_write_u64(&cache->residence->last_used, (uint64) now);
 }
 
 void

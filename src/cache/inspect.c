@@ -8,7 +8,18 @@ cache_availability(CacheHandle *cache)
 {
 	if (handle_tree_is_current(cache) || handle_status(cache).state == TREE_READY)
 		return CACHE_RESIDENT;
-	return cache->residence != NULL && admission_allows(cache) ? CACHE_LOADABLE : CACHE_REFUSED;
+	return cache->residence != NULL && admission_expects_fit(cache) ? CACHE_LOADABLE
+																	: CACHE_REFUSED;
+}
+
+bool
+cache_is_loading(CacheHandle *cache)
+{
+	bool asked = cache->residence != NULL && pg_atomic_read_u64(&cache->residence->asked_by) != 0;
+	TreeState state = handle_status(cache).state;
+
+	return state == TREE_LOADING ||
+		   (state != TREE_READY && asked && cache->residence != NULL && admission_allows(cache));
 }
 
 CacheFigures
@@ -26,8 +37,14 @@ cache_survey(CacheHandle *cache, TreeSurvey *survey, bool check)
 {
 	uint64 tree_id = 0;
 	uint64 removals_end;
+	Status status = handle_status(cache);
 
 	memset(survey, 0, sizeof(TreeSurvey));
+	if (status.state == TREE_READY)
+	{
+		handle_attach_tree(cache, &status);
+		catchup_apply(cache, status.log_end);
+	}
 	while (catchup_enter_tree(cache, &removals_end))
 	{
 		bool same_tree = tree_id == 0 || tree_id == cache->tree_id;

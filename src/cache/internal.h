@@ -30,10 +30,33 @@ handle_tree_is_current(const CacheHandle *cache)
 		   pg_atomic_read_u64(&cache->residence->current_tree) == cache->tree_id;
 }
 
-/* catchup.c. Apply the log up to `end` to the attached tree. False if the tree is gone. */
+/* catchup.c. A query applies at most this many records, and leaves more to the loader. */
+#define CATCHUP_STEP_RECORDS 16384
+
+/* Apply the log up to `end` to the attached tree. False if the tree is gone. */
 extern bool catchup_apply(CacheHandle *cache, uint64 end);
 /* On success the gate is held, and the tree has all that was logged before the call. */
 extern bool catchup_enter_tree(CacheHandle *cache, uint64 *removals_end);
+
+static inline bool
+status_is_far_behind(const Status *status)
+{
+	return status->log_end > status->applied.position + CATCHUP_STEP_RECORDS;
+}
+
+/* load.c. One short step towards a tree that is resident and current. */
+extern void load_step(CacheHandle *cache, void (*progress)(uint64 entries));
+
+/* chore.c. One step of a load, or of tending a store that has no tree. False if none was due. */
+extern bool chore_step(CacheHandle *cache);
+/* For a query that has to read the store: see to it that the chores get done. */
+extern void chore_request(CacheHandle *cache);
+
+/* summons.c. False if the loader cannot be counted on for this index. */
+extern bool summons_ask_for(Residence *residence);
+extern bool summons_start_loader(Oid database);
+extern void summons_check_in(void);
+extern void summons_decline(Residence *residence);
 
 /* victims.c */
 typedef struct Victims
@@ -57,7 +80,9 @@ extern void victims_note_eviction(Residence *residence);
 extern bool evict_make_room(CacheHandle *cache, double growth);
 
 /* admission.c */
+/* Whether a load is worth a try, and whether it is likely to succeed. */
 extern bool admission_allows(CacheHandle *cache);
+extern bool admission_expects_fit(CacheHandle *cache);
 extern void admission_forget(CacheHandle *cache);
 extern void admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system);
 extern void admission_report(CacheHandle *cache, int level);

@@ -4,9 +4,9 @@
  */
 #include "cache/internal.h"
 
-#include "memory/library.h"
+#include "cache/worker.h"
+#include "memory/huge.h"
 #include "miscadmin.h"
-#include "postmaster/bgworker.h"
 #include "postmaster/interrupt.h"
 #include "storage/latch.h"
 #include "utils/guc.h"
@@ -32,20 +32,10 @@ janitor_summon(void)
 {
 	uint64 due = pg_atomic_read_u64(&common->janitor_due);
 	uint64 now = (uint64) GetCurrentTimestamp();
-	BackgroundWorker worker = {.bgw_name = "lipp janitor",
-							   .bgw_type = "lipp janitor",
-							   .bgw_flags =
-								   BGWORKER_SHMEM_ACCESS | BGWORKER_BACKEND_DATABASE_CONNECTION,
-							   .bgw_start_time = BgWorkerStart_ConsistentState,
-							   .bgw_restart_time = BGW_NEVER_RESTART,
-							   .bgw_function_name = "lipp_janitor_main"};
 
-	if (now < due ||
-		!pg_atomic_compare_exchange_u64(&common->janitor_due, &due, now + PRESUMED_DEAD) ||
-		library_was_replaced())
-		return;
-	strlcpy(worker.bgw_library_name, library_file(), sizeof(worker.bgw_library_name));
-	RegisterDynamicBackgroundWorker(&worker, NULL);
+	if (now >= due &&
+		pg_atomic_compare_exchange_u64(&common->janitor_due, &due, now + PRESUMED_DEAD))
+		worker_start("lipp janitor", "lipp_janitor_main", 0, NULL);
 }
 
 /* A loader makes its tree before it looks for a janitor, so one of the two sees the other. */
@@ -79,6 +69,7 @@ cache_janitor_loop(void (*chore)(void))
 			ProcessConfigFile(PGC_SIGHUP);
 		}
 		cache_tidy();
+		huge_collapse_some();
 		if (chore != NULL)
 			chore();
 		else if (retire())

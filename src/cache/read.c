@@ -1,14 +1,21 @@
 /* Getting into a tree that is up to date, or else settling for the store. */
 #include "cache/internal.h"
 
+#include "cache/pending.h"
+
 void
 cache_begin_read(CacheHandle *cache, bool may_load, Reading *reading)
 {
 	StoreMeta meta;
 
-	reading->from_tree =
-		catchup_enter_tree(cache, &reading->removals_end) ||
-		(may_load && cache_load(cache) && catchup_enter_tree(cache, &reading->removals_end));
+	if (may_load)
+		pending_flush_index(cache->store.index);
+	reading->from_tree = catchup_enter_tree(cache, &reading->removals_end);
+	if (unlikely(!reading->from_tree && may_load))
+	{
+		chore_request(cache);
+		reading->from_tree = catchup_enter_tree(cache, &reading->removals_end);
+	}
 	if (likely(reading->from_tree))
 	{
 		reading->tree_id = cache->tree_id;
@@ -85,5 +92,5 @@ cache_prepare(CacheHandle *cache)
 	if (catchup_enter_tree(cache, &removals_end))
 		gate_leave();
 	else
-		cache_load(cache);
+		chore_request(cache);
 }

@@ -69,6 +69,10 @@ make_unused_residences(void)
 		pg_atomic_init_u64(&residence->removals_end, 0);
 		pg_atomic_init_u64(&residence->bytes, 0);
 		pg_atomic_init_u64(&residence->last_used, 0);
+		pg_atomic_init_u64(&residence->quiet_until, 0);
+		pg_atomic_init_u64(&residence->asked_by, 0);
+		pg_atomic_init_u64(&residence->asked_at, 0);
+		pg_atomic_init_u64(&residence->unattended_until, 0);
 		SpinLockInit(&residence->mutex);
 		LWLockInitialize(&residence->driver, shared->tranches[TRANCHE_DRIVER]);
 		residence->self = ref;
@@ -90,6 +94,9 @@ take_residence(const Listing *wanted, size_t words)
 	residence->incarnation = wanted->incarnation;
 	residence->index = wanted->index;
 	residence->words = words;
+	pg_atomic_write_u64(&residence->quiet_until, 0);
+	pg_atomic_write_u64(&residence->asked_by, 0);
+	pg_atomic_write_u64(&residence->unattended_until, 0);
 	SpinLockAcquire(&residence->mutex);
 	residence->status = (Status){.id = id};
 	residence->refusal = (Refusal){0};

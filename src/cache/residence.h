@@ -41,7 +41,6 @@ typedef struct Status
 	uint64 tree_id;
 	TreeRef header;
 	TreeState state;
-	int loader;       /* process id */
 	LogPoint applied; /* the tree reflects every record before this */
 	uint64 log_end;
 	uint64 loads;
@@ -50,9 +49,10 @@ typedef struct Status
 /* How far a load has got. */
 typedef struct Progress
 {
-	Run run;
-	uint64 run_taken; /* of its entries */
-	bool merging;     /* the log is being merged in, from one process's own sort */
+	uint64 expected; /* entries in all */
+	uint64 taken;
+	bool runs_taken; /* only the log is left */
+	uint64_t next[ENTRY_MAX_WORDS];
 } Progress;
 
 /* Why and when the tree last did not fit. */
@@ -66,6 +66,7 @@ typedef struct Refusal
 	double bytes_per_entry;
 	int repeats;
 	bool by_system;
+	bool has_room; /* for the estimate, when that was last checked */
 } Refusal;
 
 /* Recent ones, to make room for other trees. */
@@ -94,6 +95,10 @@ typedef struct Residence
 	Progress progress;
 	pg_atomic_uint64 bytes;
 	pg_atomic_uint64 last_used;
+	pg_atomic_uint64 quiet_until; /* until then, queries leave its chores alone */
+	pg_atomic_uint64 asked_by;    /* the start of a statement that wants the loader, or 0 */
+	pg_atomic_uint64 asked_at;
+	pg_atomic_uint64 unattended_until; /* the loader could not get at it, so queries step in */
 	Refusal refusal;
 	Evictions evictions;
 	TreeRef self;

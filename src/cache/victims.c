@@ -65,7 +65,8 @@ victims_find(const Residence *spared, TimestampTz idle_since)
 Victims
 victims_of(CacheHandle *cache)
 {
-	TimestampTz idle_since = GetCurrentStatementStartTimestamp();
+	TimestampTz idle_since =
+		cache->serving != 0 ? cache->serving : GetCurrentStatementStartTimestamp();
 
 	if (is_thrashing(cache->residence))
 		idle_since = Min(idle_since, GetCurrentTimestamp() - LONG_IDLE);

@@ -1,88 +1,79 @@
 /*
  * A writer changes the tree first and the log second. If the tree had the whole log until
  * then, it still has, so writers in different shards never wait for each other's changes.
- * Otherwise the record is left for a catch-up, which may apply it a second time.
+ * Otherwise the record is left for a catch-up, which may apply it a second time. The gate is
+ * left before the append, so that nobody waits for a writer's I/O.
  */
 #include "cache/internal.h"
 
 #include "common/hashfn.h"
 
+#define ENTRIES_AHEAD 8
+
 typedef struct Write
 {
 	CacheHandle *cache;
-	bool in_tree;      /* the gate is held */
-	bool applied;      /* the tree has the change */
-	uint64 untold_end; /* of records that the residence has not heard of */
+	const uint64_t *entries;
+	size_t count;
 	bool removes;
+	uint64 tree_id; /* of the tree that it has changed, or 0 */
+	bool applied;   /* that tree has all of the change */
+	bool appending;
+	uint64 untold_end; /* of records that the residence has not heard of */
 } Write;
+
+/* The page lock keeps other appends out, so only a catch-up or a drop could get in between. */
+static bool
+move_applied_point(const Write *write, const Appended *appended)
+{
+	Residence *residence = write->cache->residence;
+	Status *status = &residence->status;
+	LogPoint point = residence_status(residence).applied;
+
+	if (point.position != appended->position)
+		return false;
+	point = (LogPoint){appended->position + appended->count, appended->block,
+					   digest_extend(point.digest, appended->records,
+									 entry_bytes(appended->count, write->cache->store.words))};
+	SpinLockAcquire(&residence->mutex);
+
+	bool same_tree = status->tree_id == write->tree_id;
+
+	if (same_tree)
+	{
+		status->applied = point;
+		status->log_end = point.position;
+	}
+	SpinLockRelease(&residence->mutex);
+	return same_tree;
+}
 
 static void
 note_append(const Appended *appended, void *argument)
 {
 	Write *write = argument;
 	CacheHandle *cache = write->cache;
-	Residence *residence = cache->residence;
 	uint64 end = appended->position + appended->count;
 
-	if (write->applied)
-	{
-		/* The page lock keeps other appends out, so only a catch-up could get in between. */
-		LogPoint point = residence_status(residence).applied;
-
-		if (point.position == appended->position)
-		{
-			point = (LogPoint){end, appended->block,
-							   digest_extend(point.digest, appended->records,
-											 entry_bytes(appended->count, cache->store.words))};
-			SpinLockAcquire(&residence->mutex);
-			residence->status.applied = point;
-			residence->status.log_end = end;
-			SpinLockRelease(&residence->mutex);
-			if (!write->removes)
-				return;
-		}
-	}
-	if (residence == NULL ||
-		!residence_notify(residence, cache->residence_id, end, write->removes ? end : 0))
+	if (write->applied && move_applied_point(write, appended) && !write->removes)
+		return;
+	if (cache->residence == NULL ||
+		!residence_notify(cache->residence, cache->residence_id, end, write->removes ? end : 0))
 		write->untold_end = end;
 }
 
 static void
-finish_write(Write *write)
+finish_write(const Write *write)
 {
 	StoreState state;
 
-	if (write->in_tree)
-		gate_leave();
 	if (write->untold_end != 0)
 		cache_sync(write->cache, &state);
-	if (write->in_tree && !write->applied)
+	else if (write->tree_id != 0 && !write->applied)
 		evict_make_room(write->cache, 0);
 }
 
-/* The append is part of the change: an entry that is in no store would outlive its row. */
-void
-cache_add(CacheHandle *cache, const uint64_t *entry)
-{
-	uint64 removals_end;
-	Write write = {.cache = cache, .in_tree = catchup_enter_tree(cache, &removals_end)};
-
-	if (!write.in_tree)
-		store_add(&cache->store, entry, note_append, &write);
-	else
-	{
-		handle_mark_used(cache);
-		BEGIN_TREE_CHANGE(cache);
-		{
-			write.applied = tree_insert(&cache->tree, entry) != TREE_NO_MEMORY;
-			store_add(&cache->store, entry, note_append, &write);
-		}
-		END_TREE_CHANGE(cache);
-	}
-	finish_write(&write);
-}
-
-/* False if memory ran short. */
+/* Inside the gate, which it leaves. False if memory ran short. */
 static bool
 delete_from_tree(CacheHandle *cache, const uint64_t *entries, size_t count, bool (*confirm)(void *),
 				 void *argument)
@@ -96,19 +87,86 @@ delete_from_tree(CacheHandle *cache, const uint64_t *entries, size_t count, bool
 				   TREE_NO_MEMORY;
 	}
 	END_TREE_CHANGE(cache);
+	gate_leave();
 	return done;
+}
+
+/*
+ * An entry that is in no store would outlive its row, so a failed append takes it out of the
+ * tree again. Buffers may still be locked, but nobody inside a gate waits for one.
+ */
+static void
+take_back(int code, Datum argument)
+{
+	const Write *write = (const Write *) DatumGetPointer(argument);
+	CacheHandle *cache = write->cache;
+
+	if (write->appending && !proc_exit_inprogress)
+	{
+		gate_enter();
+
+		Status status = residence_status(cache->residence);
+
+		if (status.tree_id != write->tree_id || status.state != TREE_READY)
+			gate_leave();
+		else if (delete_from_tree(cache, write->entries, write->count, NULL, NULL))
+			return;
+	}
+	residence_distrust(cache->residence, write->tree_id);
+}
+
+static bool
+insert_into_tree(Tree *tree, const uint64_t *entries, size_t count)
+{
+	for (size_t i = 1; i < Min(count, ENTRIES_AHEAD); i++)
+		tree_prefetch(tree, entries + i * tree->words);
+	for (size_t i = 0; i < count; i++)
+	{
+		if (i + ENTRIES_AHEAD < count)
+			tree_prefetch(tree, entries + (i + ENTRIES_AHEAD) * tree->words);
+		if (tree_insert(tree, entries + i * tree->words) == TREE_NO_MEMORY)
+			return false;
+	}
+	return true;
+}
+
+void
+cache_add_many(CacheHandle *cache, const uint64_t *entries, size_t count)
+{
+	Write write = {cache, entries, count};
+	uint64 removals_end;
+
+	if (!catchup_enter_tree(cache, &removals_end))
+		store_add(&cache->store, entries, count, note_append, &write);
+	else
+	{
+		write.tree_id = cache->tree_id;
+		handle_mark_used(cache);
+		PG_ENSURE_ERROR_CLEANUP(take_back, PointerGetDatum(&write));
+		{
+			write.applied = insert_into_tree(&cache->tree, entries, count);
+			gate_leave();
+			write.appending = true;
+			store_add(&cache->store, entries, count, note_append, &write);
+		}
+		PG_END_ENSURE_ERROR_CLEANUP(take_back, PointerGetDatum(&write));
+	}
+	finish_write(&write);
 }
 
 /* If the log does not follow, the tree only lacks dead entries. */
 void
 cache_remove(CacheHandle *cache, const uint64_t *entries, size_t count)
 {
+	Write write = {cache, .removes = true};
 	uint64 removals_end;
-	Write write = {
-		.cache = cache, .in_tree = catchup_enter_tree(cache, &removals_end), .removes = true};
 
-	write.applied = write.in_tree && delete_from_tree(cache, entries, count, NULL, NULL);
-	store_remove(&cache->store, entries, count, note_append, &write);
+	if (catchup_enter_tree(cache, &removals_end))
+	{
+		write.tree_id = cache->tree_id;
+		write.applied = delete_from_tree(cache, entries, count, NULL, NULL);
+	}
+	store_remove(&cache->store, entries, count, NULL, note_append, &write);
 	finish_write(&write);
 }
 
@@ -127,21 +185,42 @@ nothing_was_removed(void *argument)
 	return pg_atomic_read_u64(&kill->residence->removals_end) <= kill->removals_end;
 }
 
-void
-cache_kill(CacheHandle *cache, const Reading *reading, const uint64_t *entry)
+static void
+kill_in_tree(CacheHandle *cache, const Reading *reading, const uint64_t *entries, size_t count)
 {
 	uint64 removals_end;
 
-	if (!reading->from_tree || cache->in_recovery || !catchup_enter_tree(cache, &removals_end))
+	if (!catchup_enter_tree(cache, &removals_end))
 		return;
 
 	Kill kill = {cache->residence, reading->removals_end};
-	bool done = cache->tree_id != reading->tree_id ||
-				delete_from_tree(cache, entry, 1, nothing_was_removed, &kill);
 
-	gate_leave();
-	if (!done)
+	if (cache->tree_id != reading->tree_id)
+		gate_leave();
+	else if (!delete_from_tree(cache, entries, count, nothing_was_removed, &kill))
 		evict_make_room(cache, 0);
+}
+
+void
+cache_kill(CacheHandle *cache, const Reading *reading, const uint64_t *entry)
+{
+	if (reading->from_tree && !cache->in_recovery)
+		kill_in_tree(cache, reading, entry, 1);
+}
+
+/* Pruning has raised its conflict on every standby, so the removal needs none of its own. */
+void
+cache_forget(CacheHandle *cache, Reading *reading, const uint64_t *entries, size_t count)
+{
+	Write write = {cache, .removes = true};
+
+	if (reading->from_tree)
+		kill_in_tree(cache, reading, entries, count);
+	else if (!cache->in_recovery && store_has_spare_room(&cache->store))
+	{
+		store_remove(&cache->store, entries, count, &reading->removals_end, note_append, &write);
+		finish_write(&write);
+	}
 }
 
 LWLock *
@@ -151,10 +230,4 @@ cache_key_lock(const CacheHandle *cache, const uint64_t *entry)
 		hash_bytes((const unsigned char *) entry, (int) entry_bytes(1, cache->store.words));
 
 	return &common->key_locks[(hash ^ cache->store.identity) % KEY_LOCKS].lock;
-}
-
-void
-cache_wait_for_writers(void)
-{
-	gate_pass_all();
 }

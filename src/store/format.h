@@ -1,6 +1,6 @@
 /*
  * The pages of an index relation, and the checks on them. docs/design.md describes the
- * format. page.c depends on no server state, so it can be fuzzed alone.
+ * format. page.c and metapage.c depend on no server state, so they can be fuzzed alone.
  */
 #ifndef LIPP_STORE_FORMAT_H
 #define LIPP_STORE_FORMAT_H
@@ -11,9 +11,11 @@
 #include "storage/bufpage.h"
 
 #define STORE_MAGIC 0x4C495050 /* "LIPP" */
-#define STORE_VERSION 1
+#define STORE_VERSION 2
 #define META_BLOCK 0
 #define RUN_MAX_HEIGHT 8
+#define MAX_RUNS 40
+#define MAX_MERGES 3
 
 /* A place in the log, between two records. */
 typedef struct LogPoint
@@ -23,30 +25,71 @@ typedef struct LogPoint
 	uint32 digest;     /* CRC of all records before it: tells histories apart */
 } LogPoint;
 
-/* The sorted entries as of a point in the log, in a static B-tree of full pages. */
+/* Sorted entries in a static B-tree of full pages. An entry is removed by marking it in place. */
 typedef struct Run
 {
-	uint64 entries;
-	LogPoint covers;
+	uint64 entries; /* the marked ones too */
+	uint64 removed;
+	uint64 removed_front; /* this many at its start are all marked */
+	uint64 lowest;        /* the first words of its first and last entries */
+	uint64 highest;
 	uint32 id;
 	BlockNumber root;
+	uint64 merge; /* 1 + the index of the merge that is taking it in, or 0 */
 } Run;
 
+/* In the spare bits of a run's entry. */
+#define ENTRY_IS_REMOVED 1
+
+/* Its output takes the place of its inputs once it has all their entries. */
+typedef struct Merge
+{
+	Run output;                     /* whose `merge` is 0 if this one is not under way */
+	uint64_t next[ENTRY_MAX_WORDS]; /* the inputs' entries below this have been taken in */
+} Merge;
+
+/* The index's contents are the union of the runs, with the log from `folded` on applied. */
 typedef struct StoreMeta
 {
 	uint32 magic;
 	uint32 version;
+	uint32 checksum; /* of all that follows it */
+	uint32 words;
 	uint64 identity;
-	Run run;
+	LogPoint folded;
 	uint64 retained_from; /* log pages that end before this position are free */
 	uint64 tail_start;    /* position of the last log page's first record */
-	uint64 removals;      /* since the run */
+	uint64 removals;      /* among the records that are not folded */
 	uint64 removals_end;  /* position after the latest removal */
+	BlockNumber retained; /* the first log page that is not free */
 	BlockNumber tail;
-	uint32 newest_run_id; /* a run with this id may be under construction */
+	BlockNumber sweep_next; /* of a search for free pages, or META_BLOCK if none is under way */
+	BlockNumber sweep_end;  /* the file's size when the latest one began */
+	uint32 next_run_id;     /* a run with this id may be under construction */
+	uint32 run_count;
+	Merge merges[MAX_MERGES];
+	Run runs[MAX_RUNS]; /* largest first; only `run_count` are stored */
+} StoreMeta;
+
+/* Release 1.0's metapage: one run. Its other pages are the same as ours. */
+typedef struct FormatOneMeta
+{
+	uint32 magic;
+	uint32 version;
+	uint64 identity;
+	uint64 run_entries;
+	LogPoint folded;
+	uint32 run_id;
+	BlockNumber run_root;
+	uint64 retained_from;
+	uint64 tail_start;
+	uint64 removals;
+	uint64 removals_end;
+	BlockNumber tail;
+	uint32 newest_run_id;
 	uint32 words;
 	uint32 checksum;
-} StoreMeta;
+} FormatOneMeta;
 
 typedef enum PageKind
 {
@@ -81,12 +124,6 @@ typedef enum RecordKind
 
 #define RECORD_KIND_BITS 2
 
-static inline StoreMeta *
-page_meta(Page page)
-{
-	return (StoreMeta *) PageGetContents(page);
-}
-
 static inline StorePage *
 page_body(Page page)
 {
@@ -116,27 +153,53 @@ record_to_entry(uint64_t *entry, const uint64_t *record, size_t words)
 	entry[words - 1] = last;
 }
 
+/* page.c */
 extern void record_make(uint64_t *record, const uint64_t *entry, RecordKind kind, uint64 position,
 						size_t words);
 extern uint32 digest_extend(uint32 digest, const void *data, size_t bytes);
 
-extern void meta_seal(StoreMeta *meta);
-extern void meta_page_init(Page page, const StoreMeta *meta);
+extern void page_init(Page page, const void *contents, size_t bytes);
 extern void log_page_init(Page page, uint64 identity, uint64 start, uint32 digest);
 extern void run_page_init(Page page, const StorePage *header, const uint64_t *items, size_t bytes);
 
+/* After its items have been changed in place. */
+extern void run_page_seal(Page page);
+
 extern uint32 run_height(const Run *run, size_t words);
 extern uint64 run_pages_at(const Run *run, uint32 level, size_t words);
+extern uint64 run_pages(const Run *run, size_t words);
 extern size_t run_page_items(const Run *run, uint32 level, uint64 sequence, size_t words);
 extern bool page_is_free(Page page, const StoreMeta *meta);
+extern bool page_is_log(Page page, uint64 identity);
 extern bool page_is_log_tail(Page page, uint64 identity);
 
 /* Each returns NULL for a sound page, or else says what is wrong with it. */
-extern const char *meta_page_fault(Page page, size_t words);
 extern const char *run_page_fault(Page page, uint64 identity, const Run *run, uint32 level,
 								  uint64 sequence, bool read_items, size_t words);
 extern const char *log_tail_fault(Page page, const StoreMeta *meta, size_t *count);
 extern const char *log_page_read(Page page, uint64 identity, LogPoint *point, uint64 end,
 								 uint64_t *records, size_t *count, size_t words);
+
+/* metapage.c. Reads either format, and returns a fault as above. Writes the current one. */
+extern const char *metapage_read(Page page, size_t words, StoreMeta *meta);
+extern void metapage_write(Page page, const StoreMeta *meta);
+extern void meta_add_run(StoreMeta *meta, const Run *run);
+
+/* A run that is in use or being merged into, or NULL. */
+static inline Run *
+meta_find_run(const StoreMeta *meta, uint32 id)
+{
+	for (uint32 i = 0; i < meta->run_count; i++)
+	{
+		if (meta->runs[i].id == id)
+			return (Run *) &meta->runs[i];
+	}
+	for (int i = 0; i < MAX_MERGES; i++)
+	{
+		if (meta->merges[i].output.merge != 0 && meta->merges[i].output.id == id)
+			return (Run *) &meta->merges[i].output;
+	}
+	return NULL;
+}
 
 #endif

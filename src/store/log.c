@@ -22,20 +22,20 @@ start_next_page(Store *store, Buffer meta_buffer, StoreMeta *meta, Buffer full)
 	if (fault != NULL)
 		store_corrupt(store, meta->tail, fault);
 
-	Buffer next = store_allocate_page(store, meta, NULL);
+	Buffer next = space_take_page(store, meta, NULL, NULL);
 	GenericXLogState *change = GenericXLogStart(store->index);
 	Page meta_page = GenericXLogRegisterBuffer(change, meta_buffer, 0);
 	StorePage *sealed = page_body(GenericXLogRegisterBuffer(change, full, 0));
 
 	meta->tail = sealed->next = BufferGetBlockNumber(next);
 	meta->tail_start = point.position;
-	meta_seal(meta);
-	*page_meta(meta_page) = *meta;
+	metapage_write(meta_page, meta);
 	sealed->checksum = point.digest;
 	log_page_init(GenericXLogRegisterBuffer(change, next, GENERIC_XLOG_FULL_IMAGE), meta->identity,
 				  point.position, point.digest);
 	GenericXLogFinish(change);
 	UnlockReleaseBuffer(full);
+	store->owes_tending = true;
 	return next;
 }
 
@@ -117,70 +117,97 @@ edit_tail(const Store *store, PageEdit *edits, Buffer tail, size_t used, const A
 	return count;
 }
 
-void
-store_add(Store *store, const uint64_t *entry, AppendHook hook, void *argument)
-{
-	uint64_t record[ENTRY_MAX_WORDS];
-	PageEdit edits[MAX_EDITS];
-	size_t used;
-	Buffer tail = lock_hinted_tail(store, &used);
-
-	if (tail == InvalidBuffer)
-	{
-		StoreMeta meta;
-		Buffer meta_buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &meta);
-
-		tail = lock_tail(store, meta_buffer, &meta, &used);
-		UnlockReleaseBuffer(meta_buffer);
-	}
-
-	Appended appended = {page_body(BufferGetPage(tail))->sequence + used, store->tail_hint, record,
-						 1};
-
-	record_make(record, entry, RECORD_ADD, appended.position, store->words);
-	wal_edit_pages(store->index, edits, edit_tail(store, edits, tail, used, &appended));
-	hook(&appended, argument);
-	UnlockReleaseBuffer(tail);
-	store->tail_count_hint = used + 1;
-}
-
-/* The metapage changes in the same WAL record, so no reader sees one without the other. */
-void
-store_remove(Store *store, const uint64_t *entries, size_t count, AppendHook hook, void *argument)
+/* Make as many records as fit the locked last page after `used` others. */
+static Appended
+make_records(const Store *store, Buffer tail, size_t used, const uint64_t *entries, size_t count,
+			 RecordKind kind, uint64_t *records)
 {
 	size_t words = store->words;
+	Appended appended = {page_body(BufferGetPage(tail))->sequence + used, store->tail_hint, records,
+						 Min(count, page_capacity(words, 0) - used)};
 
+	for (size_t i = 0; i < appended.count; i++)
+		record_make(records + i * words, entries + i * words, kind, appended.position + i, words);
+	return appended;
+}
+
+void
+store_add(Store *store, const uint64_t *entries, size_t count, AppendHook hook, void *argument)
+{
 	while (count > 0)
 	{
 		uint64_t records[PAGE_ITEM_WORDS];
 		PageEdit edits[MAX_EDITS];
-		StoreMeta meta;
 		size_t used;
-		Buffer meta_buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &meta);
-		Buffer tail = lock_tail(store, meta_buffer, &meta, &used);
-		Appended appended = {meta.tail_start + used, meta.tail, records,
-							 Min(count, page_capacity(words, 0) - used)};
+		Buffer tail = lock_hinted_tail(store, &used);
 
-		for (size_t i = 0; i < appended.count; i++)
-			record_make(records + i * words, entries + i * words, RECORD_REMOVE,
-						appended.position + i, words);
-		meta.removals += appended.count;
-		meta.removals_end = appended.position + appended.count;
-		meta_seal(&meta);
-		edits[0] = (PageEdit){meta_buffer, {MAXALIGN(SizeOfPageHeaderData), sizeof(meta)}, &meta};
-		wal_edit_pages(store->index, edits, 1 + edit_tail(store, edits + 1, tail, used, &appended));
+		if (tail == InvalidBuffer)
+		{
+			StoreMeta meta;
+			Buffer meta_buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &meta);
+
+			tail = lock_tail(store, meta_buffer, &meta, &used);
+			UnlockReleaseBuffer(meta_buffer);
+		}
+
+		Appended appended = make_records(store, tail, used, entries, count, RECORD_ADD, records);
+
+		wal_edit_pages(store->index, edits, edit_tail(store, edits, tail, used, &appended));
 		hook(&appended, argument);
 		UnlockReleaseBuffer(tail);
-		UnlockReleaseBuffer(meta_buffer);
-		entries += appended.count * words;
+		store->tail_count_hint = used + appended.count;
+		entries += appended.count * store->words;
 		count -= appended.count;
 	}
 }
 
-static const char *
-read_page(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count)
+/* The metapage changes in the same WAL record, so no reader sees one without the other. */
+bool
+store_remove(Store *store, const uint64_t *entries, size_t count, uint64 *removals_end,
+			 AppendHook hook, void *argument)
 {
-	Buffer buffer = store_lock_page(store, point->block, BUFFER_LOCK_SHARE, NULL);
+	while (count > 0)
+	{
+		uint64_t records[PAGE_ITEM_WORDS];
+		PageEdit edits[MAX_EDITS];
+		PGAlignedBlock image;
+		StoreMeta meta;
+		size_t used;
+		Buffer meta_buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &meta);
+
+		if (removals_end != NULL && meta.removals_end > *removals_end)
+		{
+			UnlockReleaseBuffer(meta_buffer);
+			return false;
+		}
+
+		Buffer tail = lock_tail(store, meta_buffer, &meta, &used);
+		Appended appended = make_records(store, tail, used, entries, count, RECORD_REMOVE, records);
+		OffsetNumber start = offsetof(PageHeaderData, pd_lower);
+
+		meta.removals += appended.count;
+		meta.removals_end = appended.position + appended.count;
+		((PageHeader) image.data)->pd_lsn = (PageXLogRecPtr){0};
+		metapage_write(image.data, &meta);
+		edits[0] = (PageEdit){
+			meta_buffer, {start, ((PageHeader) image.data)->pd_lower - start}, image.data + start};
+		wal_edit_pages(store->index, edits, 1 + edit_tail(store, edits + 1, tail, used, &appended));
+		hook(&appended, argument);
+		UnlockReleaseBuffer(tail);
+		UnlockReleaseBuffer(meta_buffer);
+		if (removals_end != NULL)
+			*removals_end = meta.removals_end;
+		entries += appended.count * store->words;
+		count -= appended.count;
+	}
+	return true;
+}
+
+static const char *
+read_page(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count,
+		  BufferAccessStrategy strategy)
+{
+	Buffer buffer = store_lock_page(store, point->block, BUFFER_LOCK_SHARE, strategy);
 	const char *fault = log_page_read(BufferGetPage(buffer), store->identity, point, end, records,
 									  count, store->words);
 
@@ -189,17 +216,18 @@ read_page(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *
 }
 
 bool
-store_read_log(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count)
+store_read_log(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count,
+			   BufferAccessStrategy strategy)
 {
 	Assert(point->position < end);
 	CHECK_FOR_INTERRUPTS();
 
-	const char *fault = read_page(store, point, end, records, count);
+	const char *fault = read_page(store, point, end, records, count, strategy);
 	StoreMeta meta;
 
 	/* A point at the very end of a page yields nothing there. */
 	if (fault == NULL && *count == 0)
-		fault = read_page(store, point, end, records, count);
+		fault = read_page(store, point, end, records, count, strategy);
 	if (fault == NULL && *count == 0)
 		fault = "the log runs in a circle";
 	if (fault == NULL)
@@ -219,5 +247,35 @@ store_has_history(Store *store, const StoreState *state, LogPoint point)
 	if (point.block >= store->known_blocks)
 		store->known_blocks = RelationGetNumberOfBlocks(store->index);
 	return point.position <= state->end && point.block < store->known_blocks &&
-		   read_page(store, &point, point.position, NULL, &count) == NULL;
+		   read_page(store, &point, point.position, NULL, &count, NULL) == NULL;
+}
+
+bool
+store_added_since(Store *store, const StoreState *earlier, const EntryRange *range)
+{
+	size_t words = store->words;
+	LogPoint point = earlier->tail;
+	uint64_t records[PAGE_ITEM_WORDS];
+	StoreState now;
+
+	store_read_state(store, &now);
+	while (now.end > earlier->end && point.position < now.end)
+	{
+		uint64 position = point.position;
+		size_t count;
+
+		if (!store_read_log(store, &point, now.end, records, &count, NULL))
+			return true;
+		for (size_t i = 0; i < count; i++)
+		{
+			uint64_t entry[ENTRY_MAX_WORDS];
+
+			record_to_entry(entry, records + i * words, words);
+			if (position + i >= earlier->end &&
+				record_kind(records + i * words, words) == RECORD_ADD &&
+				entry_within(entry, range->low, range->high, words))
+				return true;
+		}
+	}
+	return false;
 }

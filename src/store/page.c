@@ -2,10 +2,7 @@
 
 #include "port/pg_crc32c.h"
 
-/* More than any table can hold, and small enough that sums cannot overflow. */
-#define LARGEST_COUNT (UINT64CONST(1) << 60)
-
-StaticAssertDecl(sizeof(StoreMeta) == 96 && PAGE_ITEMS_OFFSET == 64, "the format has changed");
+StaticAssertDecl(PAGE_ITEMS_OFFSET == 64, "the format has changed");
 
 uint32
 digest_extend(uint32 digest, const void *data, size_t bytes)
@@ -38,20 +35,8 @@ record_is_sound(const uint64_t *record, uint64 position, size_t words)
 	return (kind == RECORD_ADD || kind == RECORD_REMOVE) && entry_equal(expected, record, words);
 }
 
-static uint32
-meta_checksum(const StoreMeta *meta)
-{
-	return digest_extend(STORE_MAGIC, meta, offsetof(StoreMeta, checksum));
-}
-
-void
-meta_seal(StoreMeta *meta)
-{
-	meta->checksum = meta_checksum(meta);
-}
-
 /* What follows the contents is a standard hole, which WAL leaves out. */
-static void
+void
 page_init(Page page, const void *contents, size_t bytes)
 {
 	PageHeader header = (PageHeader) page;
@@ -61,13 +46,6 @@ page_init(Page page, const void *contents, size_t bytes)
 	header->pd_upper = header->pd_special = BLCKSZ;
 	PageSetPageSizeAndVersion(page, BLCKSZ, PG_PAGE_LAYOUT_VERSION);
 	memcpy(PageGetContents(page), contents, bytes);
-}
-
-void
-meta_page_init(Page page, const StoreMeta *meta)
-{
-	page_init(page, meta, sizeof(StoreMeta));
-	meta_seal(page_meta(page));
 }
 
 void
@@ -82,15 +60,28 @@ log_page_init(Page page, uint64 identity, uint64 start, uint32 digest)
 	page_init(page, &header, offsetof(StorePage, items));
 }
 
+static uint32
+run_page_checksum(Page page)
+{
+	const StorePage *body = page_body(page);
+
+	return digest_extend(body->seed, body->items,
+						 ((PageHeader) page)->pd_lower - PAGE_ITEMS_OFFSET);
+}
+
+void
+run_page_seal(Page page)
+{
+	page_body(page)->checksum = run_page_checksum(page);
+}
+
 void
 run_page_init(Page page, const StorePage *header, const uint64_t *items, size_t bytes)
 {
-	StorePage *body = page_body(page);
-
 	page_init(page, header, offsetof(StorePage, items));
-	memcpy(body->items, items, bytes);
-	body->checksum = digest_extend(body->seed, items, bytes);
+	memcpy(page_body(page)->items, items, bytes);
 	((PageHeader) page)->pd_lower += (LocationIndex) bytes;
+	run_page_seal(page);
 }
 
 uint64
@@ -113,6 +104,16 @@ run_height(const Run *run, size_t words)
 	return run->entries == 0 ? 0 : level + 1;
 }
 
+uint64
+run_pages(const Run *run, size_t words)
+{
+	uint64 pages = 0;
+
+	for (uint32 level = run_height(run, words); level-- > 0;)
+		pages += run_pages_at(run, level, words);
+	return pages;
+}
+
 /* Pages store no count: all are full but the last of each level. */
 size_t
 run_page_items(const Run *run, uint32 level, uint64 sequence, size_t words)
@@ -133,17 +134,24 @@ page_is_ours(Page page, uint64 identity, PageKind kind)
 		   header->pd_lower <= BLCKSZ && body->identity == identity && body->kind == kind;
 }
 
-/* Nothing marks a page as free: one change to the metapage frees a whole run and its log. */
+/* Nothing marks a page as free: one change to the metapage frees a whole run, or a stretch of log.
+ */
 bool
 page_is_free(Page page, const StoreMeta *meta)
 {
 	const StorePage *body = page_body(page);
 
 	if (page_is_ours(page, meta->identity, PAGE_RUN))
-		return body->run_id != meta->run.id && body->run_id != meta->newest_run_id;
+		return body->run_id != meta->next_run_id && meta_find_run(meta, body->run_id) == NULL;
 	if (page_is_ours(page, meta->identity, PAGE_LOG))
 		return body->sequence + page_capacity(meta->words, 0) < meta->retained_from;
 	return PageIsNew(page);
+}
+
+bool
+page_is_log(Page page, uint64 identity)
+{
+	return page_is_ours(page, identity, PAGE_LOG);
 }
 
 /* Every other log page has been sealed. */
@@ -153,31 +161,10 @@ page_is_log_tail(Page page, uint64 identity)
 	return page_is_ours(page, identity, PAGE_LOG) && page_body(page)->next == InvalidBlockNumber;
 }
 
-const char *
-meta_page_fault(Page page, size_t words)
-{
-	const StoreMeta *meta = page_meta(page);
-
-	if (meta->magic != STORE_MAGIC)
-		return "the magic number is wrong";
-	if (meta->version != STORE_VERSION)
-		return "the format version is unknown to this build of lipp";
-	if (meta->checksum != meta_checksum(meta))
-		return "the checksum does not match";
-	if (meta->words != words)
-		return "the entry size does not match the index's columns";
-	if (((PageHeader) page)->pd_lower != MAXALIGN(SizeOfPageHeaderData) + sizeof(StoreMeta) ||
-		((PageHeader) page)->pd_upper != BLCKSZ)
-		return "the page header is wrong";
-	if (meta->run.entries > LARGEST_COUNT || meta->tail_start > LARGEST_COUNT ||
-		meta->retained_from > meta->run.covers.position ||
-		meta->run.covers.position > meta->tail_start + page_capacity(words, 0) ||
-		run_height(&meta->run, words) > RUN_MAX_HEIGHT)
-		return "the counters contradict each other";
-	return NULL;
-}
-
-/* Without `read_items`, only the header is checked. */
+/*
+ * Without `read_items`, only the header is checked. A step of a merge that was cut short may
+ * have left more items than the run counts.
+ */
 const char *
 run_page_fault(Page page, uint64 identity, const Run *run, uint32 level, uint64 sequence,
 			   bool read_items, size_t words)
@@ -186,9 +173,10 @@ run_page_fault(Page page, uint64 identity, const Run *run, uint32 level, uint64 
 	size_t bytes = entry_bytes(run_page_items(run, level, sequence, words), words + (level > 0));
 
 	if (!page_is_ours(page, identity, PAGE_RUN) || body->run_id != run->id ||
-		body->level != level || body->sequence != sequence)
+		body->level != level || body->sequence != sequence ||
+		((PageHeader) page)->pd_lower < PAGE_ITEMS_OFFSET + bytes)
 		return "it is not the expected page of the sorted run";
-	if (read_items && body->checksum != digest_extend(body->seed, body->items, bytes))
+	if (read_items && body->checksum != run_page_checksum(page))
 		return "the checksum does not match";
 	return NULL;
 }
@@ -211,7 +199,7 @@ log_tail_fault(Page page, const StoreMeta *meta, size_t *count)
 	}
 	for (size_t word = *count * words; word < capacity * words; word++)
 		stray |= body->items[word];
-	if (stray != 0 || body->sequence + *count < Max(meta->run.covers.position, meta->removals_end))
+	if (stray != 0 || body->sequence + *count < Max(meta->folded.position, meta->removals_end))
 		return "a log record is missing";
 	return NULL;
 }

@@ -1,10 +1,10 @@
 /*
- * The index relation: a sorted run, and a log of the additions and removals since.
+ * The index relation: a few sorted runs, and a short log of the additions and removals since.
  * It is the truth that every tree is loaded from.
  *
- * Compaction and redo reuse pages without waiting for readers. A reader that meets a
- * page that is no longer the one it wanted has been overtaken, and starts again from the
- * metapage. Any other surprise is reported as corruption.
+ * Tending and redo reuse pages without waiting for readers. A reader that meets a page that is
+ * no longer the one it wanted has been overtaken, and starts again from the metapage. Any other
+ * surprise is reported as corruption.
  */
 #ifndef LIPP_STORE_H
 #define LIPP_STORE_H
@@ -23,6 +23,10 @@ typedef struct Store
 	BlockNumber known_blocks; /* the file is at least this long */
 	BlockNumber tail_hint;    /* META_BLOCK if there is none */
 	size_t tail_count_hint;
+	bool owes_tending; /* it has filled a page of the log */
+	uint64 log_copy;   /* names this backend's sorted copy of the log, if that still exists */
+	uint32 searches_without_copy;
+	uint32 copies_made;
 } Store;
 
 typedef struct StoreState
@@ -35,18 +39,20 @@ typedef struct StoreState
 static inline uint64
 store_tail_records(const StoreState *state)
 {
-	return state->end - state->meta.run.covers.position;
+	return state->end - state->meta.folded.position;
 }
 
 static inline uint64
 store_entries(const StoreState *state)
 {
-	uint64 added = state->meta.run.entries + store_tail_records(state);
+	uint64 added = store_tail_records(state);
 
+	for (uint32 i = 0; i < state->meta.run_count; i++)
+		added += state->meta.runs[i].entries - state->meta.runs[i].removed;
 	return added - Min(added, 2 * state->meta.removals);
 }
 
-/* meta.c */
+/* state.c */
 extern void store_read_meta(Store *store, StoreMeta *meta);
 extern void store_read_state(Store *store, StoreState *state);
 extern void store_corrupt(const Store *store, BlockNumber block, const char *fault)
@@ -64,46 +70,76 @@ typedef struct Appended
 /* Runs while the page is still locked, so in log order. It must not fail or wait. */
 typedef void (*AppendHook)(const Appended *appended, void *argument);
 
-extern void store_add(Store *store, const uint64_t *entry, AppendHook hook, void *argument);
-extern void store_remove(Store *store, const uint64_t *entries, size_t count, AppendHook hook,
-						 void *argument);
+extern void store_add(Store *store, const uint64_t *entries, size_t count, AppendHook hook,
+					  void *argument);
+/* Given `removals_end`, it gives up if others have removed anything beyond that, and moves it. */
+extern bool store_remove(Store *store, const uint64_t *entries, size_t count, uint64 *removals_end,
+						 AppendHook hook, void *argument);
 /* Up to a page of records (PAGE_ITEM_WORDS), and at least one. False if overtaken. */
 extern bool store_read_log(Store *store, LogPoint *point, uint64 end, uint64_t *records,
-						   size_t *count);
+						   size_t *count, BufferAccessStrategy strategy);
 extern bool store_has_history(Store *store, const StoreState *state, LogPoint point);
-
-/* run.c. Copies up to `limit` entries from the `first` on. False if overtaken. */
-extern bool store_read_run(Store *store, const Run *run, uint64 first, uint64_t *out, size_t limit,
-						   BufferAccessStrategy strategy);
-/* Reading by rank passes over the inner pages' keys, which searches rely on. */
-extern void store_check_run_links(Store *store);
-
-/* search.c. Like tree_read(), with no tree. */
-extern size_t store_search(Store *store, const EntryRange *range, bool backward, uint64_t *out,
-						   size_t limit);
 /* Whether an entry in the range may have been added since the state was read. */
 extern bool store_added_since(Store *store, const StoreState *earlier, const EntryRange *range);
 
-/* stream.c: all current entries, in order. */
+/* stream.c. Like tree_read(), with no tree. */
+extern size_t store_search(Store *store, const EntryRange *range, bool backward, uint64_t *out,
+						   size_t limit);
+/* The same, forward, from the runs alone: whoever loads them applies the log afterwards. */
+extern size_t store_read_runs(Store *store, const EntryRange *range, uint64_t *out, size_t limit,
+							  BufferAccessStrategy strategy);
+
+/* In order, every entry that is there from the stream's beginning until it is reached. */
 typedef struct StoreStream StoreStream;
 
 extern StoreStream *store_stream_begin(Store *store, int memory_kb, BufferAccessStrategy strategy);
 extern const uint64_t *store_stream_next(StoreStream *stream);
-extern LogPoint store_stream_point(const StoreStream *stream);
 extern void store_stream_end(StoreStream *stream);
 
-/* rewrite.c. A source gives sorted entries, and then NULL. */
+/* check.c. What reading in order passes over: inner pages, counts, and unfinished merges. */
+extern void store_check_runs(Store *store, BufferAccessStrategy strategy);
+
+/* create.c. A source gives sorted entries, and then NULL. */
 typedef const uint64_t *(*EntrySource)(void *argument);
 
 /* Comes before store_create(), and is random. */
 extern void store_choose_identity(Store *store);
 extern void store_create(Store *store, EntrySource source, void *argument);
 extern void store_create_init_fork(Store *store);
-extern bool store_wants_compaction(const StoreState *state, bool searched_directly);
-/* Returns how many pages it set free. */
-extern BlockNumber store_compact(Store *store, int memory_kb, BufferAccessStrategy strategy);
 
-/* space.c. Returns how many pages are free. */
-extern BlockNumber store_record_free_pages(Store *store, BufferAccessStrategy strategy);
+/* tend.c: folding the log into runs, merging runs, and finding free pages. */
+typedef enum TendPace
+{
+	TEND_LAZILY,   /* for the least WAL, where a tree answers the searches */
+	TEND_EAGERLY,  /* for the quickest searches */
+	TEND_REMOVALS, /* amid a VACUUM, which so needs only a few pages of log */
+	TEND_FULLY     /* at its end, which also wins back the room of removed entries */
+} TendPace;
+
+typedef struct Tending
+{
+	TendPace pace;
+	BufferAccessStrategy strategy;
+
+	/* Start from zeroes. They keep a series of steps from trying the same thing for ever. */
+	bool lacks_room;
+	bool has_swept;
+	uint64 pages_freed;
+} Tending;
+
+/* What a step may take on, in entries of the narrowest kind. */
+#define TEND_STEP_ENTRIES 65536
+
+/*
+ * One step of a few milliseconds. False if nothing is due, there is no room for it, or another
+ * process is at it, whom only VACUUM waits for. Of a parallel group, only one may call it.
+ */
+extern bool store_tend(Store *store, Tending *tending);
+extern bool store_needs_tending(const StoreState *state, TendPace pace);
+
+/* space.c */
+/* Whether the volume has room for work that could be left undone. */
+extern bool store_has_spare_room(const Store *store);
+extern BlockNumber store_unused_pages(const StoreMeta *meta, BlockNumber blocks);
 
 #endif

@@ -1,148 +1,212 @@
-/* All current entries in order: the run, merged with the sorted log. The last record wins. */
+/*
+ * Reading a range with no tree. A pass reads the union as of one state of the store. If it is
+ * overtaken, or could sort only part of a long log, the next goes on after its last entry.
+ */
 #include "store/internal.h"
-#include "store/sorter.h"
+
+#include "miscadmin.h"
+
+/* Reading the log costs the same however little is kept, and that may all be removals. */
+#define MIN_SORTED_RECORDS 4096
+#define LONG_PASS_GROWTH 4
+/* The log's items, twice over before they are settled, and two wider copies to sort them. */
+#define SORT_BYTES_PER_WORD (10 * sizeof(uint64_t))
+
+typedef enum LogUse
+{
+	LOG_IGNORED,
+	LOG_SHARED_COPY, /* if there is one; it lasts only until the next search */
+	LOG_OWN_COPY
+} LogUse;
+
+typedef struct Reader
+{
+	LogUse log_use;
+	size_t sorted_records;
+	size_t max_sorted_records;
+	bool in_pass;
+	bool finished;
+	EntryRange rest;
+	EntryRange pass;
+	SortedLog own_log;
+	StoreState state;
+	Union all;
+} Reader;
 
 struct StoreStream
 {
-	Store *store;
+	Reader reader;
 	MemoryContext context;
-	int memory_kb;
-	BufferAccessStrategy strategy;
-	Run run;
-	LogPoint point; /* the entries are those as of here */
-	Sorter *events;
-	const uint64_t *event;
-	uint64 run_read;
-	const uint64_t *run_next;
-	const uint64_t *run_end;
-	bool started;
-	uint64_t current[ENTRY_MAX_WORDS];
-	uint64_t page[PAGE_ITEM_WORDS];
+	size_t count;
+	size_t returned;
+	uint64_t entries[PAGE_ITEM_WORDS];
 };
 
-static bool
-sort_log(StoreStream *stream, uint64 end)
-{
-	size_t words = stream->store->words;
-	size_t count;
-
-	while (stream->point.position < end)
-	{
-		uint64 position = stream->point.position;
-
-		if (!store_read_log(stream->store, &stream->point, end, stream->page, &count))
-			return false;
-		for (size_t i = 0; i < count; i++)
-			event_from_record(sorter_add(stream->events), stream->page + i * words, position + i,
-							  words);
-	}
-	sorter_sort(stream->events);
-	return true;
-}
-
-/* Start from the store as it is now, after whatever has been passed already. */
 static void
-restart(StoreStream *stream)
+begin_reading(Reader *reader, Store *store, const EntryRange *range, bool backward, LogUse log_use,
+			  BufferAccessStrategy strategy)
 {
-	MemoryContext caller = MemoryContextSwitchTo(stream->context);
-	size_t words = stream->store->words;
-	StoreState state;
-
-	do
-	{
-		if (stream->events != NULL)
-			sorter_end(stream->events);
-		stream->events = sorter_begin(words + 1, stream->memory_kb);
-		store_read_state(stream->store, &state);
-		stream->run = state.meta.run;
-		stream->point = stream->run.covers;
-	} while (!sort_log(stream, state.end) ||
-			 (stream->started && !run_count_below(stream->store, &stream->run, stream->current,
-												  true, &stream->run_read)));
-
-	stream->run_next = stream->run_end = NULL;
-	do
-		stream->event = sorter_next(stream->events);
-	while (stream->started && stream->event != NULL &&
-		   !entry_less(stream->current, stream->event, words));
-	MemoryContextSwitchTo(caller);
+	reader->log_use = log_use;
+	reader->sorted_records = MIN_SORTED_RECORDS;
+	reader->max_sorted_records = TEND_STEP_ENTRIES;
+	reader->in_pass = false;
+	entry_copy(reader->rest.low, range->low, store->words);
+	entry_copy(reader->rest.high, range->high, store->words);
+	reader->finished = !union_widen_range(&reader->rest, store->words);
+	reader->own_log = (SortedLog){0};
+	reader->all.store = store;
+	reader->all.strategy = strategy;
+	reader->all.range = &reader->pass;
+	reader->all.backward = backward;
+	reader->all.first_piece = PAGE_ITEM_WORDS;
 }
 
+static void
+begin_pass(Reader *reader)
+{
+	Union *all = &reader->all;
+	const StoreMeta *meta = &reader->state.meta;
+	const SortedLog *log = NULL;
+
+	for (;;)
+	{
+		entry_copy(reader->pass.low, reader->rest.low, all->store->words);
+		entry_copy(reader->pass.high, reader->rest.high, all->store->words);
+		store_read_state(all->store, &reader->state);
+		if (reader->log_use == LOG_SHARED_COPY)
+			log = log_copy_of(all->store, &reader->state);
+		if (log != NULL || reader->log_use == LOG_IGNORED)
+			break;
+
+		LogPoint point = meta->folded;
+
+		if (sorted_log_read(all->store, &point, reader->state.end, &reader->pass, all->backward,
+							reader->sorted_records, &reader->own_log, all->strategy))
+		{
+			log = &reader->own_log;
+			break;
+		}
+	}
+	union_open(all, meta->runs, meta->run_count, log);
+	reader->in_pass = true;
+}
+
+static void
+end_pass(Reader *reader)
+{
+	if (reader->in_pass)
+		union_close(&reader->all);
+	sorted_log_free(&reader->own_log);
+	reader->in_pass = false;
+}
+
+static void
+go_on_after(Reader *reader, const uint64_t *entry)
+{
+	size_t words = reader->all.store->words;
+	uint64_t bound[ENTRY_MAX_WORDS];
+
+	record_to_entry(bound, entry, words);
+	bound[words - 1] |= reader->all.backward ? 0 : ENTRY_SPARE_MASK;
+	reader->finished = !entry_range_after(&reader->rest, bound, reader->all.backward, words);
+}
+
+static size_t
+read_entries(Reader *reader, uint64_t *out, size_t limit)
+{
+	Union *all = &reader->all;
+	size_t count = 0;
+
+	while (count < limit && !reader->finished)
+	{
+		if (!reader->in_pass)
+			begin_pass(reader);
+		count += union_read(all, out + count * all->store->words, limit - count, PG_UINT64_MAX);
+		if (count == limit)
+			break;
+		if (!all->overtaken)
+			go_on_after(reader, all->backward ? reader->pass.low : reader->pass.high);
+		else if (all->passed > 0)
+			go_on_after(reader, all->last);
+		end_pass(reader);
+		reader->sorted_records =
+			Min(reader->sorted_records * LONG_PASS_GROWTH, reader->max_sorted_records);
+		CHECK_FOR_INTERRUPTS();
+	}
+	return count;
+}
+
+static size_t
+read_once(Reader *reader, uint64_t *out, size_t limit)
+{
+	/* One more, so that the last entry does not make a source fetch its next piece. */
+	reader->all.first_piece = limit + 1;
+	reader->sorted_records = Max(reader->sorted_records, limit);
+	reader->max_sorted_records = Max(reader->max_sorted_records, limit);
+
+	size_t count = read_entries(reader, out, limit);
+
+	end_pass(reader);
+	return count;
+}
+
+size_t
+store_search(Store *store, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
+{
+	Reader reader;
+
+	begin_reading(&reader, store, range, backward, LOG_SHARED_COPY, NULL);
+	return read_once(&reader, out, limit);
+}
+
+size_t
+store_read_runs(Store *store, const EntryRange *range, uint64_t *out, size_t limit,
+				BufferAccessStrategy strategy)
+{
+	Reader reader;
+
+	begin_reading(&reader, store, range, false, LOG_IGNORED, strategy);
+	return read_once(&reader, out, limit);
+}
+
+/* A log that has been tended fits at any `memory_kb`. A longer one takes several passes. */
 StoreStream *
 store_stream_begin(Store *store, int memory_kb, BufferAccessStrategy strategy)
 {
-	StoreStream *stream = palloc0(sizeof(StoreStream));
+	StoreStream *stream = palloc(sizeof(StoreStream));
+	Reader *reader = &stream->reader;
+	EntryRange everything;
 
-	stream->store = store;
+	entry_range_all(&everything, store->words);
+	begin_reading(reader, store, &everything, false, LOG_OWN_COPY, strategy);
+	reader->sorted_records = reader->max_sorted_records =
+		Min(Max((size_t) memory_kb * 1024 / SORT_BYTES_PER_WORD, 4 * TEND_STEP_ENTRIES),
+			PG_INT32_MAX) /
+		store->words;
 	stream->context = CurrentMemoryContext;
-	stream->memory_kb = memory_kb;
-	stream->strategy = strategy;
-	restart(stream);
+	stream->count = stream->returned = 0;
 	return stream;
-}
-
-/* Only a stream outside VACUUM can be overtaken, as nothing else compacts. */
-static void
-refill_run(StoreStream *stream)
-{
-	size_t words = stream->store->words;
-
-	while (stream->run_next == stream->run_end && stream->run_read < stream->run.entries)
-	{
-		size_t count = Min(page_capacity(words, 0), stream->run.entries - stream->run_read);
-
-		if (store_read_run(stream->store, &stream->run, stream->run_read, stream->page, count,
-						   stream->strategy))
-		{
-			stream->run_read += count;
-			stream->run_next = stream->page;
-			stream->run_end = stream->page + count * words;
-		}
-		else
-			restart(stream);
-	}
 }
 
 const uint64_t *
 store_stream_next(StoreStream *stream)
 {
-	size_t words = stream->store->words;
-	bool present = false;
+	size_t words = stream->reader.all.store->words;
 
-	while (!present)
+	if (stream->returned == stream->count)
 	{
-		refill_run(stream);
+		MemoryContext caller = MemoryContextSwitchTo(stream->context);
 
-		bool run_has_more = stream->run_next != stream->run_end;
-
-		if (run_has_more &&
-			(stream->event == NULL || !entry_less(stream->event, stream->run_next, words)))
-		{
-			entry_copy(stream->current, stream->run_next, words);
-			stream->run_next += words;
-			present = true;
-		}
-		else if (stream->event != NULL)
-			entry_copy(stream->current, stream->event, words);
-		else
-			return NULL;
-		stream->started = true;
-		for (; stream->event != NULL && entry_equal(stream->event, stream->current, words);
-			 stream->event = sorter_next(stream->events))
-			present = !event_is_removal(stream->event, words);
+		stream->count = read_entries(&stream->reader, stream->entries, page_capacity(words, 0));
+		stream->returned = 0;
+		MemoryContextSwitchTo(caller);
 	}
-	return stream->current;
-}
-
-LogPoint
-store_stream_point(const StoreStream *stream)
-{
-	return stream->point;
+	return stream->count > 0 ? stream->entries + stream->returned++ * words : NULL;
 }
 
 void
 store_stream_end(StoreStream *stream)
 {
-	sorter_end(stream->events);
+	end_pass(&stream->reader);
 	pfree(stream);
 }

@@ -49,7 +49,7 @@ wal_edit_pages(Relation index, PageEdit *edits, int count)
 	END_CRIT_SECTION();
 }
 
-/* Overwrite a locked page, and release it. */
+/* Overwrite a locked page. */
 void
 wal_replace_page(Buffer buffer, const char *image, bool logged)
 {
@@ -59,5 +59,4 @@ wal_replace_page(Buffer buffer, const char *image, bool logged)
 	if (logged)
 		log_newpage_buffer(buffer, true);
 	END_CRIT_SECTION();
-	UnlockReleaseBuffer(buffer);
 }

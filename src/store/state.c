@@ -1,6 +1,7 @@
-/* Getting at pages, and reading the state of the store from its metapage. */
+/* Getting at pages, and reading and changing the metapage. */
 #include "store/internal.h"
 
+#include "access/generic_xlog.h"
 #include "miscadmin.h"
 #include "utils/rel.h"
 
@@ -57,13 +58,22 @@ Buffer
 store_lock_meta(Store *store, int mode, StoreMeta *meta)
 {
 	Buffer buffer = store_lock_page(store, META_BLOCK, mode, NULL);
-	const char *fault = meta_page_fault(BufferGetPage(buffer), store->words);
+	const char *fault = metapage_read(BufferGetPage(buffer), store->words, meta);
 
 	if (fault != NULL)
 		store_corrupt(store, META_BLOCK, fault);
-	*meta = *page_meta(BufferGetPage(buffer));
 	store->identity = meta->identity;
 	return buffer;
+}
+
+void
+store_commit_meta(Store *store, Buffer buffer, const StoreMeta *meta)
+{
+	GenericXLogState *change = GenericXLogStart(store->index);
+
+	metapage_write(GenericXLogRegisterBuffer(change, buffer, 0), meta);
+	GenericXLogFinish(change);
+	UnlockReleaseBuffer(buffer);
 }
 
 void

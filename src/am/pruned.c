@@ -1,0 +1,169 @@
+#include "am/pruned.h"
+
+#include "access/table.h"
+#include "access/tableam.h"
+#include "access/visibilitymap.h"
+#include "common/hashfn.h"
+#include "storage/bufmgr.h"
+
+/* A search ends after this many pages in a row that had no pruned row... */
+#define PATIENCE_PAGES 4
+/* ...and then the scan leaves out twice as many batches as the last time, up to 2^this. */
+#define MAX_DOUBLINGS 6
+#define UPDATES_PER_LOOK 4
+#define VERSIONS_PER_LOOK 64
+
+typedef struct Heap
+{
+	Relation relation;
+	Buffer map;
+	BlockNumber block;
+	Buffer buffer; /* locked; invalid if the block is all-visible or gone */
+	BlockNumber blocks;
+} Heap;
+
+static void
+leave_block(Heap *heap)
+{
+	if (heap->buffer != InvalidBuffer)
+		UnlockReleaseBuffer(heap->buffer);
+	heap->buffer = InvalidBuffer;
+}
+
+/* VACUUM may have removed the entry since it was read, and cut the table short. */
+static void
+enter_block(Heap *heap, BlockNumber block)
+{
+	leave_block(heap);
+	heap->block = block;
+	if (VM_ALL_VISIBLE(heap->relation, block, &heap->map))
+		return;
+	if (block >= heap->blocks)
+		heap->blocks = RelationGetNumberOfBlocks(heap->relation);
+	if (block >= heap->blocks)
+		return;
+	heap->buffer = ReadBuffer(heap->relation, block);
+	LockBuffer(heap->buffer, BUFFER_LOCK_SHARE);
+}
+
+/* Pruning frees a row only once no snapshot can see it, on a standby too. */
+static bool
+is_pruned(const Heap *heap, OffsetNumber offset)
+{
+	if (heap->buffer == InvalidBuffer)
+		return false;
+
+	Page page = BufferGetPage(heap->buffer);
+
+	return offset >= FirstOffsetNumber && offset <= PageGetMaxOffsetNumber(page) &&
+		   ItemIdIsDead(PageGetItemId(page, offset));
+}
+
+/* Moves the pruned entries to `pruned`, and closes the gaps. Returns how many there were. */
+static size_t
+sift(Heap *heap, const KeyLayout *layout, uint64_t *entries, size_t count, uint64_t *pruned)
+{
+	size_t words = layout->words;
+	size_t found = 0;
+	int patience = PATIENCE_PAGES;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		const uint64_t *entry = entries + i * words;
+		ItemPointerData tid;
+
+		key_tid(layout, entry, &tid);
+		if (ItemPointerGetBlockNumber(&tid) != heap->block && patience-- > 0)
+			enter_block(heap, ItemPointerGetBlockNumber(&tid));
+		if (patience >= 0 && is_pruned(heap, ItemPointerGetOffsetNumberNoCheck(&tid)))
+		{
+			entry_copy(pruned + found++ * words, entry, words);
+			patience = PATIENCE_PAGES;
+		}
+		else if (found > 0)
+			entry_copy(entries + (i - found) * words, entry, words);
+		else if (patience < 0)
+			break;
+	}
+	leave_block(heap);
+	return found;
+}
+
+/* The first entry that begins many of one key, or `count`. */
+static size_t
+first_repeated(const KeyLayout *layout, const uint64_t *entries, size_t count)
+{
+	size_t words = layout->words;
+	size_t whole = layout->key_bits / 64;
+	uint64_t mask = ~(UINT64_MAX >> layout->key_bits % 64);
+
+	for (size_t i = 0; i + PRUNED_MIN_ENTRIES <= count; i++)
+	{
+		const uint64_t *first = entries + i * words;
+		const uint64_t *last = first + (PRUNED_MIN_ENTRIES - 1) * words;
+
+		if (entry_equal(first, last, whole) && ((first[whole] ^ last[whole]) & mask) == 0)
+			return i;
+	}
+	return count;
+}
+
+/* Whoever uses an index holds a lock on its table. */
+size_t
+pruned_drop(PrunedSearch *search, LippIndex *index, Reading *reading, uint64_t *entries,
+			size_t count)
+{
+	if (search->batches_to_skip > 0)
+	{
+		search->batches_to_skip--;
+		return count;
+	}
+
+	size_t first = first_repeated(index->layout, entries, count);
+
+	if (first == count)
+		return count;
+
+	Heap heap = {table_open(index->cache.store.index->rd_index->indrelid, NoLock),
+				 .block = InvalidBlockNumber};
+	uint64_t *pruned = palloc(entry_bytes(count, index->layout->words));
+	size_t found = heap.relation->rd_tableam == GetHeapamTableAmRoutine()
+					   ? sift(&heap, index->layout, entries + first * index->layout->words,
+							  count - first, pruned)
+					   : 0;
+
+	if (heap.map != InvalidBuffer)
+		ReleaseBuffer(heap.map);
+	table_close(heap.relation, NoLock);
+	if (found > 0)
+		cache_forget(&index->cache, reading, pruned, found);
+	pfree(pruned);
+	search->misses = found > 0 ? 0 : Min(search->misses + 1, MAX_DOUBLINGS);
+	search->batches_to_skip = (1U << search->misses) - 1;
+	return count - found;
+}
+
+/* The TID picks the updates, so that connections which make one each take their turns too. */
+void
+pruned_drop_old_versions(LippIndex *index, const uint64_t *entry)
+{
+	size_t words = index->layout->words;
+	uint64_t versions[VERSIONS_PER_LOOK * ENTRY_MAX_WORDS];
+	EntryRange key;
+	Reading reading;
+
+	if (murmurhash32((uint32) (entry[words - 1] >> ENTRY_SPARE_BITS)) % UPDATES_PER_LOOK != 0)
+		return;
+	key_range(index->layout, entry, &key);
+	cache_begin_read(&index->cache, false, &reading);
+
+	/* A tree that nobody has asked for is no reason to slow the writers down. */
+	bool worth_it = reading.from_tree || cache_availability(&index->cache) == CACHE_REFUSED;
+	size_t count =
+		worth_it ? cache_read(&index->cache, &reading, &key, false, versions, VERSIONS_PER_LOOK)
+				 : 0;
+
+	cache_end_read(&reading);
+	if (count >= PRUNED_MIN_ENTRIES)
+		pruned_drop(&(PrunedSearch){0}, index, &reading, versions, count);
+}

@@ -1,0 +1,173 @@
+/*
+ * The work that makes an index quick again: loading its tree or, where that does not fit, tending
+ * its store. Queries leave it to the loader, and read the pages meanwhile. Where the loader
+ * cannot help, they take a step each, and then leave as much time to their own work.
+ */
+#include "cache/internal.h"
+
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "utils/rel.h"
+#include "utils/timestamp.h"
+
+#define QUIET_USECS 10000
+/* This many entries load in less time than it takes to start a worker. */
+#define SMALL_INDEX_ENTRIES 32768
+/* A log that 1.0 left can be longer. Folding that is quicker than inserting its records. */
+#define LONG_LOG_RECORDS (4 * TEND_STEP_ENTRIES)
+
+typedef enum Chore
+{
+	CHORE_NONE,
+	CHORE_LOAD,
+	CHORE_TEND
+} Chore;
+
+/* The members of a parallel group do not keep each other out of the tender's lock. */
+static bool
+may_tend(const CacheHandle *cache)
+{
+	return !cache->in_recovery && !IsInParallelMode();
+}
+
+static bool
+tend_at(CacheHandle *cache, TendPace pace)
+{
+	return may_tend(cache) && store_tend(&cache->store, &(Tending){.pace = pace});
+}
+
+void
+cache_tend(CacheHandle *cache)
+{
+	tend_at(cache, cache_availability(cache) == CACHE_REFUSED ? TEND_EAGERLY : TEND_LAZILY);
+}
+
+static bool
+is_loaded(const Status *status)
+{
+	return status->state == TREE_READY && !status_is_far_behind(status);
+}
+
+/* Reads the state, unless the tree is loaded. */
+static Chore
+chore_due(CacheHandle *cache, StoreState *state)
+{
+	Status status = handle_status(cache);
+
+	if (is_loaded(&status))
+		return CHORE_NONE;
+	store_read_state(&cache->store, state);
+	if (status.state == TREE_LOADING || status.state == TREE_READY ||
+		(cache->residence != NULL && admission_allows(cache)))
+		return CHORE_LOAD;
+	return !cache->in_recovery && store_needs_tending(state, TEND_EAGERLY) ? CHORE_TEND
+																		   : CHORE_NONE;
+}
+
+static void
+work_on_load(CacheHandle *cache, const StoreState *state, void (*progress)(uint64 entries))
+{
+	if (handle_status(cache).tree_id != 0 || store_tail_records(state) < LONG_LOG_RECORDS ||
+		!tend_at(cache, TEND_LAZILY))
+		load_step(cache, progress);
+}
+
+bool
+chore_step(CacheHandle *cache)
+{
+	StoreState state;
+	Chore chore = chore_due(cache, &state);
+
+	if (chore == CHORE_LOAD)
+		work_on_load(cache, &state, NULL);
+	return chore == CHORE_LOAD || (chore == CHORE_TEND && tend_at(cache, TEND_EAGERLY));
+}
+
+/* Stops when the tree is loaded or refused, or has been dropped `patience` times. */
+static bool
+finish_load(CacheHandle *cache, int patience, void (*progress)(uint64 entries))
+{
+	uint64 tree_id = 0;
+	StoreState state;
+
+	while (chore_due(cache, &state) == CHORE_LOAD)
+	{
+		uint64 latest = handle_status(cache).tree_id;
+
+		if (tree_id != 0 && latest != tree_id && --patience == 0)
+			return false;
+		tree_id = latest;
+		CHECK_FOR_INTERRUPTS();
+		work_on_load(cache, &state, progress);
+	}
+	return handle_status(cache).state == TREE_READY;
+}
+
+/* One try only: if trees are dropped as fast as they load, the store still answers. */
+bool
+cache_load(CacheHandle *cache)
+{
+	return finish_load(cache, 1, NULL);
+}
+
+bool
+cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries))
+{
+	handle_status(cache);
+	if (cache->residence != NULL)
+		admission_forget(cache);
+	while (finish_load(cache, PG_INT32_MAX, progress))
+	{
+		uint64 removals_end;
+
+		if (catchup_enter_tree(cache, &removals_end))
+		{
+			handle_mark_used(cache);
+			gate_leave();
+			return true;
+		}
+		CHECK_FOR_INTERRUPTS();
+	}
+	admission_report(cache, level);
+	return false;
+}
+
+/* No other process can open a temporary index, or one that is not committed. */
+static bool
+loader_can_open(Relation index)
+{
+	return !RelationUsesLocalBuffers(index) && index->rd_createSubid == InvalidSubTransactionId;
+}
+
+void
+chore_request(CacheHandle *cache)
+{
+	Residence *residence = cache->residence;
+	TimestampTz now = GetCurrentTimestamp();
+	StoreState state;
+
+	if (residence == NULL)
+		return;
+
+	uint64 quiet_until = pg_atomic_read_u64(&residence->quiet_until);
+
+	/* A clock that was set back must not keep it quiet. */
+	if (((uint64) now < quiet_until && quiet_until < (uint64) (now + USECS_PER_MINUTE)) ||
+		!pg_atomic_compare_exchange_u64(&residence->quiet_until, &quiet_until,
+										(uint64) (now + QUIET_USECS)))
+		return;
+
+	Chore chore = chore_due(cache, &state);
+
+	if (chore == CHORE_LOAD &&
+		store_entries(&state) + 2 * state.meta.removals <= SMALL_INDEX_ENTRIES)
+		cache_load(cache);
+	else if (chore != CHORE_NONE &&
+			 !(loader_can_open(cache->store.index) && summons_ask_for(residence)) &&
+			 chore_step(cache))
+	{
+		TimestampTz after = GetCurrentTimestamp();
+
+		pg_atomic_write_u64(&residence->quiet_until, (uint64) (after + (after - now)));
+	}
+}

@@ -1,0 +1,151 @@
+/*
+ * Folding the log: its additions become a new run, and its removals are marked in the old ones.
+ * Until the metapage says so, the log still counts, so a fold that is cut short does no harm.
+ */
+#include "store/internal.h"
+
+#include "utils/rel.h"
+
+/* A tree that is behind catches up from the log, so some is kept after it has been folded. */
+#define RETAINED_SHARE 8
+#define RELEASE_STEP_PAGES 256
+/* A fold gives back as many pages as it takes, so it may borrow all but these. */
+#define UNTOUCHED_PAGES 32
+
+static uint64
+step_records(size_t words)
+{
+	return 2 * TEND_STEP_ENTRIES * ENTRY_MIN_WORDS / words;
+}
+
+/* Copies the items whose spare bits have `flag` set or clear. */
+static size_t
+select_entries(const SortedLog *log, uint64_t flag, bool set, uint64_t *out, size_t words)
+{
+	size_t count = 0;
+
+	for (const uint64_t *item = log->items; item < log->items + log->count * words; item += words)
+	{
+		if (((item[words - 1] & flag) != 0) == set)
+			record_to_entry(out + count++ * words, item, words);
+	}
+	return count;
+}
+
+/* A merge may have copied the entry already, so its output is marked too. */
+static void
+mark_removals(Store *store, const StoreMeta *meta, const SortedLog *log,
+			  BufferAccessStrategy strategy)
+{
+	uint64_t *entries = palloc(entry_bytes(log->count, store->words));
+	size_t count = select_entries(log, ENTRY_WAS_REMOVED, true, entries, store->words);
+
+	for (uint32 i = 0; i < meta->run_count; i++)
+		run_remove(store, &meta->runs[i], entries, count, strategy);
+	for (int i = 0; i < MAX_MERGES; i++)
+		run_remove(store, &meta->merges[i].output, entries, count, strategy);
+	pfree(entries);
+}
+
+static bool
+fold_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end,
+			BufferAccessStrategy strategy)
+{
+	Run run = {.id = meta->next_run_id};
+	BlockList reserved = {0};
+	StoreMeta changed;
+
+	if (log->removals > 0)
+		mark_removals(store, meta, log, strategy);
+
+	size_t count = select_entries(log, ENTRY_IS_REMOVED, false, log->items, store->words);
+
+	if (count > 0 &&
+		(meta->run_count == MAX_RUNS ||
+		 !space_reserve(store, run_pages_to_append(&run, count, store->words), &reserved)))
+		return false;
+	run_append(store, meta, &run, log->items, count, &reserved, strategy);
+	space_release(store, &reserved);
+
+	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
+
+	changed.folded = end;
+	changed.removals -= Min(changed.removals, log->removals);
+	if (count > 0)
+	{
+		changed.next_run_id++;
+		meta_add_run(&changed, &run);
+	}
+	store_commit_meta(store, buffer, &changed);
+	return true;
+}
+
+bool
+fold_step(Store *store, const StoreState *state, Room room, Tending *tending)
+{
+	const StoreMeta *meta = &state->meta;
+	size_t words = store->words;
+	uint64 pages = room.pages - Min(room.pages, UNTOUCHED_PAGES) +
+				   store_unused_pages(meta, RelationGetNumberOfBlocks(store->index));
+	uint64 records = Min(store_tail_records(state), step_records(words));
+	LogPoint point = meta->folded;
+	EntryRange everything;
+	SortedLog log;
+
+	/* Removals need no room, and half is left for the run's inner pages and for the log. */
+	if (meta->removals < store_tail_records(state))
+		records = Min(records, pages / 2 * page_capacity(words, 0));
+	if (records == 0)
+		return false;
+	entry_range_all(&everything, words);
+	if (!sorted_log_read(store, &point, point.position + records, &everything, false, records, &log,
+						 tending->strategy))
+		store_corrupt(store, point.block, "the log was reused before it was folded");
+
+	bool folded = fold_sorted(store, meta, &log, point, tending->strategy);
+
+	sorted_log_free(&log);
+	return folded;
+}
+
+bool
+fold_release_log(Store *store, const StoreState *state, uint64 least, Room room, Tending *tending)
+{
+	const StoreMeta *meta = &state->meta;
+	size_t capacity = page_capacity(store->words, 0);
+	uint64 kept = room.spare > 0 ? Max(store_entries(state) / RETAINED_SHARE, least) : 0;
+	uint64 wanted = meta->folded.position - Min(meta->folded.position, kept);
+	uint64 start = (Max(meta->retained_from, 1) - 1) / capacity * capacity;
+	BlockNumber block = meta->retained;
+	BlockList freed = {0};
+	StoreMeta changed;
+
+	while (start + capacity < wanted && freed.count < RELEASE_STEP_PAGES)
+	{
+		Buffer buffer = store_lock_page(store, block, BUFFER_LOCK_SHARE, tending->strategy);
+		const StorePage *body = page_body(BufferGetPage(buffer));
+
+		if (!page_is_log(BufferGetPage(buffer), store->identity) ||
+			body->sequence > start + capacity || body->sequence < start)
+			store_corrupt(store, block, "it is not the expected page of the log");
+		start = body->sequence;
+		if (start + capacity < wanted)
+		{
+			space_list_add(&freed, block);
+			block = body->next;
+			start += capacity;
+		}
+		UnlockReleaseBuffer(buffer);
+	}
+	if (freed.count == 0)
+		return false;
+
+	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
+
+	changed.retained = block;
+	changed.retained_from = start + 1;
+	store_commit_meta(store, buffer, &changed);
+	tending->pages_freed += freed.count;
+	space_release(store, &freed);
+	return true;
+}

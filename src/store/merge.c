@@ -1,0 +1,221 @@
+/*
+ * Merging runs, a step at a time. Searches read the inputs until the last step puts the output
+ * in their place. Small merges go first, so a large one does not let new runs pile up.
+ */
+#include "store/internal.h"
+
+#include "utils/rel.h"
+
+/* A run is merged with all smaller ones once those have this many times its entries. */
+#define LAZY_RATIO 6.5
+#define EAGER_RATIO 0.5
+/* With this many runs, even a lazy tender is eager. */
+#define CROWDED_RUNS 26
+/* VACUUM rewrites a run of which this share is removed. */
+#define WASTED_SHARE 5
+
+int
+merge_due(const StoreMeta *meta, TendPace pace, int first)
+{
+	bool lazy = (pace == TEND_LAZILY || pace == TEND_REMOVALS) && meta->run_count < CROWDED_RUNS;
+	uint64 smaller = 0;
+	int due = -1;
+
+	for (int i = (int) meta->run_count - 1; i >= first; i--)
+	{
+		const Run *run = &meta->runs[i];
+		bool wasteful =
+			run->removed >= Max(run->entries / WASTED_SHARE, page_capacity(meta->words, 0));
+
+		if (run->merge != 0)
+			continue;
+		if ((double) smaller >= (lazy ? LAZY_RATIO : EAGER_RATIO) * (double) run->entries ||
+			(pace == TEND_FULLY && wasteful))
+			due = i;
+		smaller += run->entries;
+	}
+	return due;
+}
+
+/* The pages that the runs from `first` on would take, of those whose `merge` is the given one. */
+static uint64
+output_pages(const StoreMeta *meta, int first, uint64 merge)
+{
+	Run output = {0};
+
+	for (uint32 i = (uint32) first; i < meta->run_count; i++)
+		output.entries +=
+			meta->runs[i].merge == merge ? meta->runs[i].entries - meta->runs[i].removed : 0;
+	return run_pages(&output, meta->words);
+}
+
+static uint64
+pages_to_finish(const StoreMeta *meta, const Merge *merge)
+{
+	uint64 pages = output_pages(meta, 0, merge->output.merge);
+
+	return pages - Min(pages, run_pages(&merge->output, meta->words));
+}
+
+/* Begins the largest merge that is due and has room beside those under way. */
+static bool
+begin_merge(Store *store, const StoreMeta *meta, uint64 pages, TendPace pace)
+{
+	int slot = -1;
+	int first = merge_due(meta, pace, 0);
+	StoreMeta changed;
+
+	for (int i = 0; i < MAX_MERGES; i++)
+	{
+		if (meta->merges[i].output.merge == 0)
+			slot = i;
+		else
+			pages -= Min(pages, pages_to_finish(meta, &meta->merges[i]));
+	}
+	while (first >= 0 && output_pages(meta, first, 0) > pages)
+		first = merge_due(meta, pace, first + 1);
+	if (first < 0 || slot < 0)
+		return false;
+
+	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
+
+	changed.merges[slot] =
+		(Merge){.output = {.id = changed.next_run_id++, .merge = (uint64) slot + 1}};
+	for (uint32 i = (uint32) first; i < changed.run_count; i++)
+	{
+		if (changed.runs[i].merge == 0)
+			changed.runs[i].merge = (uint64) slot + 1;
+	}
+	store_commit_meta(store, buffer, &changed);
+	return true;
+}
+
+/* Gives up either the inputs or the output. */
+static void
+end_merge(Store *store, const StoreMeta *meta, const Run *output, bool complete, Tending *tending)
+{
+	BlockList freed = {0};
+	StoreMeta changed;
+	uint32 kept = 0;
+
+	for (uint32 i = 0; complete && i < meta->run_count; i++)
+	{
+		if (meta->runs[i].merge == output->merge)
+			run_list_pages(store, &meta->runs[i], &freed, tending->strategy);
+	}
+	if (!complete)
+		run_list_pages(store, output, &freed, tending->strategy);
+
+	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
+
+	for (uint32 i = 0; i < changed.run_count; i++)
+	{
+		Run run = changed.runs[i];
+		bool is_input = run.merge == output->merge;
+
+		run.merge = is_input ? 0 : run.merge;
+		if (!is_input || !complete)
+			changed.runs[kept++] = run;
+	}
+	changed.run_count = kept;
+	changed.merges[output->merge - 1] = (Merge){0};
+	if (complete && output->entries > 0)
+	{
+		Run run = *output;
+
+		run.merge = 0;
+		meta_add_run(&changed, &run);
+	}
+	store_commit_meta(store, buffer, &changed);
+	tending->pages_freed += freed.count;
+	space_release(store, &freed);
+}
+
+/* Moves the merge's `next` past what it reads. */
+static size_t
+read_inputs(Store *store, const StoreMeta *meta, Merge *merge, uint64_t *out, size_t limit,
+			bool *finished, BufferAccessStrategy strategy)
+{
+	size_t words = store->words;
+	Run inputs[MAX_RUNS];
+	uint32 input_count = 0;
+	EntryRange rest;
+	Union all = {
+		.store = store, .strategy = strategy, .range = &rest, .first_piece = PAGE_ITEM_WORDS};
+
+	for (uint32 i = 0; i < meta->run_count; i++)
+	{
+		if (meta->runs[i].merge == merge->output.merge)
+			inputs[input_count++] = meta->runs[i];
+	}
+	entry_range_all(&rest, words);
+	record_to_entry(rest.low, merge->next, words);
+	union_open(&all, inputs, input_count, NULL);
+
+	size_t count = union_read(&all, out, limit, limit);
+
+	Assert(!all.overtaken);
+	*finished = all.live_count == 0;
+	if (!*finished)
+		record_to_entry(merge->next, all.live[0]->next, words);
+	union_close(&all);
+	return count;
+}
+
+static void
+continue_merge(Store *store, const StoreMeta *meta, Merge merge, Tending *tending)
+{
+	size_t words = store->words;
+	size_t limit = TEND_STEP_ENTRIES * ENTRY_MIN_WORDS / words;
+	uint64_t *entries = palloc(entry_bytes(limit, words));
+	BlockList reserved = {0};
+	StoreMeta changed;
+	bool finished;
+	size_t count = read_inputs(store, meta, &merge, entries, limit, &finished, tending->strategy);
+	bool fits = space_reserve(store, run_pages_to_append(&merge.output, count, words), &reserved);
+
+	if (fits)
+		run_append(store, meta, &merge.output, entries, count, &reserved, tending->strategy);
+	space_release(store, &reserved);
+	pfree(entries);
+	if (finished || !fits)
+	{
+		end_merge(store, meta, &merge.output, fits, tending);
+		tending->lacks_room = !fits;
+		return;
+	}
+
+	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
+
+	changed.merges[merge.output.merge - 1] = merge;
+	store_commit_meta(store, buffer, &changed);
+}
+
+bool
+merge_step(Store *store, const StoreMeta *meta, Room room, Tending *tending)
+{
+	uint64 pages = room.spare + store_unused_pages(meta, RelationGetNumberOfBlocks(store->index));
+	const Merge *smallest = NULL;
+	StoreMeta begun;
+
+	if (!tending->lacks_room && begin_merge(store, meta, pages, tending->pace))
+	{
+		store_read_meta(store, &begun);
+		meta = &begun;
+	}
+	for (const Merge *merge = meta->merges; merge < meta->merges + MAX_MERGES; merge++)
+	{
+		if (merge->output.merge != 0 &&
+			(smallest == NULL || pages_to_finish(meta, merge) < pages_to_finish(meta, smallest)))
+			smallest = merge;
+	}
+	if (smallest == NULL)
+		return false;
+
+	/* The volume has filled up since it began. Its pages are of more use to the log. */
+	if (pages_to_finish(meta, smallest) > pages)
+		end_merge(store, meta, &smallest->output, false, tending);
+	else
+		continue_merge(store, meta, *smallest, tending);
+	return true;
+}

@@ -1,0 +1,232 @@
+/*
+ * Changing runs. Appending rewrites the last page of each level in place, with its old items
+ * unchanged, so the run as the metapage has it stays whole wherever a crash comes.
+ */
+#include "store/internal.h"
+
+#include "access/generic_xlog.h"
+#include "miscadmin.h"
+#include "utils/rel.h"
+
+typedef struct Append
+{
+	Store *store;
+	const StoreMeta *meta;
+	const Run *before;
+	BlockList *reserved;
+	BufferAccessStrategy strategy;
+} Append;
+
+/* What one level gains: entries, or links to the new pages of the level below. */
+typedef struct Items
+{
+	uint64_t *words;
+	size_t count;
+} Items;
+
+uint64
+run_pages_to_append(const Run *run, size_t count, size_t words)
+{
+	Run after = {.entries = run->entries + count};
+
+	return run_pages(&after, words) - run_pages(run, words);
+}
+
+/* Nobody else changes the page, so it can be let go in between. */
+static void
+relock_exclusively(Buffer buffer)
+{
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+}
+
+static void
+add_link(Items *links, Buffer child, size_t words)
+{
+	uint64_t *link = links->words + links->count++ * (words + 1);
+
+	record_to_entry(link, page_body(BufferGetPage(child))->items, words);
+	link[words] = BufferGetBlockNumber(child);
+}
+
+/* Returns the links that the level above gains. */
+static Items
+append_to_level(const Append *append, uint32 level, const uint64_t *items, size_t count)
+{
+	Store *store = append->store;
+	size_t words = store->words;
+	size_t width = words + (level > 0);
+	size_t capacity = page_capacity(words, level);
+	uint32 height = run_height(append->before, words);
+	uint64 stored = level >= height ? 0
+					: level == 0    ? append->before->entries
+									: run_pages_at(append->before, level - 1, words);
+	Items links = {palloc(entry_bytes(count / capacity + 3, words + 1)), 0};
+	PGAlignedBlock image;
+
+	/* The old root has no link to it yet. */
+	if (level + 1 == height)
+	{
+		Buffer root = run_lock_page(store, append->before, level, 0, append->strategy);
+
+		add_link(&links, root, words);
+		UnlockReleaseBuffer(root);
+	}
+	while (count > 0)
+	{
+		uint64_t joined[PAGE_ITEM_WORDS];
+		size_t kept = stored % capacity;
+		size_t added = Min(count, capacity - kept);
+		StorePage header = {.identity = store->identity,
+							.sequence = stored / capacity,
+							.kind = PAGE_RUN,
+							.run_id = append->before->id,
+							.level = level,
+							.next = InvalidBlockNumber,
+							.seed = STORE_MAGIC};
+		Buffer buffer;
+
+		if (kept > 0)
+		{
+			buffer = run_lock_page(store, append->before, level, header.sequence, append->strategy);
+			relock_exclusively(buffer);
+			memcpy(joined, page_body(BufferGetPage(buffer))->items, entry_bytes(kept, width));
+			memcpy(joined + kept * width, items, entry_bytes(added, width));
+		}
+		else
+			buffer = space_take_page(store, append->meta, append->reserved, append->strategy);
+		run_page_init(image.data, &header, kept > 0 ? joined : items,
+					  entry_bytes(kept + added, width));
+		wal_replace_page(buffer, image.data, RelationNeedsWAL(store->index));
+		if (kept == 0)
+			add_link(&links, buffer, words);
+		UnlockReleaseBuffer(buffer);
+		stored += added;
+		items += added * width;
+		count -= added;
+	}
+	return links;
+}
+
+/* It lets no cancel in, which would lose the pages that it has written until the next sweep. */
+void
+run_append(Store *store, const StoreMeta *meta, Run *run, const uint64_t *entries, size_t count,
+		   BlockList *reserved, BufferAccessStrategy strategy)
+{
+	size_t words = store->words;
+	Run before = *run;
+	Append append = {store, meta, &before, reserved, strategy};
+
+	if (count == 0)
+		return;
+	run->lowest = before.entries > 0 ? before.lowest : entries[0];
+	run->highest = entries[(count - 1) * words];
+	run->entries += count;
+
+	Items links = append_to_level(&append, 0, entries, count);
+
+	for (uint32 level = 1; level < run_height(run, words); level++)
+	{
+		Items above = append_to_level(&append, level, links.words, links.count);
+
+		pfree(links.words);
+		links = above;
+	}
+	run->root = (BlockNumber) links.words[words];
+	pfree(links.words);
+}
+
+/* Marks the leaf's items that are among the entries. Returns how many entries it has dealt with. */
+static size_t
+mark_items(uint64_t *items, size_t item_count, const uint64_t *entries, size_t count,
+		   uint64 *marked, size_t words)
+{
+	size_t done = 0;
+
+	for (size_t place = 0; done < count; done++)
+	{
+		const uint64_t *entry = entries + done * words;
+
+		place += entries_below(items + place * words, item_count - place, entry, words);
+		if (place == item_count)
+			return Max(done, 1);
+
+		uint64_t *item = items + place * words;
+
+		if (entry_equal(item, entry, words))
+		{
+			item[words - 1] |= ENTRY_IS_REMOVED;
+			++*marked;
+		}
+	}
+	return done;
+}
+
+/* A queue removes from the front, which searches then need not pass over. */
+static void
+extend_removed_front(Run *run, const uint64_t *items, uint64 first_rank, size_t count, size_t words)
+{
+	while (run->removed_front >= first_rank && run->removed_front < first_rank + count &&
+		   (items[(run->removed_front - first_rank + 1) * words - 1] & ENTRY_IS_REMOVED) != 0)
+		run->removed_front++;
+}
+
+/* The count changes in the same WAL record, so that it is right after a crash. */
+static void
+write_marks(Store *store, Buffer leaf, const uint64_t *items, size_t count, uint64 marked)
+{
+	size_t words = store->words;
+	StoreMeta meta;
+
+	LockBuffer(leaf, BUFFER_LOCK_UNLOCK);
+
+	Buffer meta_buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &meta);
+
+	LockBuffer(leaf, BUFFER_LOCK_EXCLUSIVE);
+
+	GenericXLogState *change = GenericXLogStart(store->index);
+	Page meta_page = GenericXLogRegisterBuffer(change, meta_buffer, 0);
+	Page page = GenericXLogRegisterBuffer(change, leaf, 0);
+	Run *run = meta_find_run(&meta, page_body(page)->run_id);
+
+	Assert(run != NULL);
+	memcpy(page_body(page)->items, items, entry_bytes(count, words));
+	run_page_seal(page);
+	run->removed += marked;
+	extend_removed_front(run, items, page_body(page)->sequence * page_capacity(words, 0), count,
+						 words);
+	metapage_write(meta_page, &meta);
+	GenericXLogFinish(change);
+	UnlockReleaseBuffer(meta_buffer);
+}
+
+void
+run_remove(Store *store, const Run *run, const uint64_t *entries, size_t count,
+		   BufferAccessStrategy strategy)
+{
+	size_t words = store->words;
+
+	for (size_t done = 0; done < count && entries[done * words] <= run->highest;)
+	{
+		const uint64_t *entry = entries + done * words;
+		uint64_t items[PAGE_ITEM_WORDS];
+		uint64 marked = 0;
+
+		if (!run_may_hold(run, entry, entry))
+		{
+			done++;
+			continue;
+		}
+		CHECK_FOR_INTERRUPTS();
+
+		Buffer leaf = run_lock_leaf_of(store, run, entry, strategy);
+		const StorePage *body = page_body(BufferGetPage(leaf));
+		size_t item_count = run_page_items(run, 0, body->sequence, words);
+
+		memcpy(items, body->items, entry_bytes(item_count, words));
+		done += mark_items(items, item_count, entry, count - done, &marked, words);
+		if (marked > 0)
+			write_marks(store, leaf, items, item_count, marked);
+		UnlockReleaseBuffer(leaf);
+	}
+}

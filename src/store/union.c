@@ -1,0 +1,235 @@
+/*
+ * Reading runs and a sorted log as one. An entry is there if the log says so, or else if any
+ * run has it unmarked. Each run is copied a leaf at a time, so nothing is held in between.
+ */
+#include "store/internal.h"
+
+#include "miscadmin.h"
+
+bool
+union_widen_range(EntryRange *range, size_t words)
+{
+	range->high[words - 1] |= ENTRY_SPARE_MASK;
+	if ((range->low[words - 1] & ENTRY_SPARE_MASK) != 0)
+	{
+		range->low[words - 1] |= ENTRY_SPARE_MASK;
+		if (!entry_step(range->low, false, words))
+			return false;
+	}
+	return !entry_less(range->high, range->low, words);
+}
+
+ALWAYS_INLINE bool
+comes_before(const uint64_t *a, const uint64_t *b, bool backward, size_t words)
+{
+	return backward ? entry_less(b, a, words) : entry_less(a, b, words);
+}
+
+static void
+report_disorder(const Union *all)
+{
+	store_corrupt(all->store, META_BLOCK, "a sorted run that it lists is out of order");
+}
+
+static void
+start_piece(UnionSource *source, const uint64_t *items, size_t count, bool backward, size_t words)
+{
+	source->left = count;
+	source->next = backward && count > 0 ? items + (count - 1) * words : items;
+}
+
+/* Copy what the range has of the leaf, from the source's rank on. Releases the leaf. */
+ALWAYS_INLINE void
+copy_piece(Union *all, UnionSource *source, Buffer leaf, size_t words)
+{
+	const StorePage *body = page_body(BufferGetPage(leaf));
+	const Run *run = source->run;
+	const EntryRange *range = all->range;
+	uint64 first_rank = body->sequence * page_capacity(words, 0);
+	size_t items = run_page_items(run, 0, body->sequence, words);
+	size_t from = entries_below(body->items, items, range->low, words);
+	size_t to = from;
+
+	/* Most often the run has nothing for a lookup, which this tells without a second search. */
+	if (from < items && !entry_less(range->high, body->items + from * words, words))
+		to += entries_through(body->items + from * words, items - from, range->high, words);
+
+	bool ends_here = all->backward ? from > 0 || first_rank <= run->removed_front
+								   : to < items || first_rank + items == run->entries;
+
+	if (all->backward)
+		to = Max(Min(to, source->rank - first_rank), from);
+	else
+		from = Min(Max(from, source->rank - Min(source->rank, first_rank)), to);
+
+	size_t count = Min(to - from, source->piece == NULL ? all->first_piece : SIZE_MAX);
+
+	if (count > 0)
+	{
+		if (source->piece == NULL)
+			source->piece = palloc(entry_bytes(PAGE_ITEM_WORDS, 1));
+		memcpy(source->piece, body->items + (all->backward ? to - count : from) * words,
+			   entry_bytes(count, words));
+	}
+	UnlockReleaseBuffer(leaf);
+	start_piece(source, source->piece, count, all->backward, words);
+	if (count < to - from)
+		source->rank = first_rank + (all->backward ? to - count : from + count);
+	else if (ends_here)
+		source->run = NULL;
+	else
+		source->rank = all->backward ? first_rank : Max(first_rank + items, run->removed_front);
+}
+
+static void
+take_leaf(Union *all, UnionSource *source, Buffer leaf)
+{
+	if (leaf != InvalidBuffer)
+		FOR_WIDTH(all->store->words, copy_piece, all, source, leaf);
+	else
+	{
+		all->overtaken = true;
+		source->run = NULL;
+	}
+}
+
+/* Returns whether the source has another entry. */
+static bool
+refill(Union *all, UnionSource *source)
+{
+	while (source->left == 0 && source->run != NULL)
+	{
+		uint64 sequence = (source->rank - all->backward) / page_capacity(all->store->words, 0);
+
+		CHECK_FOR_INTERRUPTS();
+		take_leaf(all, source, run_lock_page(all->store, source->run, 0, sequence, all->strategy));
+	}
+	return source->left > 0;
+}
+
+/* Move the first of the live sources back to where its next entry belongs. */
+ALWAYS_INLINE void
+sink_first(Union *all, bool backward, size_t words)
+{
+	UnionSource *source = all->live[0];
+	int place = 0;
+
+	for (; place + 1 < all->live_count &&
+		   comes_before(all->live[place + 1]->next, source->next, backward, words);
+		 place++)
+		all->live[place] = all->live[place + 1];
+	all->live[place] = source;
+}
+
+static void
+add_source(Union *all, UnionSource *source)
+{
+	if (!refill(all, source))
+		return;
+	memmove(all->live + 1, all->live, (size_t) all->live_count++ * sizeof(UnionSource *));
+	all->live[0] = source;
+	sink_first(all, all->backward, all->store->words);
+}
+
+void
+union_open(Union *all, const Run *runs, uint32 run_count, const SortedLog *log)
+{
+	const EntryRange *range = all->range;
+	size_t words = all->store->words;
+
+	all->overtaken = false;
+	all->passed = 0;
+	all->source_count = all->live_count = 0;
+	for (const Run *run = runs; run < runs + run_count && !all->overtaken; run++)
+	{
+		if (!run_may_hold(run, range->low, range->high))
+			continue;
+
+		UnionSource *source = &all->sources[all->source_count++];
+
+		*source = (UnionSource){run, all->backward ? run->entries : run->removed_front};
+		take_leaf(all, source,
+				  run_lock_leaf_of(all->store, run, all->backward ? range->high : range->low,
+								   all->strategy));
+		add_source(all, source);
+	}
+	if (log != NULL && log->count > 0)
+	{
+		UnionSource *source = &all->sources[all->source_count++];
+		size_t from = entries_below(log->items, log->count, range->low, words);
+		size_t to = entries_through(log->items, log->count, range->high, words);
+
+		*source = (UnionSource){0};
+		start_piece(source, log->items + from * words, to - from, all->backward, words);
+		add_source(all, source);
+	}
+}
+
+ALWAYS_INLINE void
+advance_first(Union *all, bool backward, size_t words)
+{
+	UnionSource *source = all->live[0];
+
+	if (likely(--source->left > 0))
+		source->next += backward ? -(ptrdiff_t) words : (ptrdiff_t) words;
+	else if (!refill(all, source))
+	{
+		memmove(all->live, all->live + 1, (size_t) --all->live_count * sizeof(UnionSource *));
+		return;
+	}
+	sink_first(all, backward, words);
+}
+
+/* A scan resumes after what it got, so an entry out of order or range could make it circle. */
+ALWAYS_INLINE size_t
+read_entries(Union *all, uint64_t *out, size_t limit, uint64 budget, bool backward, size_t words)
+{
+	size_t count = 0;
+
+	while (count < limit && all->live_count > 0 && all->passed < budget && !all->overtaken)
+	{
+		uint64_t *entry = out + count * words;
+		uint64_t logged = 0;
+		uint64_t in_runs = ENTRY_IS_REMOVED;
+
+		record_to_entry(entry, all->live[0]->next, words);
+		if (unlikely(all->passed > 0
+						 ? !comes_before(all->last, entry, backward, words)
+						 : !entry_within(entry, all->range->low, all->range->high, words)))
+			report_disorder(all);
+		do
+		{
+			uint64_t flags = all->live[0]->next[words - 1];
+
+			in_runs &= flags;
+			logged = (flags & ENTRY_IS_LOGGED) != 0 ? flags : logged;
+			advance_first(all, backward, words);
+		} while (all->live_count > 0 && items_match(all->live[0]->next, entry, words));
+
+		/* The source that was lost has no more of this entry, as none has an entry twice. */
+		count += ((logged != 0 ? logged : in_runs) & ENTRY_IS_REMOVED) == 0;
+		entry_copy(all->last, entry, words);
+		all->passed++;
+	}
+	return count;
+}
+
+size_t
+union_read(Union *all, uint64_t *out, size_t limit, uint64 budget)
+{
+	size_t words = all->store->words;
+
+	return all->backward ? read_entries(all, out, limit, budget, true, words)
+						 : FOR_WIDTH(words, read_entries, all, out, limit, budget, false);
+}
+
+void
+union_close(Union *all)
+{
+	for (int i = 0; i < all->source_count; i++)
+	{
+		if (all->sources[i].piece != NULL)
+			pfree(all->sources[i].piece);
+	}
+	all->source_count = all->live_count = 0;
+}
