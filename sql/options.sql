@@ -27,10 +27,10 @@ END
 $$;
 SELECT options, integers, floats
 FROM unnest(ARRAY['kernel = auto', 'kernel = linear', 'kernel = log', 'kernel = sqrt', 'kernel = square',
-	'kernel = exp', 'alpha = 0, beta = 1.01, delta = 1', 'alpha = 1, beta = 100, delta = 8',
+	'kernel = exp', 'kernel = spline', 'alpha = 0, beta = 1.01, delta = 1', 'alpha = 1, beta = 100, delta = 8',
 	'fillfactor = 70, deduplicate_items = off']) options, try_options(options);
 
--- auto finds the kernel that straightens the keys, and so has fewer conflicts than linear.
+-- auto fits a kernel that straightens the keys, and so has fewer conflicts than linear.
 TRUNCATE curved;
 INSERT INTO curved SELECT g::bigint * g FROM generate_series(1, 20000) g;
 CREATE INDEX chosen ON curved USING lipp (k);

@@ -6,5 +6,6 @@ extern "C"
 #include "heap_host.h"
 #include "keys.h"
 #include "random.h"
-#include "tree/model.h"
+#include "tree/fmcd.h"
+#include "tree/kernel.h"
 }

@@ -26,6 +26,8 @@ heap_bytes()
 class Lipp
 {
   public:
+	static constexpr size_t GROUP = 16;
+
 	explicit Lipp(const Dataset &dataset, TreeOptions options = default_options,
 				  bool locked = false)
 	{
@@ -80,6 +82,15 @@ class Lipp
 		uint64_t entry[] = {key, 0};
 
 		tree_prefetch(&tree, entry);
+	}
+
+	void prefetch_group(const uint64_t *keys) const
+	{
+		uint64_t entries[2 * GROUP] = {};
+
+		for (size_t i = 0; i < GROUP; i++)
+			entries[2 * i] = keys[i];
+		tree_prefetch_many(&tree, entries, GROUP, 2);
 	}
 
 	size_t bytes() const

@@ -13,7 +13,7 @@ fit_by_fmcd(const uint64_t *keys, size_t count, uint32_t slots)
 {
 	Model model{};
 
-	model_set_line(&model, keys, count, slots, fmcd(keys, count, slots, SIZE_MAX));
+	fmcd_set_line(&model, keys, count, slots, fmcd(keys, count, slots, SIZE_MAX));
 	return model;
 }
 
@@ -50,7 +50,7 @@ fit_by_regression(const uint64_t *keys, size_t count, uint32_t slots)
 static uint32_t
 slot_of(const Model &model, uint64_t key)
 {
-	return model_slot(&model, key);
+	return kernel_slot(&model, key);
 }
 
 static uint32_t

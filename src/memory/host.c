@@ -84,6 +84,12 @@ unlock(TreeLock *lock)
 	LWLockRelease((LWLock *) lock);
 }
 
+static void
+pause_briefly(void)
+{
+	pg_usleep(10);
+}
+
 const TreeHost *
 host_for_trees(void)
 {
@@ -94,7 +100,8 @@ host_for_trees(void)
 							.scratch = scratch,
 							.lock_init = lock_init,
 							.lock = acquire,
-							.unlock = unlock};
+							.unlock = unlock,
+							.pause = pause_briefly};
 
 	host.granule = segment_page_bytes();
 	return &host;

@@ -1,6 +1,6 @@
 #include "tree/arena.h"
 
-#include "tree/slot.h"
+#include "tree/address.h"
 
 /* An arena grows by at least this fraction, which also bounds its unused room. */
 #define GROWTH_DIVISOR 16
@@ -25,7 +25,7 @@ arena_allocate(const Tree *tree, Arena *arena, size_t bytes, size_t alignment)
 
 		if (block == TREE_NO_REF)
 			return TREE_NO_REF;
-		*(Block *) tree_address(tree, block) = (Block){arena->newest_block, size};
+		*(Block *) address_of(tree, block) = (Block){arena->newest_block, size};
 		arena->newest_block = block;
 		arena->bytes += size;
 		arena->garbage += arena->room;
@@ -50,7 +50,7 @@ arena_release(const Tree *tree, Arena *arena)
 	*arena = (Arena){0};
 	while (next != TREE_NO_REF)
 	{
-		Block block = *(Block *) tree_address(tree, next);
+		Block block = *(Block *) address_of(tree, next);
 
 		tree->host->release(tree->owner, next, block.bytes);
 		next = block.older;

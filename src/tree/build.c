@@ -6,6 +6,7 @@
 #include "tree/build.h"
 
 #include "tree/fit.h"
+#include "tree/fmcd.h"
 #include "tree/slot.h"
 
 #include <string.h>
@@ -27,7 +28,8 @@
 typedef struct Builder
 {
 	const Tree *tree;
-	const uint64_t *newest;
+	const Growth *growth;
+	size_t entries;
 	Sample sample;
 	char *image;
 	size_t capacity;
@@ -57,10 +59,10 @@ own_cells(const Fit *fit, size_t words)
  * until the subtree fits `budget` cells; in the end it only routes, from the CPU's cache.
  */
 static void
-choose_model(const Builder *builder, Fit *fit, size_t word, size_t count, double budget)
+choose_model(Builder *builder, Fit *fit, size_t word, size_t count, double budget)
 {
 	const Tree *tree = builder->tree;
-	const Sample *sample = &builder->sample;
+	Sample *sample = &builder->sample;
 	TreeKernel kernel = tree->options.kernel;
 	size_t cells = 0; /* that the entries would fill, if no two keys shared a slot */
 
@@ -114,7 +116,13 @@ leave_room_for_appends(const Builder *builder, Fit *fit, uint64_t newest_key)
 	if (fit->model.kernel != KERNEL_LINEAR || sample->count <= LEAF_MAX_ENTRIES ||
 		(rank >= edge && rank < sample->count - edge))
 		return;
-	model_extend(&fit->model, (uint32_t) (APPEND_ROOM * fit->model.slots), rank < edge);
+
+	/* A line that leaves no children, and holds for all entries, is likely to go on holding. */
+	double room = (double) builder->growth->appends / (double) builder->entries;
+
+	if (room < APPEND_ROOM || fit->child_entries > 0 || sample->entries < builder->entries)
+		room = APPEND_ROOM;
+	fmcd_extend_line(&fit->model, (uint32_t) (room * fit->model.slots), rank < edge);
 	fit_measure(sample, fit);
 }
 
@@ -170,18 +178,25 @@ build_node(Builder *builder, uint64_t *slot, const uint64_t *entries, size_t cou
 								 : (budget - own_cells(&fit, words)) / (double) fit.child_entries;
 	double allowance = builder->tree->options.delta + CONFLICT_ALLOWANCE;
 
-	if (builder->newest != NULL && entry_within(builder->newest, entries, last, words))
-		leave_room_for_appends(builder, &fit, builder->newest[word]);
+	if (builder->growth != NULL && entry_within(builder->growth->newest, entries, last, words))
+		leave_room_for_appends(builder, &fit, builder->growth->newest[word]);
 
-	uint64_t *children = reserve(builder, slot_bytes(fit.model.slots, words), CACHE_LINE, &ref);
+	size_t table_bytes = node_table_bytes(&fit.model);
+	uint64_t *table =
+		reserve(builder, table_bytes + slot_bytes(fit.model.slots, words), CACHE_LINE, &ref);
 
-	if (children == NULL)
+	if (table == NULL)
 		return;
+	if (table_bytes > 0)
+		spline_write(builder->sample.pieces, builder->sample.piece_count, table);
+
+	uint64_t *children = table + table_bytes / sizeof(uint64_t);
+
 	*node = (Node){.model = fit.model, .entries = (uint16_t) count, .built = (uint16_t) count};
 	node->model.word = (uint8_t) word;
 	node->model.conflict_degree = (uint16_t) fit.most_keys;
 	entry_copy(node->prefix, entries, word);
-	slot_set_link(slot, SLOT_NODE, ref, 0, 0, words);
+	slot_set_link(slot, SLOT_NODE, ref + table_bytes, 0, 0, words);
 
 	/* The children reuse the sample, so their sizes wait in their own slots. */
 	for (uint32_t i = 0; i < fit.model.slots; i++)
@@ -210,9 +225,11 @@ build_image(Builder *builder, uint64_t *top, const uint64_t *entries, size_t cou
 {
 	const Tree *tree = builder->tree;
 	double cells = (tree->options.delta + CONFLICT_ALLOWANCE) * (double) count;
-	size_t work = round_up(sample_bytes(count, (size_t) 2 * slots_for(cells)), CACHE_LINE);
+	size_t appends = builder->growth != NULL ? builder->growth->appends : 0;
+	size_t most_slots = (2 + appends / count) * slots_for(cells);
+	size_t work = round_up(sample_bytes(count, most_slots), CACHE_LINE);
 
-	for (builder->capacity = entry_bytes((size_t) (3 * cells), tree->words);;
+	for (builder->capacity = entry_bytes((size_t) (3 * cells) + 2 * appends, tree->words);;
 		 builder->capacity *= 2)
 	{
 		char *memory = tree->host->scratch(TREE_SCRATCH_WORK, work + builder->capacity);
@@ -244,18 +261,18 @@ build_leaf(const Tree *tree, Arena *arena, uint64_t *slot, const uint64_t *entri
 
 	if (ref == TREE_NO_REF)
 		return false;
-	leaf_write(slot, entries, count, tree_address(tree, ref), ref, bytes, tree->words);
+	leaf_write(slot, entries, count, address_of(tree, ref), ref, bytes, tree->words);
 	return true;
 }
 
 bool
 build_subtree(const Tree *tree, Arena *arena, uint64_t *slot, const uint64_t *entries, size_t count,
-			  const uint64_t *newest)
+			  const Growth *growth)
 {
 	if (leaf_can_hold(entries, count, tree->words))
-		return build_leaf(tree, arena, slot, entries, count, newest != NULL);
+		return build_leaf(tree, arena, slot, entries, count, growth != NULL);
 
-	Builder builder = {.tree = tree, .newest = newest};
+	Builder builder = {.tree = tree, .growth = growth, .entries = count};
 	uint64_t top[SLOT_CELLS * ENTRY_MAX_WORDS] = {0};
 
 	if (!build_image(&builder, top, entries, count))
@@ -266,7 +283,7 @@ build_subtree(const Tree *tree, Arena *arena, uint64_t *slot, const uint64_t *en
 	if (start == TREE_NO_REF)
 		return false;
 	relocate(&builder, top, 1, start);
-	memcpy(tree_address(tree, start), builder.image, builder.used);
+	memcpy(address_of(tree, start), builder.image, builder.used);
 	memcpy(slot, top, slot_bytes(1, tree->words));
 	return true;
 }

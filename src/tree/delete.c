@@ -1,5 +1,6 @@
 /* Delete (section 4.4). Unlike the paper's, it gives memory back. */
-#include "tree/shard.h"
+#include "tree/adjust.h"
+#include "tree/directory.h"
 
 #include <string.h>
 
@@ -103,7 +104,7 @@ TreeResult
 tree_delete(Tree *tree, const uint64_t *entry, bool (*confirm)(void *argument), void *argument)
 {
 	size_t words = tree->words;
-	Shard *shard = shard_lock(tree, entry, true, words);
+	Shard *shard = directory_lock_shard(tree, entry, true, words);
 	uint64_t before_shard[ENTRY_MAX_WORDS];
 	TreeResult result = TREE_UNCHANGED;
 	bool shrank = false;
@@ -111,7 +112,7 @@ tree_delete(Tree *tree, const uint64_t *entry, bool (*confirm)(void *argument), 
 	if (confirm == NULL || confirm(argument))
 		result = delete_from_shard(tree, shard, entry, &shrank);
 	entry_copy(before_shard, shard_low(shard), words);
-	tree_unlock(tree, &shard->lock);
+	shard_unlock(tree, shard, true);
 
 	if (shrank && !adjust_merge(tree, entry_step(before_shard, true, words) ? before_shard : entry))
 		return TREE_NO_MEMORY;

@@ -1,53 +1,158 @@
-/* Changes to the directory of shards. shard.h says why readers need no lock. */
-#include "tree/fit.h"
-#include "tree/shard.h"
-
-#include <string.h>
+/* Searching and changing the directory of shards. directory.h says why readers need no lock. */
+#include "tree/directory.h"
 
 #define FIRST_CAPACITY 4
-#define SLOTS_PER_SHARD 4
+#define CELLS_PER_SHARD 4
+/* A line may leave out this share of the bounds at each end, if they lie far from the rest. */
+#define OUTLIER_DIVISOR 8
+#define CROWDED_DIVISOR 16
 
+/* One more than the model can name, as a prediction may step to the next. */
 static size_t
-model_slots(size_t shards)
+cells_for(size_t shards)
 {
-	return SLOTS_PER_SHARD * shards + 2;
+	return CELLS_PER_SHARD * shards + 1;
+}
+
+static TreeRef *
+refs_of(Directory *directory)
+{
+	return (TreeRef *) (directory->cells + cells_for(directory->capacity));
+}
+
+static uint64_t *
+lows_of(Directory *directory)
+{
+	return refs_of(directory) + directory->capacity;
+}
+
+static uint32_t *
+positions_of(Directory *directory, size_t words)
+{
+	return (uint32_t *) (lows_of(directory) + directory->capacity * words);
 }
 
 static size_t
 directory_bytes(size_t capacity, size_t words)
 {
 	return sizeof(Directory) + entry_bytes(capacity, words + 1) +
-		   (model_slots(capacity) + 1) * sizeof(uint32_t);
+		   cells_for(capacity) * (sizeof(DirectoryCell) + sizeof(uint32_t));
 }
 
-/* Fit the model to the shards' bounds. One slot, and so a binary search, is the fallback. */
 static void
-refit(const Tree *tree, Directory *directory)
+lock_directory(const Tree *tree, bool exclusive)
 {
-	size_t words = tree->words;
-	uint32_t bounds = directory->count - 1;
-	uint32_t slots = (uint32_t) model_slots(directory->count);
-	uint32_t *starts = directory_starts(directory, words);
-	void *memory =
-		bounds < 2 ? NULL : tree->host->scratch(TREE_SCRATCH_WORK, sample_bytes(bounds, slots));
-	SlotLoad everything = {.entries = bounds};
-	const SlotLoad *loads = &everything;
-	Fit fit = {.model = {.slots = 1}};
-	Sample sample;
+	if (tree->shared)
+		tree->host->lock(&tree->header->directory_lock, exclusive);
+}
 
-	if (memory != NULL)
+static void
+unlock_directory(const Tree *tree)
+{
+	if (tree->shared)
+		tree->host->unlock(&tree->header->directory_lock);
+}
+
+/* The first word of a shard's highest entry. */
+static uint64_t
+top_of(Directory *directory, uint32_t position, size_t words)
+{
+	uint64_t high[ENTRY_MAX_WORDS];
+
+	if (position + 1 == directory->count)
+		return UINT64_MAX;
+	entry_copy(high, lows_of(directory) + (position + 1) * words, words);
+	entry_step(high, true, words);
+	return high[0];
+}
+
+static DirectoryModel
+make_curve(DirectoryShape shape, uint64_t origin, uint64_t end, double bend, size_t last_cell)
+{
+	DirectoryModel model = {origin, UINT64_MAX, last_cell, bend, shape};
+	uint64_t span = directory_distance(&model, shape, end);
+
+	if (span > last_cell)
+		model.multiplier = (uint64_t) (((DoubleWord) last_cell << 64) / span);
+	return model;
+}
+
+/* Whether so few shards end in the same cell as the one before that the curve beats a search. */
+static bool
+keeps_shards_apart(Directory *directory, const DirectoryModel *model, size_t words)
+{
+	uint64_t previous = top_of(directory, 0, words);
+	size_t crowded = 0;
+
+	for (uint32_t i = 1; i + 1 < directory->count; i++)
 	{
-		sample_init(&sample, memory, bounds);
-		sample_gather(&sample, directory_lows(directory) + words, bounds, words);
-		if (sample.count >= 2)
-		{
-			fit_best_kernel(&sample, &fit, slots, KERNEL_AUTO, tree->options.float_keys);
-			loads = sample.loads;
-		}
+		uint64_t top = top_of(directory, i, words);
+
+		crowded += top != previous && directory_along_curve(model, model->shape, top) ==
+										  directory_along_curve(model, model->shape, previous);
+		previous = top;
 	}
-	directory->model = fit.model;
-	for (uint32_t slot = 0; slot < fit.model.slots; slot++)
-		RACY_STORE(starts[slot + 1], starts[slot] + loads[slot].entries);
+	return crowded <= directory->count / CROWDED_DIVISOR;
+}
+
+static DirectoryModel
+choose_model(Directory *directory, size_t words)
+{
+	if (directory->count < 3)
+		return (DirectoryModel){.shape = DIRECTORY_LINE};
+
+	uint32_t last = directory->count - 2;
+	size_t last_cell = cells_for(directory->count) - 2;
+	uint64_t lowest = top_of(directory, 0, words);
+	uint64_t highest = top_of(directory, last, words);
+	uint64_t low = top_of(directory, last / OUTLIER_DIVISOR, words);
+	uint64_t high = top_of(directory, last - last / OUTLIER_DIVISOR, words);
+	uint64_t margin = (high - low) / 2;
+	DirectoryModel model =
+		make_curve(DIRECTORY_LINE, low - lowest > margin ? low - margin : lowest,
+				   highest - high > margin ? high + margin : highest, 0, last_cell);
+
+	if (keeps_shards_apart(directory, &model, words))
+		return model;
+	model = make_curve(DIRECTORY_LOGARITHM, lowest, highest,
+					   (double) (top_of(directory, 1, words) - lowest) / 2 + 1, last_cell);
+	if (keeps_shards_apart(directory, &model, words))
+		return model;
+	return (DirectoryModel){.shape = DIRECTORY_SEARCH};
+}
+
+static void
+set_cell(Directory *directory, size_t cell, uint32_t position, size_t words)
+{
+	__atomic_store_n(&directory->cells[cell].shard, refs_of(directory)[position], __ATOMIC_RELEASE);
+	directory->cells[cell].top = top_of(directory, position, words);
+	RACY_STORE(positions_of(directory, words)[cell], position);
+}
+
+static void
+refit(Directory *directory, size_t words)
+{
+	DirectoryModel model = choose_model(directory, words);
+	size_t cells = 0;
+
+	for (uint32_t i = 0; i < directory->count; i++)
+	{
+		uint64_t top = top_of(directory, i, words);
+		size_t end = model.last_cell + 1;
+
+		if (model.shape == DIRECTORY_SEARCH)
+			end = cells + (i == 0 || top != directory->cells[cells - 1].top);
+		else if (i + 1 < directory->count)
+			end = directory_along_curve(&model, model.shape, top) + 1;
+		while (cells < end)
+			set_cell(directory, cells++, i, words);
+	}
+	set_cell(directory, cells, directory->count - 1, words);
+	directory->model.origin = model.origin;
+	directory->model.multiplier = model.multiplier;
+	directory->model.bend = model.bend;
+	directory->model.shape = model.shape;
+	RACY_STORE(directory->model.last_cell, cells - 1);
 }
 
 /* Publish a copy with room for more shards. Readers may go on using the old one. */
@@ -62,44 +167,27 @@ grow(const Tree *tree, Directory *old, TreeRef any_shard)
 	if (ref == TREE_NO_REF)
 		return false;
 
-	Directory *directory = memset(tree_address(tree, ref), 0, bytes);
+	Directory *directory = memset(address_of(tree, ref), 0, bytes);
 
 	directory->capacity = capacity;
 	directory->count = old != NULL ? old->count : 1;
+	for (size_t i = 0; i < cells_for(capacity); i++)
+		directory->cells[i].shard = any_shard;
 	for (uint32_t i = 0; i < capacity; i++)
-		directory->body[i] = old != NULL && i < old->count ? old->body[i] : any_shard;
+		refs_of(directory)[i] = old != NULL && i < old->count ? refs_of(old)[i] : any_shard;
 	if (old != NULL)
-		memcpy(directory_lows(directory), directory_lows(old), entry_bytes(old->count, words));
-	refit(tree, directory);
+		memcpy(lows_of(directory), lows_of(old), entry_bytes(old->count, words));
+	refit(directory, words);
 	__atomic_store_n(&tree->header->directory, ref, __ATOMIC_RELEASE);
 	return true;
-}
-
-static void
-cross_bounds(Shard *shard, size_t words)
-{
-	entry_fill(shard_low(shard), UINT64_MAX, words);
-	entry_fill(shard_high(shard, words), 0, words);
 }
 
 static Shard *
 make_shard(const Tree *tree)
 {
-	size_t words = tree->words;
-	size_t bytes = sizeof(Shard) + entry_bytes(2 + SLOT_CELLS, words) + sizeof(Arena);
-	TreeRef ref = arena_allocate(tree, &tree->header->arena, bytes, CACHE_LINE);
+	Shard *shard = shard_make(tree, &tree->header->arena);
 
-	if (ref == TREE_NO_REF)
-		return NULL;
-
-	Shard *shard = memset(tree_address(tree, ref), 0, bytes);
-
-	if (tree->host->lock_init != NULL)
-		tree->host->lock_init(&shard->lock);
-	shard->self = ref;
-	cross_bounds(shard, words);
-	slot_set_data(shard_root(shard, words), NULL, 0, words);
-	tree->header->shards_made++;
+	tree->header->shards_made += shard != NULL;
 	return shard;
 }
 
@@ -111,30 +199,64 @@ directory_create(Tree *tree)
 
 	if (shard == NULL)
 		return false;
-	entry_fill(shard_low(shard), 0, tree->words);
-	entry_fill(shard_high(shard, tree->words), UINT64_MAX, tree->words);
+	shard_cover_all(shard, tree->words);
 	return grow(tree, NULL, shard->self);
+}
+
+/* For a tree that nobody else uses. */
+Shard *
+directory_shard(const Tree *tree, uint32_t position)
+{
+	return address_of(tree, refs_of(directory_of(tree))[position]);
+}
+
+ALWAYS_INLINE TreeRef
+search_cell(Directory *directory, const uint64_t *entry, size_t words)
+{
+	const uint64_t *lows = lows_of(directory);
+	const DirectoryCell *cell = directory_cell(directory, directory->model.shape, entry[0]);
+	uint32_t *positions = positions_of(directory, words) + (cell - directory->cells);
+	uint32_t first = RACY_LOAD(positions[0]);
+	uint32_t last = RACY_LOAD(positions[1]);
+
+	while (first < last)
+	{
+		uint32_t middle = (first + last + 1) / 2;
+		uint32_t before = -(uint32_t) entry_less(entry, lows + middle * words, words);
+
+		/* A mask, as the compiler would make a branch that no CPU can predict. */
+		first = middle + ((first - middle) & before);
+		last += (middle - 1 - last) & before;
+	}
+	return __atomic_load_n(&refs_of(directory)[first], __ATOMIC_ACQUIRE);
+}
+
+/* A guess that is right unless the directory is changing. */
+Shard *
+directory_search(const Tree *tree, const uint64_t *entry)
+{
+	Directory *directory = directory_of(tree);
+
+	return address_of(tree, FOR_WIDTH(tree->words, search_cell, directory, entry));
 }
 
 static uint32_t
 position_of(const Tree *tree, Directory *directory, const uint64_t *entry)
 {
-	return (uint32_t) entries_through(directory_lows(directory), directory->count, entry,
-									  tree->words) -
-		   1;
+	return (uint32_t) entries_through(lows_of(directory), directory->count, entry, tree->words) - 1;
 }
 
 /* The shard that covered the entry when the directory was locked. */
 Shard *
 directory_find(const Tree *tree, const uint64_t *entry)
 {
-	tree_lock(tree, &tree->header->directory_lock, false);
+	lock_directory(tree, false);
 
 	Directory *directory = directory_of(tree);
-	TreeRef shard = directory->body[position_of(tree, directory, entry)];
+	TreeRef shard = refs_of(directory)[position_of(tree, directory, entry)];
 
-	tree_unlock(tree, &tree->header->directory_lock);
-	return tree_address(tree, shard);
+	unlock_directory(tree);
+	return address_of(tree, shard);
 }
 
 /* An unused shard, or NULL. The directory keeps room for it, so adding it cannot fail. */
@@ -144,18 +266,19 @@ directory_take_shard(const Tree *tree)
 	TreeHeader *header = tree->header;
 	Shard *shard = NULL;
 
-	tree_lock(tree, &header->directory_lock, true);
+	lock_directory(tree, true);
 
 	Directory *directory = directory_of(tree);
 
 	if (header->unused_shards != TREE_NO_REF)
 	{
-		shard = tree_address(tree, header->unused_shards);
+		shard = address_of(tree, header->unused_shards);
 		header->unused_shards = shard->next_unused;
 	}
-	else if (header->shards_made < directory->capacity || grow(tree, directory, directory->body[0]))
+	else if (header->shards_made < directory->capacity ||
+			 grow(tree, directory, refs_of(directory)[0]))
 		shard = make_shard(tree);
-	tree_unlock(tree, &header->directory_lock);
+	unlock_directory(tree);
 	return shard;
 }
 
@@ -163,22 +286,21 @@ static void
 set_position(Directory *directory, uint32_t position, TreeRef shard, const uint64_t *low,
 			 size_t words)
 {
-	__atomic_store_n(&directory->body[position], shard, __ATOMIC_RELEASE);
-	entry_copy(directory_lows(directory) + position * words, low, words);
+	__atomic_store_n(&refs_of(directory)[position], shard, __ATOMIC_RELEASE);
+	entry_copy(lows_of(directory) + position * words, low, words);
 }
 
 static void
 move_position(Directory *directory, uint32_t to, uint32_t from, size_t words)
 {
-	set_position(directory, to, directory->body[from], directory_lows(directory) + from * words,
-				 words);
+	set_position(directory, to, refs_of(directory)[from], lows_of(directory) + from * words, words);
 }
 
 /* Without `refit_model`, guesses are poor until directory_refit(). */
 void
 directory_add(const Tree *tree, Shard *shard, bool refit_model)
 {
-	tree_lock(tree, &tree->header->directory_lock, true);
+	lock_directory(tree, true);
 
 	Directory *directory = directory_of(tree);
 	uint32_t position = position_of(tree, directory, shard_low(shard)) + 1;
@@ -187,32 +309,32 @@ directory_add(const Tree *tree, Shard *shard, bool refit_model)
 		move_position(directory, i, i - 1, tree->words);
 	set_position(directory, position, shard->self, shard_low(shard), tree->words);
 	if (refit_model)
-		refit(tree, directory);
-	tree_unlock(tree, &tree->header->directory_lock);
+		refit(directory, tree->words);
+	unlock_directory(tree);
 }
 
-/* The caller holds the locks of this shard and of the one that takes over its range. */
+/* The left shard takes over the range of the right. The caller holds the locks of both. */
 void
-directory_remove(const Tree *tree, Shard *shard)
+directory_remove(const Tree *tree, Shard *left, Shard *right)
 {
-	tree_lock(tree, &tree->header->directory_lock, true);
+	lock_directory(tree, true);
 
 	Directory *directory = directory_of(tree);
 
-	for (uint32_t i = position_of(tree, directory, shard_low(shard)) + 1; i < directory->count; i++)
+	for (uint32_t i = position_of(tree, directory, shard_low(right)) + 1; i < directory->count; i++)
 		move_position(directory, i - 1, i, tree->words);
 	directory->count--;
-	refit(tree, directory);
-	cross_bounds(shard, tree->words);
-	shard->next_unused = tree->header->unused_shards;
-	tree->header->unused_shards = shard->self;
-	tree_unlock(tree, &tree->header->directory_lock);
+	refit(directory, tree->words);
+	shard_absorb_range(left, right, tree->words);
+	right->next_unused = tree->header->unused_shards;
+	tree->header->unused_shards = right->self;
+	unlock_directory(tree);
 }
 
 void
 directory_refit(const Tree *tree)
 {
-	tree_lock(tree, &tree->header->directory_lock, true);
-	refit(tree, directory_of(tree));
-	tree_unlock(tree, &tree->header->directory_lock);
+	lock_directory(tree, true);
+	refit(directory_of(tree), tree->words);
+	unlock_directory(tree);
 }

@@ -1,22 +1,22 @@
 #include "tree/fit.h"
 
+#include "tree/fmcd.h"
 #include "tree/slot.h"
 
+#include <math.h>
 #include <string.h>
 
-/* Kernels compete on evenly spaced keys, which show the curve as well as all keys do. */
-#define CONTEST_STRIDE 8
-#define CONTEST_MIN_KEYS 48
-#define CONTEST_MAX_KEYS 512
-/* Below this many conflicts a key, what remains is noise that no kernel can remove. */
-#define GOOD_CONFLICT_SHARE 0.15
+/* Up to this many conflicts an entry are mostly noise, which no kernel can remove. */
+#define GOOD_CONFLICT_SHARE 0.5
 /* A kernel slows every lookup a little, so it has to win clearly. */
-#define KERNEL_MARGIN 0.85
+#define KERNEL_MARGIN 0.8
+/* A line whose conflict degree reaches this share of the keys is not worth measuring. */
+#define HOPELESS_DIVISOR 64
 
 size_t
 sample_bytes(size_t keys, size_t slots)
 {
-	return keys * 3 * sizeof(uint64_t) + slots * sizeof(SlotLoad);
+	return keys * 3 * sizeof(uint64_t) + (keys + 1) * sizeof(Piece) + slots * sizeof(SlotLoad);
 }
 
 void
@@ -25,7 +25,8 @@ sample_init(Sample *sample, void *memory, size_t keys)
 	sample->keys = memory;
 	sample->mapped = sample->keys + keys;
 	sample->sizes = (uint32_t *) (sample->mapped + keys);
-	sample->loads = (SlotLoad *) (sample->mapped + 2 * keys);
+	sample->pieces = (Piece *) (sample->mapped + 2 * keys);
+	sample->loads = (SlotLoad *) (sample->pieces + keys + 1);
 }
 
 /* Take one word from each of `count` sorted entries, and fold the repeats. */
@@ -46,6 +47,7 @@ sample_gather(Sample *sample, const uint64_t *first_key, size_t count, size_t st
 		sample->sizes[last] = size;
 	}
 	sample->count = last + 1;
+	sample->entries = count;
 }
 
 static const uint64_t *
@@ -106,8 +108,8 @@ fit_resize(const Sample *sample, Fit *fit, uint32_t slots)
 {
 	const uint64_t *mapped = mapped_keys(sample, &fit->model);
 
-	model_set_line(&fit->model, mapped, sample->count, slots,
-				   fmcd(mapped, sample->count, slots, SIZE_MAX));
+	fmcd_set_line(&fit->model, mapped, sample->count, slots,
+				  fmcd(mapped, sample->count, slots, SIZE_MAX));
 	fit_measure(sample, fit);
 }
 
@@ -123,7 +125,7 @@ fit_within_degree(const Sample *sample, Fit *fit, uint32_t slots, size_t degree)
 	if (reached > degree)
 		return false;
 	*fit = (Fit){0};
-	model_set_line(&fit->model, sample->keys, sample->count, slots, reached);
+	fmcd_set_line(&fit->model, sample->keys, sample->count, slots, reached);
 	fit_measure(sample, fit);
 	return true;
 }
@@ -138,7 +140,7 @@ fit_apart(const Sample *sample, Fit *fit, uint32_t slots)
 	for (size_t degree = 0; 2 * degree + 1 < sample->count; degree++)
 	{
 		*fit = (Fit){0};
-		model_set_line(&fit->model, sample->keys, sample->count, slots, degree);
+		fmcd_set_line(&fit->model, sample->keys, sample->count, slots, degree);
 		fit_measure(sample, fit);
 		if (fit->child_entries == 0)
 			return true;
@@ -146,76 +148,67 @@ fit_apart(const Sample *sample, Fit *fit, uint32_t slots)
 	return false;
 }
 
-/* False if the kernel merges too many keys to make progress. */
+/* False if the kernel does not apply, or merges too many keys to make progress. */
 static bool
-fit_under_kernel(const Sample *sample, Fit *fit, uint32_t slots)
+fit_under_kernel(Sample *sample, Fit *fit, uint32_t slots, TreeKernel kernel, bool floats)
 {
-	if (model_has_kernel(&fit->model))
+	Model *model = &fit->model;
+
+	*model = (Model){.kernel = (uint8_t) kernel};
+	if (kernel == KERNEL_SPLINE)
 	{
+		sample->piece_count =
+			spline_fit(sample->keys, sample->sizes, sample->count, sample->pieces, sample->mapped);
+		model->spline = spline_shape(sample->piece_count);
+	}
+	else
+	{
+		model->on_float =
+			floats && !kernel_floats_are_linear(sample->keys[0], sample->keys[sample->count - 1]);
+		if (!model_has_kernel(model) || !kernel_fit(model, sample->keys, sample->count))
+			return false;
 		for (size_t i = 0; i < sample->count; i++)
-			sample->mapped[i] = kernel_apply(&fit->model, sample->keys[i]);
+			sample->mapped[i] = kernel_apply(model, sample->keys[i]);
 	}
 	fit_resize(sample, fit, slots);
 	return fit->most_keys <= sample->count / 2;
 }
 
-/* A model with the kernel that gives the fewest conflicts, and as yet no line. */
-static Model
-choose_kernel(const Sample *sample, uint32_t slots, bool floats)
+/* The plain line is exact, so it always makes progress. */
+static void
+fit_line(const Sample *sample, Fit *fit, uint32_t slots)
 {
-	uint64_t keys[CONTEST_MAX_KEYS];
-	uint32_t sizes[CONTEST_MAX_KEYS];
-	Sample thin = {keys, sizes, 0, sample->mapped, sample->loads};
-	size_t stride = sample->count / CONTEST_MIN_KEYS;
-	Fit best = {0};
+	fit->model = (Model){0};
+	fit_resize(sample, fit, slots);
+}
 
-	if (stride > CONTEST_STRIDE)
-		stride = CONTEST_STRIDE;
-	if (stride * CONTEST_MAX_KEYS < sample->count)
-		stride = sample->count / CONTEST_MAX_KEYS + 1;
-	for (size_t i = stride / 2; i < sample->count; i += stride, thin.count++)
+/* A plain line if it does well enough, and else a spline. */
+static void
+fit_line_or_spline(Sample *sample, Fit *fit, uint32_t slots)
+{
+	size_t hopeless = LEAF_MAX_ENTRIES + sample->count / HOPELESS_DIVISOR;
+	size_t degree = fmcd(sample->keys, sample->count, slots, hopeless);
+	double to_beat = INFINITY;
+
+	if (degree < hopeless)
 	{
-		keys[thin.count] = sample->keys[i];
-		sizes[thin.count] = sample->sizes[i] < SLOT_CELLS ? sample->sizes[i] : SLOT_CELLS;
+		fit->model = (Model){0};
+		fmcd_set_line(&fit->model, sample->keys, sample->count, slots, degree);
+		fit_measure(sample, fit);
+		if ((double) fit->conflicts <= GOOD_CONFLICT_SHARE * (double) sample->entries)
+			return;
+		to_beat = KERNEL_MARGIN * (double) fit->conflicts;
 	}
-	slots = (uint32_t) ((slots - 3) / stride) + 3;
-	fit_resize(&thin, &best, slots);
-
-	double good_enough = GOOD_CONFLICT_SHARE * (double) thin.count;
-	double to_beat = KERNEL_MARGIN * (double) best.conflicts;
-
-	for (int kernel = floats ? KERNEL_LINEAR : KERNEL_LOG;
-		 kernel < KERNEL_COUNT && (double) best.conflicts > good_enough; kernel++)
-	{
-		Fit rival = {.model = {.kernel = (uint8_t) kernel, .on_float = floats}};
-
-		if (kernel_fit(&rival.model, sample->keys, sample->count, false) &&
-			fit_under_kernel(&thin, &rival, slots) && (double) rival.conflicts < to_beat)
-		{
-			best = rival;
-			to_beat = (double) rival.conflicts;
-		}
-	}
-	return best.model;
+	if (!fit_under_kernel(sample, fit, slots, KERNEL_SPLINE, false) ||
+		(double) fit->conflicts >= to_beat)
+		fit_line(sample, fit, slots);
 }
 
 void
-fit_best_kernel(const Sample *sample, Fit *fit, uint32_t slots, TreeKernel kernel, bool floats)
+fit_best_kernel(Sample *sample, Fit *fit, uint32_t slots, TreeKernel kernel, bool floats)
 {
-	bool fitted = true;
-
-	floats = floats && !kernel_floats_are_linear(sample->keys[0], sample->keys[sample->count - 1]);
 	if (kernel == KERNEL_AUTO)
-		fit->model = choose_kernel(sample, slots, floats);
-	else
-	{
-		fit->model = (Model){.kernel = (uint8_t) kernel, .on_float = floats};
-		fitted = kernel_fit(&fit->model, sample->keys, sample->count, true);
-	}
-	if (fitted && model_has_kernel(&fit->model) && fit_under_kernel(sample, fit, slots))
-		return;
-
-	/* The plain line is exact, so it always makes progress. */
-	fit->model = (Model){0};
-	fit_resize(sample, fit, slots);
+		fit_line_or_spline(sample, fit, slots);
+	else if (!fit_under_kernel(sample, fit, slots, kernel, floats))
+		fit_line(sample, fit, slots);
 }

@@ -2,7 +2,7 @@
 #ifndef LIPP_TREE_FIT_H
 #define LIPP_TREE_FIT_H
 
-#include "tree/model.h"
+#include "tree/spline.h"
 
 typedef struct SlotLoad
 {
@@ -15,8 +15,11 @@ typedef struct Sample
 	uint64_t *keys;  /* sorted and distinct; at least two */
 	uint32_t *sizes; /* the entries under each key */
 	size_t count;
+	size_t entries;
 	uint64_t *mapped; /* the keys under the last kernel that was fitted */
-	SlotLoad *loads;  /* what the last fit or measurement put in each slot */
+	Piece *pieces;    /* of the last spline that was fitted */
+	size_t piece_count;
+	SlotLoad *loads; /* what the last fit or measurement put in each slot */
 } Sample;
 
 typedef struct Fit
@@ -36,7 +39,7 @@ extern void sample_gather(Sample *sample, const uint64_t *first_key, size_t coun
 extern void fit_measure(const Sample *sample, Fit *fit);
 extern bool fit_within_degree(const Sample *sample, Fit *fit, uint32_t slots, size_t degree);
 extern bool fit_apart(const Sample *sample, Fit *fit, uint32_t slots);
-extern void fit_best_kernel(const Sample *sample, Fit *fit, uint32_t slots, TreeKernel kernel,
+extern void fit_best_kernel(Sample *sample, Fit *fit, uint32_t slots, TreeKernel kernel,
 							bool floats);
 extern void fit_resize(const Sample *sample, Fit *fit, uint32_t slots);
 

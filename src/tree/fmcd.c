@@ -1,5 +1,5 @@
 /* Fastest Minimum Conflict Degree (algorithm 1), in exact integers. */
-#include "tree/model.h"
+#include "tree/fmcd.h"
 
 /*
  * The smallest T that meets condition 9 for two or more sorted keys and three or more
@@ -28,7 +28,7 @@ fmcd(const uint64_t *keys, size_t count, uint32_t slots, size_t degree_limit)
 
 /* Lines 11 and 12: spread all but `degree` keys at each end over the inner slots. */
 void
-model_set_line(Model *model, const uint64_t *keys, size_t count, uint32_t slots, size_t degree)
+fmcd_set_line(Model *model, const uint64_t *keys, size_t count, uint32_t slots, size_t degree)
 {
 	uint64_t span = keys[count - 1 - degree] - keys[degree];
 
@@ -48,7 +48,7 @@ model_set_line(Model *model, const uint64_t *keys, size_t count, uint32_t slots,
 
 /* Continue the line over more slots at one end. Keys keep their spacing. */
 void
-model_extend(Model *model, uint32_t slots, bool downward)
+fmcd_extend_line(Model *model, uint32_t slots, bool downward)
 {
 	if (downward)
 	{

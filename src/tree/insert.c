@@ -1,5 +1,6 @@
 /* Insert (algorithm 3), and when to adjust (algorithm 4). */
-#include "tree/shard.h"
+#include "tree/adjust.h"
+#include "tree/directory.h"
 
 #include <string.h>
 
@@ -31,17 +32,68 @@ typedef struct Path
 ALWAYS_INLINE Placement
 place_sorted(uint64_t *entries, size_t count, size_t capacity, const uint64_t *entry, size_t words)
 {
-	size_t rank = entries_below(entries, count, entry, words);
+	bool appends = entry_less(entries + (count - 1) * words, entry, words);
+	size_t rank = appends ? count : entries_below(entries, count, entry, words);
 	uint64_t *place = entries + rank * words;
 
-	if (rank < count && entry_equal(place, entry, words))
+	if (!appends && entry_equal(place, entry, words))
 		return ALREADY_THERE;
 	if (count == capacity)
 		return LEAF_IS_FULL;
-	if (rank < count)
+	if (!appends)
 		memmove(place + words, place, entry_bytes(count - rank, words));
 	entry_copy(place, entry, words);
 	return PLACED_IN_SLOT;
+}
+
+/* Put the entry at `rank` and lose the last cell, with no branch on the rank. */
+ALWAYS_INLINE void
+shift_in(uint64_t *cells, size_t count, size_t rank, const uint64_t *entry, size_t words)
+{
+#pragma GCC unroll 4
+	for (size_t cell = count - 1; cell > 0; cell--)
+		entry_copy(cells + cell * words, cells + (cell - (cell > rank)) * words, words);
+	entry_copy(cells + rank * words, entry, words);
+}
+
+/* Unused cells sort last, so they need no special case. */
+ALWAYS_INLINE Placement
+place_in_cells(uint64_t *slot, const uint64_t *entry, size_t words)
+{
+	size_t rank = 0;
+
+#pragma GCC unroll 4
+	for (size_t cell = 0; cell < SLOT_CELLS; cell++)
+		rank += entry_less(slot + cell * words, entry, words);
+	if (UNLIKELY(entry_equal(slot + rank % SLOT_CELLS * words, entry, words)))
+		return ALREADY_THERE;
+	if (slot_kind(slot, words) == SLOT_DATA_FULL)
+		return LEAF_IS_FULL;
+	shift_in(slot, SLOT_CELLS, rank, entry, words);
+	return PLACED_IN_SLOT;
+}
+
+/* Move the entries beyond the slot's first three into an array with room to grow by half. */
+ALWAYS_INLINE bool
+enlarge_leaf(const Tree *tree, Arena *arena, uint64_t *slot, size_t words)
+{
+	bool has_array = slot_kind(slot, words) == SLOT_OVERFLOW;
+	size_t outside = has_array ? overflow_count(slot, words) : 1;
+	size_t capacity =
+		leaf_room(INLINE_BESIDE_LINK + outside + 1, LEAF_MAX_ENTRIES) - INLINE_BESIDE_LINK;
+	TreeRef ref = arena_allocate(tree, arena, entry_bytes(capacity, words), sizeof(uint64_t));
+
+	if (ref == TREE_NO_REF)
+		return false;
+	if (has_array)
+	{
+		memcpy(address_of(tree, ref), slot_target(tree, slot, words), entry_bytes(outside, words));
+		arena->garbage += entry_bytes(outside, words);
+	}
+	else
+		entry_copy(address_of(tree, ref), slot + INLINE_BESIDE_LINK * words, words);
+	slot_set_link(slot, SLOT_OVERFLOW, ref, outside, capacity, words);
+	return true;
 }
 
 /* The array takes the entry, or the slot's last one if the entry belongs before that. */
@@ -50,24 +102,45 @@ place_in_overflow(const Tree *tree, uint64_t *slot, const uint64_t *entry, size_
 {
 	uint64_t *array = slot_target(tree, slot, words);
 	uint64_t *last_inline = slot + (INLINE_BESIDE_LINK - 1) * words;
+	uint64_t *hint = last_inline + words;
 	size_t count = overflow_count(slot, words);
 	size_t capacity = overflow_capacity(slot, words);
-	bool displaces = !entry_less(last_inline, entry, words);
 
-	if (displaces &&
-		place_sorted(slot, INLINE_BESIDE_LINK, INLINE_BESIDE_LINK, entry, words) == ALREADY_THERE)
-		return ALREADY_THERE;
+	if (entry_less(last_inline, entry, words))
+	{
+		Placement placement = place_sorted(array, count, capacity, entry, words);
 
-	Placement placement =
-		place_sorted(array, count, capacity, displaces ? last_inline : entry, words);
+		if (placement != PLACED_IN_SLOT)
+			return placement;
+	}
+	else
+	{
+		size_t rank =
+			(size_t) entry_less(slot, entry, words) + entry_less(slot + words, entry, words);
 
-	if (placement != PLACED_IN_SLOT)
-		return placement;
-	if (displaces)
-		place_sorted(slot, INLINE_BESIDE_LINK - 1, INLINE_BESIDE_LINK, entry, words);
-	entry_copy(last_inline + words, array, words - 1);
+		if (entry_equal(slot + rank * words, entry, words))
+			return ALREADY_THERE;
+		if (count == capacity)
+			return LEAF_IS_FULL;
+		memmove(array + words, array, entry_bytes(count, words));
+		entry_copy(array, last_inline, words);
+		shift_in(slot, INLINE_BESIDE_LINK, rank, entry, words);
+	}
+	entry_copy(hint, array, words - 1);
 	slot_set_link(slot, SLOT_OVERFLOW, slot_ref(slot, words), count + 1, capacity, words);
 	return PLACED_OUTSIDE;
+}
+
+/* A full leaf of several keys stays a leaf while it may. Any other has to be built again. */
+ALWAYS_INLINE bool
+leaf_can_enlarge(const uint64_t *slot, const uint64_t *entry, size_t words)
+{
+	if (!slot_has_cells(slot, words) ||
+		(entry_equal(slot, entry, words - 1) &&
+		 entry_equal(slot + INLINE_BESIDE_LINK * words, entry, words - 1)))
+		return false;
+	return slot_kind(slot, words) != SLOT_OVERFLOW ||
+		   INLINE_BESIDE_LINK + overflow_count(slot, words) < LEAF_MAX_ENTRIES;
 }
 
 static Placement
@@ -84,6 +157,18 @@ place_in_posting(const Tree *tree, uint64_t *slot, const uint64_t *entry)
 
 	posting->count += placement == PLACED_IN_SLOT;
 	return placement;
+}
+
+ALWAYS_INLINE bool
+place_in_full_leaf(const Tree *tree, Shard *shard, uint64_t *leaf, const uint64_t *entry,
+				   size_t words)
+{
+	if (!leaf_can_enlarge(leaf, entry, words))
+		return adjust_slot(tree, shard, leaf, entry, true);
+	if (!enlarge_leaf(tree, shard_arena(shard, words), leaf, words))
+		return false;
+	place_in_overflow(tree, leaf, entry, words);
+	return true;
 }
 
 /*
@@ -168,10 +253,10 @@ insert_in_shard(const Tree *tree, Shard *shard, const uint64_t *entry, size_t wo
 	else if (slot_kind(leaf, words) == SLOT_POSTING)
 		placement = place_in_posting(tree, leaf, entry);
 	else
-		placement = place_sorted(leaf, slot_inline_count(leaf, words), SLOT_CELLS, entry, words);
+		placement = place_in_cells(leaf, entry, words);
 	if (placement == ALREADY_THERE)
 		return TREE_UNCHANGED;
-	if (placement == LEAF_IS_FULL && !adjust_slot(tree, shard, leaf, entry, true))
+	if (placement == LEAF_IS_FULL && !place_in_full_leaf(tree, shard, leaf, entry, words))
 		return TREE_NO_MEMORY;
 
 	uint64_t *adjusted = count_insert(tree, &path, entry, placement != PLACED_IN_SLOT, words);
@@ -188,7 +273,7 @@ insert(const Tree *tree, const uint64_t *entry, size_t words)
 {
 	for (;;)
 	{
-		Shard *shard = shard_lock(tree, entry, true, words);
+		Shard *shard = directory_lock_shard(tree, entry, true, words);
 		uint64_t *root = shard_root(shard, words);
 		bool full =
 			slot_kind(root, words) == SLOT_NODE && ((Node *) root)->entries >= SHARD_MAX_ENTRIES;
@@ -197,7 +282,7 @@ insert(const Tree *tree, const uint64_t *entry, size_t words)
 
 		if (!full)
 			result = insert_in_shard(tree, shard, entry, words);
-		tree_unlock(tree, &shard->lock);
+		shard_unlock(tree, shard, true);
 		if (!was_split)
 			return result;
 	}

@@ -4,7 +4,7 @@
  * ones that a double's bit pattern gives. A kernel may merge neighbouring keys; a child
  * node then tells them apart.
  */
-#include "tree/model.h"
+#include "tree/kernel.h"
 
 #include <math.h>
 #include <string.h>
@@ -28,15 +28,6 @@ double_from_bits(uint64_t bits)
 
 	memcpy(&value, &bits, sizeof(value));
 	return value;
-}
-
-static uint64_t
-bits_from_double(double value)
-{
-	uint64_t bits;
-
-	memcpy(&bits, &value, sizeof(bits));
-	return bits;
 }
 
 static double
@@ -124,11 +115,11 @@ fit_octaves(double median)
 
 /*
  * Set the kernel's origin, scale and shape so that it maps the median of the sorted keys
- * to the middle. Returns false if the keys bend the other way; a forced kernel is then
- * made as straight as it can be.
+ * to the middle. If the keys bend the other way, the kernel is made as straight as it
+ * can be. Returns false if it cannot be scaled to them.
  */
 bool
-kernel_fit(Model *model, const uint64_t *keys, size_t count, bool forced)
+kernel_fit(Model *model, const uint64_t *keys, size_t count)
 {
 	size_t outliers = count > (size_t) 8 * OUTLIERS ? OUTLIERS : 0;
 	uint64_t top = keys[count - 1 - outliers];
@@ -150,7 +141,7 @@ kernel_fit(Model *model, const uint64_t *keys, size_t count, bool forced)
 	if (concave ? median >= 0.5 : median <= 0.5)
 	{
 		model->shape = model->kernel == KERNEL_EXP ? 0.5F : (float) LARGEST_SHAPE;
-		return forced;
+		return true;
 	}
 	if (model->kernel == KERNEL_LOG)
 		shape = range * median * median / (1 - 2 * median);
@@ -169,12 +160,4 @@ bool
 kernel_floats_are_linear(uint64_t low, uint64_t high)
 {
 	return low >> MANTISSA_BITS == high >> MANTISSA_BITS;
-}
-
-const char *
-tree_kernel_name(TreeKernel kernel)
-{
-	static const char *const names[] = {"linear", "log", "sqrt", "square", "exp", "auto"};
-
-	return names[kernel];
 }

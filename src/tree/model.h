@@ -4,11 +4,25 @@
 
 #include "tree/tree.h"
 
+#include <string.h>
+
+/* How to read a spline's table. */
+typedef struct SplineShape
+{
+	uint32_t bytes;
+	uint16_t inner_lines;
+	uint16_t first_group; /* its place in the heap */
+} SplineShape;
+
 typedef struct __attribute__((may_alias)) Model
 {
 	uint64_t base;       /* where slot 1 starts */
 	uint64_t multiplier; /* slots per unit, times 2^(63 + shift) */
-	uint64_t origin;     /* the key at which the kernel starts */
+	union
+	{
+		uint64_t origin; /* the key at which a formula starts */
+		SplineShape spline;
+	};
 	uint32_t slots;
 	float shape;      /* the kernel's fitted parameter */
 	int16_t exponent; /* keys span about 2^exponent from the origin */
@@ -19,16 +33,20 @@ typedef struct __attribute__((may_alias)) Model
 	uint16_t conflict_degree;
 } Model;
 
-/* kernel.c */
-extern uint64_t kernel_apply(const Model *model, uint64_t key);
-extern bool kernel_fit(Model *model, const uint64_t *keys, size_t count, bool forced);
-extern bool kernel_floats_are_linear(uint64_t low, uint64_t high);
+ALWAYS_INLINE uint64_t
+bits_from_double(double value)
+{
+	uint64_t bits;
 
-/* fmcd.c */
-extern size_t fmcd(const uint64_t *keys, size_t count, uint32_t slots, size_t degree_limit);
-extern void model_set_line(Model *model, const uint64_t *keys, size_t count, uint32_t slots,
-						   size_t degree);
-extern void model_extend(Model *model, uint32_t slots, bool downward);
+	memcpy(&bits, &value, sizeof(bits));
+	return bits;
+}
+
+ALWAYS_INLINE uint64_t
+multiply_high(uint64_t a, uint64_t b)
+{
+	return (uint64_t) ((DoubleWord) a * b >> 64);
+}
 
 ALWAYS_INLINE bool
 model_has_kernel(const Model *model)
@@ -45,12 +63,6 @@ model_line(const Model *model, uint64_t mapped)
 	uint64_t slot = steps < last ? steps + 1 : last;
 
 	return mapped < model->base ? 0 : (uint32_t) slot;
-}
-
-ALWAYS_INLINE uint32_t
-model_slot(const Model *model, uint64_t key)
-{
-	return model_line(model, model_has_kernel(model) ? kernel_apply(model, key) : key);
 }
 
 #endif

@@ -1,12 +1,16 @@
 /* Range queries (section 4.1.2). */
 #include "tree/range.h"
 
-#include "tree/shard.h"
+#include "tree/directory.h"
 
 #include <string.h>
 
-/* A range fetches its slots this far ahead. */
-#define SLOTS_AHEAD 8
+/* A range of up to this many slots is fetched at once, as its next batches will want the rest. */
+#define SHORT_RANGE_SLOTS 64
+/* Slots are read in windows of at most this many, whose cache misses overlap. */
+#define WINDOW_SLOTS 48
+/* A list's first cache lines, after which the CPU sees the pattern. */
+#define LIST_LINES 4
 
 typedef struct Reader
 {
@@ -19,7 +23,8 @@ typedef struct Reader
 	bool backward;
 } Reader;
 
-static void read_children(Reader *reader, const uint64_t *slot, uint32_t first, uint32_t last);
+static void read_any_slot(Reader *reader, const uint64_t *slot);
+static void read_children(Reader *reader, const uint64_t *children, uint32_t first, uint32_t last);
 
 /* Each cell is copied and then kept or not, so that no branch waits for a cache miss. */
 ALWAYS_INLINE void
@@ -63,6 +68,29 @@ read_overflow(Reader *reader, const uint64_t *slot, size_t words)
 		read_cells(reader, slot, INLINE_BESIDE_LINK, words);
 }
 
+/* The rows of a posting list from `from` up to `to`, or as many as there is room for. */
+ALWAYS_INLINE void
+copy_rows(Reader *reader, const uint64_t *slot, size_t from, size_t to, size_t words)
+{
+	size_t last = words - 1;
+	size_t room = reader->limit - reader->count;
+	size_t count = to - from < room ? to - from : room;
+	const uint64_t *row =
+		slot_target(reader->tree, slot, words) + (reader->backward ? to - 1 : from);
+	ptrdiff_t step = reader->backward ? -1 : 1;
+	uint64_t *entry = reader->out + reader->count * words;
+	uint64_t key[ENTRY_MAX_WORDS];
+
+	entry_copy(key, ((const Posting *) slot)->prefix, last);
+	reader->count += count;
+#pragma GCC unroll 4
+	for (size_t i = 0; i < count; i++, entry += words)
+	{
+		entry_copy(entry, key, last);
+		entry[last] = row[(ptrdiff_t) i * step];
+	}
+}
+
 ALWAYS_INLINE void
 read_posting(Reader *reader, const uint64_t *slot, size_t words)
 {
@@ -76,24 +104,23 @@ read_posting(Reader *reader, const uint64_t *slot, size_t words)
 
 	const uint64_t *list = slot_target(reader->tree, slot, words);
 
-	if (entry_equal(posting->prefix, reader->low, last))
+	if (entry_equal(posting->prefix, reader->low, last) && reader->low[last] > list[0])
 		from = entries_below(list, posting->count, reader->low + last, 1);
-	if (entry_equal(posting->prefix, reader->high, last))
+	if (entry_equal(posting->prefix, reader->high, last) && reader->high[last] < list[to - 1])
 		to = entries_through(list, posting->count, reader->high + last, 1);
-	if (from >= to)
-		return;
+	if (from < to)
+		copy_rows(reader, slot, from, to, words);
+}
 
-	size_t room = reader->limit - reader->count;
-	size_t count = to - from < room ? to - from : room;
-	uint64_t *entry = reader->out + reader->count * words;
-	bool backward = reader->backward;
-
-	reader->count += count;
-	for (size_t i = 0; i < count; i++, entry += words)
-	{
-		entry_copy(entry, posting->prefix, last);
-		entry[last] = list[backward ? to - 1 - i : from + i];
-	}
+ALWAYS_INLINE void
+read_leaf(Reader *reader, const uint64_t *slot, size_t words)
+{
+	if (LIKELY(!slot_has_link(slot, words)))
+		read_cells(reader, slot, SLOT_CELLS, words);
+	else if (slot_kind(slot, words) == SLOT_OVERFLOW)
+		read_overflow(reader, slot, words);
+	else
+		read_posting(reader, slot, words);
 }
 
 ALWAYS_INLINE void
@@ -102,71 +129,160 @@ read_slot(Reader *reader, const uint64_t *slot, size_t words)
 	while (slot_kind(slot, words) == SLOT_NODE)
 	{
 		const Node *node = (const Node *) slot;
-		uint32_t first = node_locate(node, reader->low, words);
+		const uint64_t *children = slot_target(reader->tree, slot, words);
+		uint32_t first = node_locate(node, children, reader->low, words);
 
 		if (entry_first_difference(reader->low, reader->high, words) <= node->model.word)
 		{
-			uint32_t last = node_locate(node, reader->high, words);
+			uint32_t last = node_locate(node, children, reader->high, words);
 
 			if (first != last)
 			{
-				read_children(reader, slot, first, last);
+				if (first < last)
+					read_children(reader, children, first, last);
 				return;
 			}
 		}
-		slot = node_child(reader->tree, slot, first, words);
+		slot = children + first * slot_words(words);
 	}
-	if (__builtin_expect(!slot_has_link(slot, words), 1))
-		read_cells(reader, slot, SLOT_CELLS, words);
-	else if (slot_kind(slot, words) == SLOT_OVERFLOW)
-		read_overflow(reader, slot, words);
-	else
-		read_posting(reader, slot, words);
+	read_leaf(reader, slot, words);
 }
 
-/* All of a DATA slot is wanted, and there is room for it: no comparisons. */
-ALWAYS_INLINE void
-copy_data_slot(Reader *reader, const uint64_t *slot, size_t words)
+/* The entries in a slot's cells. All four cells are written, so that nothing branches. */
+ALWAYS_INLINE size_t
+copy_cells(uint64_t *out, const uint64_t *slot, bool backward, size_t words)
 {
 	size_t count = slot_inline_count(slot, words);
-	uint64_t *out = reader->out + reader->count * words;
 
-	reader->count += count;
-	if (!reader->backward)
+	if (!backward)
 		memcpy(out, slot, slot_bytes(1, words));
 	else
 	{
+#pragma GCC unroll 4
 		for (size_t i = 0; i < SLOT_CELLS; i++)
 			entry_copy(out + i * words, slot + (count - 1 - i) % SLOT_CELLS * words, words);
 	}
+	return count;
+}
+
+ALWAYS_INLINE size_t
+copy_array(uint64_t *out, const uint64_t *array, size_t count, bool backward, size_t words)
+{
+	for (size_t i = 0; i < count; i++)
+		entry_copy(out + i * words, array + (backward ? count - 1 - i : i) * words, words);
+	return count;
+}
+
+/* A slot that lies wholly within the range needs no comparisons. */
+ALWAYS_INLINE void
+read_inner_slot(Reader *reader, const uint64_t *slot, bool backward, size_t words)
+{
+	size_t room = reader->limit - reader->count;
+	uint64_t *out = reader->out + reader->count * words;
+	size_t outside = overflow_count(slot, words);
+
+	if (LIKELY(!slot_has_link(slot, words) && room >= SLOT_CELLS))
+		reader->count += copy_cells(out, slot, backward, words);
+	else if (slot_kind(slot, words) == SLOT_OVERFLOW && room >= SLOT_CELLS + outside)
+	{
+		copy_cells(out + (backward ? outside : 0) * words, slot, backward, words);
+		copy_array(out + (backward ? 0 : INLINE_BESIDE_LINK) * words,
+				   slot_target(reader->tree, slot, words), outside, backward, words);
+		reader->count += INLINE_BESIDE_LINK + outside;
+	}
+	else if (slot_kind(slot, words) == SLOT_POSTING)
+		copy_rows(reader, slot, 0, ((const Posting *) slot)->count, words);
+	else
+		read_any_slot(reader, slot);
 }
 
 ALWAYS_INLINE void
-read_each_child(Reader *reader, const uint64_t *slot, uint32_t first, uint32_t last, size_t words)
+prefetch_slots(const uint64_t *slot, size_t count, bool backward, size_t words)
 {
-	const uint64_t *children = slot_target(reader->tree, slot, words);
-	ptrdiff_t ahead =
-		(reader->backward ? -SLOTS_AHEAD : SLOTS_AHEAD) * (ptrdiff_t) slot_words(words);
+	const char *start = (const char *) slot - (backward ? slot_bytes(count - 1, words) : 0);
 
-	for (uint32_t i = first; i <= last && reader->count < reader->limit; i++)
+	for (size_t done = 0; done < slot_bytes(count, words); done += CACHE_LINE)
+		__builtin_prefetch(start + done);
+}
+
+/*
+ * Fetch what these slots link to, all at once. Returns how many of them were looked at: it
+ * stops where they seem to fill the batch.
+ */
+ALWAYS_INLINE size_t
+prefetch_links(const Reader *reader, const uint64_t *slot, size_t count, ptrdiff_t stride,
+			   size_t words)
+{
+	size_t listed = 0;
+
+	for (size_t i = 0; i < count; i++)
 	{
-		const uint64_t *child =
-			children + (reader->backward ? first + last - i : i) * slot_words(words);
+		const uint64_t *current = slot + (ptrdiff_t) i * stride;
 
-		if (i + SLOTS_AHEAD <= last)
-			__builtin_prefetch(child + ahead);
-		if (i > first && i < last && !slot_has_link(child, words) &&
-			reader->limit - reader->count >= SLOT_CELLS)
-			copy_data_slot(reader, child, words);
-		else
-			read_slot(reader, child, words);
+		if (LIKELY(!slot_has_link(current, words)))
+			continue;
+
+		const uint64_t *target = slot_target(reader->tree, current, words);
+
+		if (slot_kind(current, words) == SLOT_OVERFLOW)
+		{
+			__builtin_prefetch(target);
+			__builtin_prefetch(target + overflow_count(current, words) * words - 1);
+			continue;
+		}
+		for (size_t line = 0; line < LIST_LINES; line++)
+			__builtin_prefetch((const char *) target + line * CACHE_LINE);
+		listed += slot_entry_count(current, words);
+		if (listed >= reader->limit - reader->count)
+			return i + 1;
+	}
+	return count;
+}
+
+ALWAYS_INLINE void
+read_each_child(Reader *reader, const uint64_t *children, uint32_t first, uint32_t last,
+				bool backward, size_t words)
+{
+	const uint64_t *start = children + (backward ? last : first) * slot_words(words);
+	ptrdiff_t stride = (backward ? -1 : 1) * (ptrdiff_t) slot_words(words);
+	size_t slots = last - first + 1;
+	bool is_short = slots <= SHORT_RANGE_SLOTS;
+
+	if (is_short)
+		prefetch_slots(start, slots, backward, words);
+	for (size_t i = 0; i < slots && reader->count < reader->limit;)
+	{
+		const uint64_t *window = start + (ptrdiff_t) i * stride;
+		size_t size = (reader->limit - reader->count) / 2 + 2;
+
+		size = size < WINDOW_SLOTS ? size : WINDOW_SLOTS;
+		size = size < slots - i ? size : slots - i;
+		if (!is_short)
+			prefetch_slots(window, size, backward, words);
+		for (size_t end = i + prefetch_links(reader, window, size, stride, words);
+			 i < end && reader->count < reader->limit; i++)
+		{
+			if (LIKELY(i - 1 < slots - 2))
+				read_inner_slot(reader, start + (ptrdiff_t) i * stride, backward, words);
+			else
+				read_any_slot(reader, start + (ptrdiff_t) i * stride);
+		}
 	}
 }
 
 static void
-read_children(Reader *reader, const uint64_t *slot, uint32_t first, uint32_t last)
+read_any_slot(Reader *reader, const uint64_t *slot)
 {
-	FOR_WIDTH(reader->tree->words, read_each_child, reader, slot, first, last);
+	FOR_WIDTH(reader->tree->words, read_slot, reader, slot);
+}
+
+static void
+read_children(Reader *reader, const uint64_t *children, uint32_t first, uint32_t last)
+{
+	if (reader->backward)
+		FOR_WIDTH(reader->tree->words, read_each_child, reader, children, first, last, true);
+	else
+		FOR_WIDTH(reader->tree->words, read_each_child, reader, children, first, last, false);
 }
 
 /* One shard at a time: the scan resumes by value, so splits and merges cannot disturb it. */
@@ -179,18 +295,19 @@ read_range(Reader *reader, size_t words)
 
 	for (;;)
 	{
-		Shard *shard = shard_lock(tree, backward ? reader->high : reader->low, false, words);
+		Shard *shard =
+			directory_lock_shard(tree, backward ? reader->high : reader->low, false, words);
 		bool continues = backward ? entry_less(reader->low, shard_low(shard), words)
 								  : entry_less(shard_high(shard, words), reader->high, words);
 
-		read_slot(reader, shard_root(shard, words), words);
-		if (__builtin_expect(!continues, 1) || reader->count == reader->limit)
+		read_any_slot(reader, shard_root(shard, words));
+		if (LIKELY(!continues) || reader->count == reader->limit)
 		{
-			tree_unlock(tree, &shard->lock);
+			shard_unlock(tree, shard, false);
 			return reader->count;
 		}
 		entry_copy(resume, backward ? shard_low(shard) : shard_high(shard, words), words);
-		tree_unlock(tree, &shard->lock);
+		shard_unlock(tree, shard, false);
 		entry_step(resume, backward, words);
 		*(backward ? &reader->high : &reader->low) = resume;
 	}
@@ -205,11 +322,11 @@ range_read(const Tree *tree, const EntryRange *range, bool backward, uint64_t *o
 }
 
 size_t
-range_read_below(const Tree *tree, const uint64_t *slot, const EntryRange *range, bool backward,
-				 uint64_t *out, size_t limit)
+range_read_leaf(const Tree *tree, const uint64_t *slot, const EntryRange *range, bool backward,
+				uint64_t *out, size_t limit)
 {
 	Reader reader = {tree, range->low, range->high, out, 0, limit, backward};
 
-	FOR_WIDTH(tree->words, read_slot, &reader, slot);
+	FOR_WIDTH(tree->words, read_leaf, &reader, slot);
 	return reader.count;
 }

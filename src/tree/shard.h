@@ -1,10 +1,10 @@
 /*
  * Shards divide the entries into ranges. Each has a lock, an arena and a root slot.
  *
- * The directory that finds a shard is read with no lock, so its answer is a guess, which
- * the shard's own bounds confirm under the shard's lock. That is safe because directories
- * and shard headers are never freed while the tree lives. Locks are taken on shards from
- * left to right, and on the directory last.
+ * A lookup does not take the host's lock. It "glances": it counts itself in, and goes on only
+ * if no writer has closed the shard. A writer takes the lock, closes the shard, and waits until
+ * the count is zero. Each side writes before it reads, so one of them sees the other. Nothing
+ * would undo the count after an error, so a glance never calls the host; and it never waits.
  */
 #ifndef LIPP_TREE_SHARD_H
 #define LIPP_TREE_SHARD_H
@@ -15,38 +15,54 @@
 #define SHARD_TARGET_ENTRIES 24576
 #define SHARD_MAX_ENTRIES (2 * SHARD_TARGET_ENTRIES)
 
-#define RACY_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
-#define RACY_STORE(place, value) __atomic_store_n(&(place), (value), __ATOMIC_RELAXED)
+/* The inner slots of a root that is a line or a spline on the first word, ready for use. */
+typedef struct Shortcut
+{
+	uint64_t base;
+	uint64_t multiplier;
+	uint64_t offset;
+	uint32_t segment;
+	uint16_t shift;
+	bool on_spline;      /* the line takes what the root's spline makes of the key */
+	bool whole_keys;     /* no key has entries both here and in another shard */
+	uint32_t slots;      /* 0 for any other root */
+	uint32_t open_slots; /* the same, if the shard is open and has a line and whole keys; or 0 */
+} Shortcut;
 
 typedef struct Shard
 {
+	/* The one cache line that the commonest lookup needs. */
 	TreeLock lock;
+	uint32_t glances;
+	bool closed;
+	Shortcut shortcut;
+
 	TreeRef self;
 	TreeRef next_unused;
-	/* Lowest and highest entry (crossed while unused), the root slot, the arena. */
+	/* The lowest and the highest entry (crossed while unused), the root slot, the arena. */
 	uint64_t body[];
 } Shard;
 
-typedef struct Directory
+/* A shard's contents, built aside. */
+typedef struct ShardContents
 {
-	Model model; /* from an entry's first word to an index into `starts` */
-	uint32_t count;
-	uint32_t capacity;
-	/* Each shard's reference; each shard's lowest entry; the starts. */
-	uint64_t body[];
-} Directory;
+	uint64_t root[SLOT_CELLS * ENTRY_MAX_WORDS];
+	Arena arena;
+} ShardContents;
 
-typedef struct TreeHeader
-{
-	TreeRef directory;
-	char apart_from_readers[CACHE_LINE - sizeof(TreeRef)];
-	uint64_t adjustments;
-	TreeLock directory_lock; /* also guards what follows */
-	Arena arena;             /* of this header, the directories and the shard headers */
-	TreeRef unused_shards;
-	uint32_t shards_made;
-	uint64_t last_loaded[ENTRY_MAX_WORDS];
-} TreeHeader;
+_Static_assert(offsetof(Shard, self) == CACHE_LINE, "the lock and the shortcut fill one line");
+
+extern Shard *shard_make(const Tree *tree, Arena *arena);
+extern void shard_await_glances(const Tree *tree, Shard *shard);
+extern Shortcut shard_plan_shortcut(Shard *shard, size_t words);
+extern size_t shard_choose_cut(const uint64_t *entries, size_t from, size_t to, size_t words);
+
+/* The caller of these holds the locks. Memory of the old contents is released. */
+extern void shard_install(const Tree *tree, Shard *shard, const ShardContents *contents);
+extern void shard_cover_all(Shard *shard, size_t words);
+extern void shard_divide(Shard *left, Shard *right, const uint64_t *last_of_left,
+						 const uint64_t *first_of_right, size_t words);
+extern void shard_absorb_range(Shard *left, Shard *right, size_t words);
 
 ALWAYS_INLINE uint64_t *
 shard_low(Shard *shard)
@@ -72,90 +88,76 @@ shard_arena(Shard *shard, size_t words)
 	return (Arena *) (shard_root(shard, words) + slot_words(words));
 }
 
-ALWAYS_INLINE void
-tree_lock(const Tree *tree, TreeLock *lock, bool exclusive)
+ALWAYS_INLINE bool
+shard_covers(Shard *shard, const uint64_t *entry, size_t words)
 {
-	if (tree->host->lock != NULL)
-		tree->host->lock(lock, exclusive);
+	return !entry_less(entry, shard_low(shard), words) &&
+		   !entry_less(shard_high(shard, words), entry, words);
+}
+
+/* Counted from the root's second slot. A key that has no inner slot gives any number. */
+ALWAYS_INLINE uint64_t
+shard_shortcut_slot(const Shard *shard, uint64_t key)
+{
+	const Shortcut *shortcut = &shard->shortcut;
+
+	return multiply_high(key - shortcut->base, shortcut->multiplier) >> (shortcut->shift & 63);
 }
 
 ALWAYS_INLINE void
-tree_unlock(const Tree *tree, TreeLock *lock)
+shard_lock(const Tree *tree, Shard *shard, bool exclusive)
 {
-	if (tree->host->unlock != NULL)
-		tree->host->unlock(lock);
+	if (!tree->shared)
+		return;
+	tree->host->lock(&shard->lock, exclusive);
+	if (!exclusive)
+		return;
+	RACY_STORE(shard->closed, true);
+	RACY_STORE(shard->shortcut.open_slots, 0);
+	__atomic_thread_fence(__ATOMIC_SEQ_CST);
+	if (UNLIKELY(__atomic_load_n(&shard->glances, __ATOMIC_ACQUIRE) != 0))
+		shard_await_glances(tree, shard);
 }
 
-ALWAYS_INLINE Directory *
-directory_of(const Tree *tree)
+ALWAYS_INLINE void
+shard_open(Shard *shard)
 {
-	return tree_address(tree, __atomic_load_n(&tree->header->directory, __ATOMIC_ACQUIRE));
+	Shortcut *shortcut = &shard->shortcut;
+
+	__atomic_store_n(&shortcut->open_slots,
+					 shortcut->whole_keys && !shortcut->on_spline ? shortcut->slots : 0,
+					 __ATOMIC_RELEASE);
+	__atomic_store_n(&shard->closed, false, __ATOMIC_RELEASE);
 }
 
-ALWAYS_INLINE uint64_t *
-directory_lows(Directory *directory)
+ALWAYS_INLINE void
+shard_unlock(const Tree *tree, Shard *shard, bool exclusive)
 {
-	return directory->body + directory->capacity;
+	if (exclusive)
+		shard_open(shard);
+	if (tree->shared)
+		tree->host->unlock(&shard->lock);
 }
 
-/* For each slot of the model, the last shard that begins before it. */
-ALWAYS_INLINE uint32_t *
-directory_starts(Directory *directory, size_t words)
+/* Read nothing of the shard until shard_is_open() or the shortcut's `open_slots` allows it. */
+ALWAYS_INLINE void
+shard_begin_glance(Shard *shard, bool shared)
 {
-	return (uint32_t *) (directory_lows(directory) + directory->capacity * words);
+	if (shared)
+		__atomic_fetch_add(&shard->glances, 1, __ATOMIC_SEQ_CST);
 }
 
-/* Whatever a writer is doing, each value read here stays within the directory's arrays. */
-ALWAYS_INLINE Shard *
-directory_guess(const Tree *tree, const uint64_t *entry, size_t words)
+ALWAYS_INLINE bool
+shard_is_open(const Shard *shard)
 {
-	Directory *directory = directory_of(tree);
-	const uint64_t *lows = directory_lows(directory);
-	uint32_t *starts = directory_starts(directory, words) + model_slot(&directory->model, entry[0]);
-	uint32_t first = RACY_LOAD(starts[0]);
-	uint32_t last = RACY_LOAD(starts[1]);
-
-	do
-	{
-		uint32_t middle = (first + last + 1) / 2;
-		uint32_t before = -(uint32_t) entry_less(entry, lows + middle * words, words);
-
-		/* A mask, as the compiler would make a branch that no CPU can predict. */
-		first = middle + ((first - middle) & before);
-		last += (middle - 1 - last) & before;
-	} while ((int32_t) first < (int32_t) last);
-	return tree_address(tree, __atomic_load_n(&directory->body[first], __ATOMIC_ACQUIRE));
+	return !__atomic_load_n(&shard->closed, __ATOMIC_SEQ_CST);
 }
 
-/* directory.c */
-extern bool directory_create(Tree *tree);
-extern Shard *directory_find(const Tree *tree, const uint64_t *entry);
-extern Shard *directory_take_shard(const Tree *tree);
-extern void directory_add(const Tree *tree, Shard *shard, bool refit_model);
-extern void directory_remove(const Tree *tree, Shard *shard);
-extern void directory_refit(const Tree *tree);
-
-/* Lock the shard whose range includes the entry. */
-ALWAYS_INLINE Shard *
-shard_lock(const Tree *tree, const uint64_t *entry, bool exclusive, size_t words)
+ALWAYS_INLINE void
+shard_end_glance(Shard *shard, bool shared)
 {
-	for (Shard *shard = directory_guess(tree, entry, words);; shard = directory_find(tree, entry))
-	{
-		tree_lock(tree, &shard->lock, exclusive);
-		if (__builtin_expect(entry_within(entry, shard_low(shard), shard_high(shard, words), words),
-							 1))
-			return shard;
-		tree_unlock(tree, &shard->lock);
-	}
+	if (shared)
+		__atomic_fetch_sub(&shard->glances, 1, __ATOMIC_RELEASE);
 }
-
-/* adjust.c; the caller holds the shard's lock, except for adjust_merge() */
-extern bool adjust_slot(const Tree *tree, Shard *shard, uint64_t *slot, const uint64_t *newest,
-						bool add_newest);
-extern bool adjust_wants_compaction(const Tree *tree, Shard *shard);
-extern bool adjust_merge(const Tree *tree, const uint64_t *entry_of_left);
-extern size_t shard_choose_cut(const uint64_t *entries, size_t from, size_t to, size_t words);
-extern void shard_divide(Shard *left, Shard *right, const uint64_t *last_of_left,
-						 const uint64_t *first_of_right, size_t words);
 
 #endif

@@ -6,6 +6,9 @@
 /* Inserts scatter the overflow arrays, so a gather fetches them this far ahead. */
 #define SLOTS_AHEAD 24
 
+const uint64_t slot_unused_cell[ENTRY_MAX_WORDS] = {[0 ... ENTRY_MAX_WORDS - 2] = UINT64_MAX,
+													UNUSED_CELL_END};
+
 size_t
 slot_entry_count(const uint64_t *slot, size_t words)
 {
@@ -71,7 +74,7 @@ gather(const Tree *tree, const uint64_t *slot, uint64_t *out, size_t *bytes, siz
 		else
 			count += gather_cells(target, out + count * words, words);
 	}
-	*bytes += slot_bytes(slots, words);
+	*bytes += slot_bytes(slots, words) + node_table_bytes(&((const Node *) slot)->model);
 	return count;
 }
 
@@ -107,10 +110,8 @@ leaf_bytes(const uint64_t *entries, size_t count, bool spare, size_t words)
 
 	bool posted = share_a_key(entries, count, words);
 	size_t limit = posted ? POSTING_MAX_ENTRIES : LEAF_MAX_ENTRIES;
-	size_t room = spare ? count + count / 2 : count;
+	size_t room = spare ? leaf_room(count, limit) : count;
 
-	if (room > limit)
-		room = limit;
 	return posted ? room * sizeof(uint64_t) : entry_bytes(room - INLINE_BESIDE_LINK, words);
 }
 

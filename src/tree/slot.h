@@ -2,7 +2,7 @@
  * A slot is four cells, each the size of an entry. The low bits of its last word say
  * what it is:
  *
- *	DATA		up to four sorted entries; unused cells are all ones. With none, it is NULL.
+ *	DATA		up to four sorted entries; unused cells sort last. With none, it is NULL.
  *	OVERFLOW	three entries, then a cell with the key of the next one and a link to the
  *				sorted rest.
  *	POSTING		the words that all its entries share, and a link to their sorted last words.
@@ -12,13 +12,14 @@
 #ifndef LIPP_TREE_SLOT_H
 #define LIPP_TREE_SLOT_H
 
-#include "tree/model.h"
+#include "tree/address.h"
+#include "tree/kernel.h"
+#include "tree/spline.h"
 
 #define SLOT_CELLS 4
 #define INLINE_BESIDE_LINK (SLOT_CELLS - 1)
 #define LEAF_MAX_ENTRIES 32
 #define POSTING_MAX_ENTRIES 512
-#define CACHE_LINE 64
 
 /* A link is | reference | overflow capacity | overflow count | kind |. */
 #define LINK_KIND_BITS 4
@@ -33,8 +34,12 @@ typedef enum SlotKind
 	SLOT_OVERFLOW = 1,
 	SLOT_POSTING = 2,
 	SLOT_NODE = 3,
-	SLOT_DATA = LINK_KIND_MASK
+	SLOT_DATA = 13
 } SlotKind;
+
+/* Set in the kinds that have no cells. */
+#define KIND_WITHOUT_CELLS 2U
+#define UNUSED_CELL_END (~(uint64_t) LINK_KIND_MASK | SLOT_DATA)
 
 /* Shards are small enough for 16-bit counters. */
 typedef struct __attribute__((may_alias)) Node
@@ -54,20 +59,12 @@ typedef struct __attribute__((may_alias)) Posting
 	uint64_t prefix[];
 } Posting;
 
+/* Its last words are those of an unused cell of any width. */
+extern const uint64_t slot_unused_cell[ENTRY_MAX_WORDS];
+
 _Static_assert(sizeof(Node) + ENTRY_MIN_WORDS * sizeof(uint64_t) <= CACHE_LINE,
 			   "a node, its prefix and its link must fit the narrowest slot");
 _Static_assert(LINK_REF_SHIFT + TREE_REF_BITS <= 64, "a link must hold any reference");
-
-ALWAYS_INLINE void *
-tree_address(const Tree *tree, TreeRef ref)
-{
-	size_t segment = ref >> TREE_OFFSET_BITS;
-	uintptr_t start = tree->host->segments[segment];
-
-	if (__builtin_expect(start == 0, 0))
-		start = tree->host->map_segment(segment);
-	return (void *) (start + (ref & ((UINT64_C(1) << TREE_OFFSET_BITS) - 1)));
-}
 
 ALWAYS_INLINE size_t
 slot_words(size_t words)
@@ -108,6 +105,12 @@ slot_has_link(const uint64_t *slot, size_t words)
 	return (unsigned) slot_kind(slot, words) - SLOT_OVERFLOW <= SLOT_NODE - SLOT_OVERFLOW;
 }
 
+ALWAYS_INLINE bool
+slot_has_cells(const uint64_t *slot, size_t words)
+{
+	return (slot_link(slot, words) & KIND_WITHOUT_CELLS) == 0;
+}
+
 ALWAYS_INLINE TreeRef
 slot_ref(const uint64_t *slot, size_t words)
 {
@@ -117,7 +120,13 @@ slot_ref(const uint64_t *slot, size_t words)
 ALWAYS_INLINE uint64_t *
 slot_target(const Tree *tree, const uint64_t *slot, size_t words)
 {
-	return tree_address(tree, slot_ref(slot, words));
+	return address_of(tree, slot_ref(slot, words));
+}
+
+ALWAYS_INLINE bool
+slot_target_is_mapped(const Tree *tree, const uint64_t *slot, size_t words)
+{
+	return address_is_mapped(tree, slot_ref(slot, words));
 }
 
 ALWAYS_INLINE size_t
@@ -144,6 +153,7 @@ slot_inline_count(const uint64_t *slot, size_t words)
 {
 	size_t count = 0;
 
+#pragma GCC unroll 4
 	for (size_t cell = 0; cell < SLOT_CELLS; cell++)
 		count += cell_is_entry(slot + cell * words, words);
 	return count;
@@ -152,14 +162,19 @@ slot_inline_count(const uint64_t *slot, size_t words)
 ALWAYS_INLINE void
 slot_set_data(uint64_t *slot, const uint64_t *entries, size_t count, size_t words)
 {
-	entry_fill(slot, UINT64_MAX, slot_words(words));
-	for (size_t cell = 0; cell < count; cell++)
-		entry_copy(slot + cell * words, entries + cell * words, words);
+#pragma GCC unroll 4
+	for (size_t cell = 0; cell < SLOT_CELLS; cell++)
+	{
+		/* The source is chosen with no branch, which random keys would make unpredictable. */
+		const uint64_t *unused = slot_unused_cell + ENTRY_MAX_WORDS - words;
+
+		entry_copy(slot + cell * words, cell < count ? entries + cell * words : unused, words);
+	}
 }
 
 /* Entries that lack the node's prefix go to an edge slot, which keeps the order. */
 ALWAYS_INLINE uint32_t
-node_locate(const Node *node, const uint64_t *entry, size_t words)
+node_locate(const Node *node, const uint64_t *children, const uint64_t *entry, size_t words)
 {
 	size_t word = node->model.word;
 
@@ -168,7 +183,16 @@ node_locate(const Node *node, const uint64_t *entry, size_t words)
 		if (entry[i] != node->prefix[i])
 			return entry[i] < node->prefix[i] ? 0 : node->model.slots - 1;
 	}
-	return model_slot(&node->model, entry[word]);
+	if (node->model.kernel == KERNEL_SPLINE)
+		return model_line(&node->model,
+						  spline_apply(&node->model.spline, children, entry[word], spline_choose));
+	return kernel_slot(&node->model, entry[word]);
+}
+
+ALWAYS_INLINE size_t
+node_table_bytes(const Model *model)
+{
+	return model->kernel == KERNEL_SPLINE ? model->spline.bytes : 0;
 }
 
 ALWAYS_INLINE uint64_t *
@@ -180,7 +204,16 @@ node_child(const Tree *tree, const uint64_t *slot, uint32_t index, size_t words)
 ALWAYS_INLINE uint64_t *
 node_descend(const Tree *tree, const uint64_t *slot, const uint64_t *entry, size_t words)
 {
-	return node_child(tree, slot, node_locate((const Node *) slot, entry, words), words);
+	uint64_t *children = slot_target(tree, slot, words);
+
+	return children + node_locate((const Node *) slot, children, entry, words) * slot_words(words);
+}
+
+/* For how many entries a growing leaf gets room. */
+ALWAYS_INLINE size_t
+leaf_room(size_t count, size_t limit)
+{
+	return count + count / 2 < limit ? count + count / 2 : limit;
 }
 
 /* slot.c */

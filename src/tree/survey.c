@@ -1,5 +1,5 @@
 /* A walk over the whole tree that counts its parts and can check its invariants. */
-#include "tree/shard.h"
+#include "tree/directory.h"
 
 typedef struct Walk
 {
@@ -129,21 +129,31 @@ walk_slot(Walk *walk, const uint64_t *slot, uint32_t depth)
 	return count;
 }
 
+static void
+check_shard(Walk *walk, Shard *shard)
+{
+	Shortcut planned = shard_plan_shortcut(shard, walk->tree->words);
+
+	note_fault(walk, directory_find(walk->tree, shard_low(shard)) != shard,
+			   "the directory does not lead to a shard");
+	note_fault(walk, memcmp(&planned, &shard->shortcut, offsetof(Shortcut, open_slots)) != 0,
+			   "a shard's shortcut disagrees with its root");
+}
+
 bool
 tree_survey_step(const Tree *tree, TreeSurvey *survey, bool check)
 {
 	size_t words = tree->words;
-	Shard *shard = shard_lock(tree, survey->next, false, words);
+	Shard *shard = directory_lock_shard(tree, survey->next, false, words);
 	Walk walk = {.tree = tree, .survey = survey, .check = check, .root = shard_root(shard, words)};
 
 	entry_copy(walk.remaining.low, shard_low(shard), words);
 	entry_copy(walk.remaining.high, shard_high(shard, words), words);
 	walk_slot(&walk, walk.root, 1);
 	if (check)
-		note_fault(&walk, directory_find(tree, shard_low(shard)) != shard,
-				   "the directory does not lead to a shard");
+		check_shard(&walk, shard);
 	entry_copy(survey->next, shard_high(shard, words), words);
-	tree_unlock(tree, &shard->lock);
+	shard_unlock(tree, shard, false);
 
 	level_at(survey, 1)->nodes = 1;
 	level_at(survey, 1)->slots = ++survey->shards;

@@ -1,22 +1,32 @@
 /* Making, bulk loading and destroying a tree. */
 #include "tree/build.h"
-#include "tree/shard.h"
-
-#include <string.h>
+#include "tree/directory.h"
+#include "tree/lookup.h"
 
 #define CUT_WINDOW (TREE_LOAD_ENTRIES - SHARD_TARGET_ENTRIES)
+
+static void
+prepare_handle(Tree *tree)
+{
+	tree->shared = tree->host->lock != NULL;
+	tree->segments = tree->host->segments;
+	tree->read = lookup_afresh;
+}
 
 TreeRef
 tree_create(Tree *tree)
 {
 	Arena arena = {0};
+
+	prepare_handle(tree);
+
 	TreeRef ref = arena_allocate(tree, &arena, sizeof(TreeHeader), CACHE_LINE);
 
 	if (ref == TREE_NO_REF)
 		return TREE_NO_REF;
 	tree_attach(tree, ref);
 	*tree->header = (TreeHeader){.arena = arena};
-	if (tree->host->lock_init != NULL)
+	if (tree->shared)
 		tree->host->lock_init(&tree->header->directory_lock);
 	if (directory_create(tree))
 		return ref;
@@ -24,10 +34,12 @@ tree_create(Tree *tree)
 	return TREE_NO_REF;
 }
 
+/* This reads nothing of the tree, which may be gone by now. */
 void
 tree_attach(Tree *tree, TreeRef header)
 {
-	tree->header = tree_address(tree, header);
+	prepare_handle(tree);
+	tree->header = address_of(tree, header);
 }
 
 /* A host that knows each block's owner can release them itself instead. */
@@ -37,7 +49,7 @@ tree_destroy(Tree *tree)
 	Directory *directory = directory_of(tree);
 
 	for (uint32_t i = 0; i < directory->count; i++)
-		arena_release(tree, shard_arena(tree_address(tree, directory->body[i]), tree->words));
+		arena_release(tree, shard_arena(directory_shard(tree, i), tree->words));
 	arena_release(tree, &tree->header->arena);
 	tree->header = NULL;
 }
@@ -56,11 +68,9 @@ TreeResult
 tree_load(Tree *tree, const uint64_t *entries, size_t count, size_t *taken)
 {
 	size_t words = tree->words;
-	Directory *directory = directory_of(tree);
-	Shard *last = tree_address(tree, directory->body[directory->count - 1]);
+	Shard *last = directory_shard(tree, directory_of(tree)->count - 1);
 	bool is_first = slot_entry_count(shard_root(last, words), words) == 0;
-	uint64_t root[SLOT_CELLS * ENTRY_MAX_WORDS];
-	Arena arena = {0};
+	ShardContents contents = {0};
 
 	*taken = 0;
 	if (count == 0)
@@ -71,23 +81,24 @@ tree_load(Tree *tree, const uint64_t *entries, size_t count, size_t *taken)
 	if (!FOR_WIDTH(words, strictly_ascending, entries, count) ||
 		(!is_first && !entry_less(tree->header->last_loaded, entries, words)))
 		return TREE_UNSORTED;
-	if (!build_subtree(tree, &arena, root, entries, count, NULL))
+	if (!build_subtree(tree, &contents.arena, contents.root, entries, count, NULL))
 		return TREE_NO_MEMORY;
 
 	Shard *shard = is_first ? last : directory_take_shard(tree);
 
 	if (shard == NULL)
 	{
-		arena_release(tree, &arena);
+		arena_release(tree, &contents.arena);
 		return TREE_NO_MEMORY;
 	}
-	memcpy(shard_root(shard, words), root, slot_bytes(1, words));
-	*shard_arena(shard, words) = arena;
+	shard_install(tree, shard, &contents);
 	if (!is_first)
 	{
 		shard_divide(last, shard, tree->header->last_loaded, entries, words);
 		directory_add(tree, shard, false);
+		shard_open(last);
 	}
+	shard_open(shard);
 	entry_copy(tree->header->last_loaded, entries + (count - 1) * words, words);
 	*taken = count;
 	return TREE_CHANGED;
@@ -97,4 +108,12 @@ void
 tree_load_finish(Tree *tree)
 {
 	directory_refit(tree);
+}
+
+const char *
+tree_kernel_name(TreeKernel kernel)
+{
+	static const char *const names[] = {"linear", "log", "sqrt", "square", "exp", "spline", "auto"};
+
+	return names[kernel];
 }

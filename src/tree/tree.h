@@ -12,6 +12,7 @@
  *   of their last words. The paper's two-key nodes are where its memory goes.
  * - Models are integer, so they are exact and monotonic over all 64 bits. A node
  *   models the first word in which its entries differ.
+ * - Keys that no line fits get a kernel learned from themselves, a spline.
  * - The top level is a learned directory of shards, each a LIPP of bounded size with
  *   its own lock. The paper fixes large nodes instead, and then appends pile up in
  *   their last slot. The bound also caps the pause of an adjustment.
@@ -57,10 +58,12 @@ typedef struct TreeHost
 	uintptr_t (*map_segment)(size_t segment);
 	/* Private memory, or NULL. It lasts until the next call for the same kind. */
 	void *(*scratch)(TreeScratch kind, size_t bytes);
-	/* All three may be NULL if only one thread uses the tree. */
+	/* All four may be NULL if only one thread uses the tree. */
 	void (*lock_init)(TreeLock *lock);
 	void (*lock)(TreeLock *lock, bool exclusive);
 	void (*unlock)(TreeLock *lock);
+	/* Let other processes run for a moment. Must not throw. */
+	void (*pause)(void);
 } TreeHost;
 
 typedef enum TreeKernel
@@ -70,6 +73,7 @@ typedef enum TreeKernel
 	KERNEL_SQRT,
 	KERNEL_SQUARE,
 	KERNEL_EXP,
+	KERNEL_SPLINE,
 	KERNEL_COUNT,
 	KERNEL_AUTO = KERNEL_COUNT
 } TreeKernel;
@@ -88,15 +92,26 @@ typedef struct TreeOptions
 	bool float_keys; /* the first word is 2^63 plus or minus a double's magnitude bits */
 } TreeOptions;
 
-/* One process's handle on a tree. */
-typedef struct Tree
+typedef struct Tree Tree;
+typedef size_t TreeReader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
+						  size_t limit);
+
+/* One thread's handle on a tree. */
+struct Tree
 {
 	const TreeHost *host;
 	void *owner;
 	size_t words;
 	TreeOptions options;
+	bool portable; /* use no vector instructions, even if the CPU has them */
+
+	/* The rest is the tree's own. */
+	bool shared;
+	const uintptr_t *segments;
 	struct TreeHeader *header;
-} Tree;
+	const struct Directory *directory; /* perhaps an old one */
+	TreeReader *read;
+};
 
 typedef enum TreeResult
 {
@@ -107,7 +122,7 @@ typedef enum TreeResult
 	TREE_UNSORTED
 } TreeResult;
 
-/* The caller fills in the rest of the handle first. TREE_NO_REF if there is no room. */
+/* The caller fills in its part of the handle first. TREE_NO_REF if there is no room. */
 extern TreeRef tree_create(Tree *tree);
 extern void tree_attach(Tree *tree, TreeRef header);
 extern void tree_destroy(Tree *tree);
@@ -131,11 +146,21 @@ extern TreeResult tree_delete(Tree *tree, const uint64_t *entry, bool (*confirm)
  * Copy up to `limit` entries of the range, in scan order. A cursor is this call, repeated
  * after entry_range_after(): it holds nothing in between.
  */
-extern size_t tree_read(const Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
-						size_t limit);
+static inline size_t
+tree_read(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
+{
+	return limit == 0 ? 0 : tree->read(tree, range, backward, out, limit);
+}
 
-/* Start fetching the memory that an operation on this entry will need. */
+/* Start fetching the memory that an operation on this entry will need. Takes no lock. */
 extern void tree_prefetch(const Tree *tree, const uint64_t *entry);
+
+/*
+ * The same for entries that lie `stride` words apart, in two stages: all their slots, and then
+ * whatever those link to. Call it for a dozen or two, and then operate on them.
+ */
+extern void tree_prefetch_many(const Tree *tree, const uint64_t *entries, size_t count,
+							   size_t stride);
 
 #define TREE_STATS_LEVELS 64
 

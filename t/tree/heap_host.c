@@ -58,8 +58,8 @@ release(void *argument, TreeRef block, size_t bytes)
 	free((void *) (uintptr_t) block);
 }
 
-static void *
-scratch(TreeScratch kind, size_t bytes)
+void *
+heap_host_scratch(TreeScratch kind, size_t bytes)
 {
 	/* With no memory at all, builds should get as far as asking for a block. */
 	if (fail_one_in > 1 && should_fail())
@@ -119,13 +119,20 @@ unlock(TreeLock *lock)
 	__atomic_fetch_sub(&lock->opaque[0], exclusive ? WRITER : 1, __ATOMIC_RELEASE);
 }
 
+static void
+yield(void)
+{
+	sched_yield();
+}
+
 Tree
 heap_tree_create(HeapOwner *owner, size_t words, TreeOptions options, bool locked)
 {
 	static const TreeHost hosts[] = {
-		{4096, allocate, release, segments, map_segment, scratch, NULL, NULL, NULL},
-		{4096, allocate, release, segments, map_segment, scratch, lock_init, acquire, unlock}};
-	Tree tree = {&hosts[locked], owner, words, options, NULL};
+		{4096, allocate, release, segments, map_segment, heap_host_scratch, NULL, NULL, NULL, NULL},
+		{4096, allocate, release, segments, map_segment, heap_host_scratch, lock_init, acquire,
+		 unlock, yield}};
+	Tree tree = {.host = &hosts[locked], .owner = owner, .words = words, .options = options};
 
 	while (tree_create(&tree) == TREE_NO_REF)
 		continue;

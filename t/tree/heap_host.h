@@ -18,6 +18,7 @@ extern TreeSurvey heap_tree_survey(const Tree *tree, bool check);
 
 /* From now on, a random one in this many of the thread's allocations fails; 0 for none. */
 extern void heap_host_fail(unsigned one_in);
+extern void *heap_host_scratch(TreeScratch kind, size_t bytes);
 extern void heap_host_free_scratch(void);
 
 #endif

@@ -156,3 +156,30 @@ key_set_named(const char *name)
 	}
 	abort();
 }
+
+static size_t sorted_words;
+
+/* Written apart from entry.h, which is under test too. */
+int
+keys_compare(const uint64_t *a, const uint64_t *b, size_t words)
+{
+	for (size_t word = 0; word < words; word++)
+	{
+		if (a[word] != b[word])
+			return a[word] < b[word] ? -1 : 1;
+	}
+	return 0;
+}
+
+static int
+compare_for_sort(const void *a, const void *b)
+{
+	return keys_compare(a, b, sorted_words);
+}
+
+void
+keys_sort(uint64_t *entries, size_t count, size_t words)
+{
+	sorted_words = words;
+	qsort(entries, count, words * sizeof(uint64_t), compare_for_sort);
+}

@@ -24,4 +24,7 @@ extern const size_t key_set_count;
 extern const KeySet *key_set_named(const char *name);
 extern uint64_t key_from_double(double value);
 
+extern int keys_compare(const uint64_t *a, const uint64_t *b, size_t words);
+extern void keys_sort(uint64_t *entries, size_t count, size_t words);
+
 #endif

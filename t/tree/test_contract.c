@@ -1,7 +1,7 @@
 /* The corners of tree.h: refused loads, delete's veto, extreme entries, and the survey. */
 #include "random.h"
 #include "tap.h"
-#include "tree/shard.h"
+#include "tree/directory.h"
 #include "trial.h"
 
 static bool

@@ -1,7 +1,7 @@
 /* Keys and insert orders that have broken other learned indexes. */
 #include "random.h"
 #include "tap.h"
-#include "tree/shard.h"
+#include "tree/directory.h"
 #include "trial.h"
 
 #define MAX_HEIGHT 8
@@ -177,6 +177,44 @@ test_infinities(Order order)
 		   order_names[order], with, without);
 }
 
+static void
+test_flatness(const char *name)
+{
+	Trial trial;
+
+	trial_begin(&trial, key_set_named(name), 60000, 2, default_options);
+	fill(&trial, LOADED);
+
+	TrialShape shape = trial_check(&trial);
+
+	tap_ok(trial_end(&trial) == NULL && shape.average_height < 2.01,
+		   "%s keys lie %.2f deep after a load", name, shape.average_height);
+}
+
+/* Rows come a little out of order, as from several writers. */
+static void
+test_appends(const char *name)
+{
+	Trial trial;
+
+	trial_begin(&trial, key_set_named(name), 200000, 2, default_options);
+	for (size_t i = 0; i < trial.count / 2; i++)
+		trial_insert(&trial, i ^ 3);
+
+	TreeSurvey before = heap_tree_survey(&trial.tree, false);
+
+	for (size_t i = trial.count / 2; i < trial.count; i++)
+		trial_insert(&trial, i ^ 3);
+
+	TreeSurvey after = heap_tree_survey(&trial.tree, false);
+	uint64_t adjustments = after.adjustments - before.adjustments;
+
+	tap_ok(adjustments <= 3 * (after.shards - before.shards),
+		   "%s appends take %zu adjustments for %zu shards", name, (size_t) adjustments,
+		   (size_t) (after.shards - before.shards));
+	finish(&trial, name, "appended", GROWN_BYTES);
+}
+
 int
 main(void)
 {
@@ -195,6 +233,9 @@ main(void)
 	test_order(key_set_named("duplicates"), 100000, LOADED, 16);
 	for (size_t i = 0; i < key_set_count; i++)
 		test_orders(&key_sets[i], 40000, ASCENDING);
+	test_flatness("clustered");
+	test_flatness("fractal");
+	test_appends("serial");
 	test_distant_inserts();
 	test_long_mix();
 	test_infinities(LOADED);

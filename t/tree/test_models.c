@@ -2,21 +2,14 @@
 #include "keys.h"
 #include "random.h"
 #include "tap.h"
-#include "tree/model.h"
+#include "tree/fmcd.h"
+#include "tree/kernel.h"
+#include "tree/spline.h"
 
 #include <stdlib.h>
 
 #define MAX_KEYS 300
 #define PROBES 200
-
-static int
-compare_keys(const void *a, const void *b)
-{
-	uint64_t left = *(const uint64_t *) a;
-	uint64_t right = *(const uint64_t *) b;
-
-	return (left > right) - (left < right);
-}
 
 /* At least two sorted and distinct keys. */
 static size_t
@@ -30,7 +23,7 @@ draw_keys(uint64_t *keys)
 
 		for (size_t i = 0; i < drawn; i++)
 			keys[i] = set->key(i);
-		qsort(keys, drawn, sizeof(uint64_t), compare_keys);
+		keys_sort(keys, drawn, 1);
 		for (size_t i = 1; i < drawn; i++)
 		{
 			if (keys[i] != keys[count - 1])
@@ -61,7 +54,7 @@ fullest_slot(const Model *model, const uint64_t *keys, size_t count)
 
 	for (size_t first = 0, i = 0; i < count; i++)
 	{
-		if (model_slot(model, keys[i]) != model_slot(model, keys[first]))
+		if (kernel_slot(model, keys[i]) != kernel_slot(model, keys[first]))
 			first = i;
 		if (i - first + 1 > fullest)
 			fullest = i - first + 1;
@@ -81,10 +74,10 @@ is_overfull(const Model *model, const uint64_t *keys, size_t count, size_t degre
 	uint64_t rounding = (end - keys[degree]) >> 62;
 
 	while (end - keys[before_end - 1] <= rounding &&
-		   model_slot(model, keys[before_end - 1]) == model->slots - 1)
+		   kernel_slot(model, keys[before_end - 1]) == model->slots - 1)
 		before_end--;
 	return fullest_slot(model, keys, before_end) > degree ||
-		   model_slot(model, keys[before_end - 1]) == model->slots - 1;
+		   kernel_slot(model, keys[before_end - 1]) == model->slots - 1;
 }
 
 static void
@@ -108,7 +101,7 @@ test_fmcd(void)
 		while (smallest < third && !meets_condition_9(keys, count, slots, smallest))
 			smallest++;
 		not_smallest += degree != smallest;
-		model_set_line(&model, keys, count, slots, degree);
+		fmcd_set_line(&model, keys, count, slots, degree);
 		no_progress += fullest_slot(&model, keys, count) == count;
 		if (smallest < third)
 		{
@@ -123,11 +116,13 @@ test_fmcd(void)
 }
 
 /* Probes lie at, beside and far from the fitted keys. */
-static bool
-is_monotonic(const Model *model, const uint64_t *keys, size_t count)
+static void
+draw_probes(uint64_t *probes, const uint64_t *keys, size_t count, uint64_t origin)
 {
-	uint64_t probes[PROBES] = {0, UINT64_MAX, KEY_ZERO, model->origin};
-
+	probes[0] = 0;
+	probes[1] = UINT64_MAX;
+	probes[2] = KEY_ZERO;
+	probes[3] = origin;
 	for (size_t i = 4; i < PROBES; i += 2)
 	{
 		uint64_t distance = random_bits();
@@ -136,11 +131,19 @@ is_monotonic(const Model *model, const uint64_t *keys, size_t count)
 		probes[i] = keys[random_below(count)] + (i % 4 == 0 ? distance : 0 - distance);
 		probes[i + 1] = probes[i] + 1;
 	}
-	qsort(probes, PROBES, sizeof(uint64_t), compare_keys);
+	keys_sort(probes, PROBES, 1);
+}
+
+static bool
+is_monotonic(const Model *model, const uint64_t *keys, size_t count)
+{
+	uint64_t probes[PROBES];
+
+	draw_probes(probes, keys, count, model->origin);
 	for (size_t i = 1; i < PROBES; i++)
 	{
-		if (model_slot(model, probes[i]) < model_slot(model, probes[i - 1]) ||
-			model_slot(model, probes[i]) >= model->slots ||
+		if (kernel_slot(model, probes[i]) < kernel_slot(model, probes[i - 1]) ||
+			kernel_slot(model, probes[i]) >= model->slots ||
 			(model_has_kernel(model) &&
 			 kernel_apply(model, probes[i]) < kernel_apply(model, probes[i - 1])))
 			return false;
@@ -162,13 +165,13 @@ test_monotonic(TreeKernel kernel, bool floats)
 		uint32_t slots = 3 + (uint32_t) random_below(50000);
 		Model model = {.kernel = (uint8_t) kernel, .on_float = floats};
 
-		if (model_has_kernel(&model) && !kernel_fit(&model, keys, count, true))
+		if (model_has_kernel(&model) && !kernel_fit(&model, keys, count))
 			continue;
 		for (size_t i = 0; i < count; i++)
 			mapped[i] = model_has_kernel(&model) ? kernel_apply(&model, keys[i]) : keys[i];
-		model_set_line(&model, mapped, count, slots, fmcd(mapped, count, slots, SIZE_MAX));
+		fmcd_set_line(&model, mapped, count, slots, fmcd(mapped, count, slots, SIZE_MAX));
 		if (round % 3 != 0)
-			model_extend(&model, slots, round % 3 == 1);
+			fmcd_extend_line(&model, slots, round % 3 == 1);
 		fitted++;
 		broken += !is_monotonic(&model, keys, count);
 	}
@@ -176,12 +179,70 @@ test_monotonic(TreeKernel kernel, bool floats)
 		   tree_kernel_name(kernel), floats ? "floats" : "integers");
 }
 
+/* Whether the table gives what the fit did, near each key's rank, and never falls. */
+static bool
+spline_is_sound(const uint64_t *keys, size_t count, size_t *most_pieces)
+{
+	uint32_t *sizes = malloc(count * sizeof(uint32_t));
+	uint64_t *mapped = malloc(count * sizeof(uint64_t));
+	Piece *pieces = malloc((count + 1) * sizeof(Piece));
+	uint64_t probes[PROBES];
+	bool sound = true;
+
+	for (size_t i = 0; i < count; i++)
+		sizes[i] = 1;
+
+	size_t made = spline_fit(keys, sizes, count, pieces, mapped);
+	SplineShape shape = spline_shape(made);
+	char *table = malloc(shape.bytes);
+	const char *end = table + shape.bytes;
+
+	spline_write(pieces, made, table);
+	for (size_t i = 0; i < count; i++)
+		sound &= spline_apply(&shape, end, keys[i], spline_choose) == mapped[i] &&
+				 llabs((int64_t) (mapped[i] >> SPLINE_FRACTION_BITS) - (int64_t) i) <=
+					 SPLINE_TOLERANCE + 1 &&
+				 (keys[i] == UINT64_MAX ||
+				  spline_apply(&shape, end, keys[i] + 1, spline_choose) >= mapped[i]);
+	draw_probes(probes, keys, count, keys[0]);
+	for (size_t i = 1; i < PROBES; i++)
+		sound &= spline_apply(&shape, end, probes[i], spline_choose) >=
+				 spline_apply(&shape, end, probes[i - 1], spline_choose);
+	*most_pieces = made > *most_pieces ? made : *most_pieces;
+	free(sizes);
+	free(mapped);
+	free(pieces);
+	free(table);
+	return sound;
+}
+
+static void
+test_splines(void)
+{
+	static uint64_t keys[UINT16_MAX];
+	size_t broken = 0;
+	size_t most_pieces = 0;
+
+	for (int round = 0; round < 1000; round++)
+		broken += !spline_is_sound(keys, draw_keys(keys), &most_pieces);
+	/* Tight bunches far apart need the most pieces, and so the deepest tables. */
+	for (size_t count = 2; count <= UINT16_MAX; count += 1 + count / 3)
+	{
+		for (size_t i = 0; i < count; i++)
+			keys[i] = (i / 20 << 40) + i;
+		broken += !spline_is_sound(keys, count, &most_pieces);
+	}
+	tap_ok(broken == 0 && most_pieces > 4096,
+		   "splines of up to %zu pieces are monotonic and near the ranks", most_pieces);
+}
+
 int
 main(void)
 {
 	random_start(0);
 	test_fmcd();
-	for (int kernel = 0; kernel < KERNEL_COUNT; kernel++)
+	test_splines();
+	for (int kernel = 0; kernel < KERNEL_SPLINE; kernel++)
 	{
 		test_monotonic((TreeKernel) kernel, false);
 		test_monotonic((TreeKernel) kernel, true);

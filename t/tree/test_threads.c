@@ -15,6 +15,7 @@
 #define READERS 2
 #define ROUNDS 2
 #define BATCH 40
+#define LOOKUPS 4
 
 typedef struct Worker
 {
@@ -32,7 +33,8 @@ static bool writers_done;
 static void
 make_entry(uint64_t *entry, uint64_t index)
 {
-	entry[0] = index * index;
+	/* The shards of the first half have splines, and the others lines. */
+	entry[0] = index < KEYS / 2 ? (index / 500 << 30) + index : (KEYS << 30) + index;
 	entry[1] = index << ENTRY_SPARE_BITS;
 }
 
@@ -79,7 +81,7 @@ run_writer(void *argument)
 
 /* From a lasting key, a batch must be whole entries, in order, and skip no lasting key. */
 static bool
-batch_is_right(const Tree *tree, uint64_t start, bool backward)
+batch_is_right(Tree *tree, uint64_t start, bool backward)
 {
 	uint64_t out[BATCH * 2];
 	uint64_t previous = start;
@@ -96,13 +98,36 @@ batch_is_right(const Tree *tree, uint64_t start, bool backward)
 		uint64_t index = out[2 * i + 1] >> ENTRY_SPARE_BITS;
 		uint64_t low = backward ? index : previous;
 		uint64_t high = backward ? previous : index;
+		uint64_t entry[2];
 
-		if (out[2 * i] != index * index ||
+		make_entry(entry, index);
+		if (out[2 * i] != entry[0] ||
 			(i == 0 ? index != start : low >= high || low / STRIDE != (high - 1) / STRIDE))
 			return false;
 		previous = index;
 	}
 	return count == BATCH || (count > 0 && (backward ? previous == 0 : previous >= KEYS - STRIDE));
+}
+
+/* A lasting key has its row. Any other has that or none. */
+static bool
+lookups_are_right(Tree *tree, uint64_t start)
+{
+	uint64_t entries[LOOKUPS][2];
+	bool right = true;
+
+	for (uint64_t i = 0; i < LOOKUPS; i++)
+		make_entry(entries[i], start + i);
+	tree_prefetch_many(tree, entries[0], LOOKUPS, 2);
+	for (uint64_t i = 0; i < LOOKUPS; i++)
+	{
+		EntryRange range = {{entries[i][0], 0}, {entries[i][0], UINT64_MAX}};
+		uint64_t out[2 * 2];
+		size_t count = tree_read(tree, &range, false, out, 2);
+
+		right &= count == 0 ? i > 0 : count == 1 && entry_equal(out, entries[i], 2);
+	}
+	return right;
 }
 
 static void *
@@ -111,10 +136,14 @@ run_reader(void *argument)
 	Worker *worker = argument;
 
 	random_start(1 + worker->number);
+	worker->tree.portable = worker->number % 2 == 0;
 	do
-		worker->faults += !batch_is_right(&worker->tree, random_below(KEYS / STRIDE) * STRIDE,
-										  worker->operations++ % 2 == 0);
-	while (!__atomic_load_n(&writers_done, __ATOMIC_RELAXED));
+	{
+		uint64_t start = random_below(KEYS / STRIDE) * STRIDE;
+
+		worker->faults += !lookups_are_right(&worker->tree, start);
+		worker->faults += !batch_is_right(&worker->tree, start, worker->operations++ % 2 == 0);
+	} while (!__atomic_load_n(&writers_done, __ATOMIC_RELAXED));
 	return NULL;
 }
 

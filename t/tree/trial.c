@@ -6,31 +6,11 @@
 
 #define LARGEST_BATCH 300
 
-static size_t sorted_words;
-
 static void
 expect(Trial *trial, bool holds, const char *fault)
 {
 	if (!holds && trial->fault == NULL)
 		trial->fault = fault;
-}
-
-/* Written apart from entry.h, which is under test too. */
-static int
-compare(const uint64_t *a, const uint64_t *b, size_t words)
-{
-	for (size_t word = 0; word < words; word++)
-	{
-		if (a[word] != b[word])
-			return a[word] < b[word] ? -1 : 1;
-	}
-	return 0;
-}
-
-static int
-compare_for_sort(const void *a, const void *b)
-{
-	return compare(a, b, sorted_words);
 }
 
 /* Columns of few values, the key, random columns, and the row's number as its TID. */
@@ -61,10 +41,11 @@ trial_begin(Trial *trial, const KeySet *keys, size_t count, size_t words, TreeOp
 					 .count = count};
 	for (size_t row = 0; row < count; row++)
 		make_entry(trial->entries + row * words, keys, row, key_word, words);
-	sorted_words = words;
-	qsort(trial->entries, count, entry_bytes(1, words), compare_for_sort);
+	keys_sort(trial->entries, count, words);
 	options.float_keys |= keys->floats;
-	trial->tree = heap_tree_create(&trial->owner, words, options, false);
+	trial->tree = heap_tree_create(&trial->owner, words, options, random_below(2) == 0);
+	trial->portable = trial->tree;
+	trial->portable.portable = true;
 }
 
 const uint64_t *
@@ -142,7 +123,7 @@ rank(const Trial *trial, const uint64_t *bound, bool inclusive)
 	{
 		size_t middle = (low + high) / 2;
 
-		if (compare(trial_entry(trial, middle), bound, trial->tree.words) < (int) inclusive)
+		if (keys_compare(trial_entry(trial, middle), bound, trial->tree.words) < (int) inclusive)
 			low = middle + 1;
 		else
 			high = middle;
@@ -179,12 +160,13 @@ read_range(Trial *trial, EntryRange *range, bool backward, size_t batch, size_t 
 	{
 		if (batches-- == 0 || trial->fault != NULL)
 			return;
-		count = tree_read(&trial->tree, range, backward, out, batch);
+		count = tree_read(random_below(2) == 0 ? &trial->tree : &trial->portable, range, backward,
+						  out, batch);
 		for (size_t i = 0; i < count; i++)
 		{
 			const uint64_t *expected = next_present(trial, &from, &to, backward);
 
-			expect(trial, expected != NULL && compare(expected, out + i * words, words) == 0,
+			expect(trial, expected != NULL && keys_compare(expected, out + i * words, words) == 0,
 				   "a range returned the wrong entry");
 		}
 	} while (count == batch &&
@@ -231,7 +213,9 @@ trial_read_random_range(Trial *trial)
 
 	make_bound(trial, range.low, first);
 	make_bound(trial, range.high, last < trial->count ? last : trial->count - 1);
-	read_range(trial, &range, backward, 1 + random_below(9), 12);
+	tree_prefetch_many(&trial->tree, trial_entry(trial, first), trial->count - first < 20 ? 1 : 20,
+					   trial->tree.words);
+	read_range(trial, &range, backward, 1 + random_below(first % 4 == 0 ? 100 : 9), 12);
 }
 
 void

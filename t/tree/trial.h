@@ -13,6 +13,7 @@ typedef struct Trial
 {
 	HeapOwner owner;
 	Tree tree;
+	Tree portable; /* a second handle, which gets half the reads */
 	uint64_t *entries;
 	bool *present;
 	size_t count;

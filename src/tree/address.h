@@ -1,0 +1,45 @@
+/* From a reference to this process's address for it. */
+#ifndef LIPP_TREE_ADDRESS_H
+#define LIPP_TREE_ADDRESS_H
+
+#include "tree/tree.h"
+
+#define CACHE_LINE 64
+
+#define LIKELY(condition) __builtin_expect((condition), 1)
+#define UNLIKELY(condition) __builtin_expect((condition), 0)
+
+/* For what another process may be changing. */
+#define RACY_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
+#define RACY_STORE(place, value) __atomic_store_n(&(place), (value), __ATOMIC_RELAXED)
+
+ALWAYS_INLINE size_t
+ref_segment(TreeRef ref)
+{
+	return ref >> TREE_OFFSET_BITS;
+}
+
+ALWAYS_INLINE size_t
+ref_offset(TreeRef ref)
+{
+	return ref & ((UINT64_C(1) << TREE_OFFSET_BITS) - 1);
+}
+
+/* If so, address_of() will not call the host, which may throw. */
+ALWAYS_INLINE bool
+address_is_mapped(const Tree *tree, TreeRef ref)
+{
+	return tree->segments[ref_segment(ref)] != 0;
+}
+
+ALWAYS_INLINE void *
+address_of(const Tree *tree, TreeRef ref)
+{
+	uintptr_t start = tree->segments[ref_segment(ref)];
+
+	if (UNLIKELY(start == 0))
+		start = tree->host->map_segment(ref_segment(ref));
+	return (void *) (start + ref_offset(ref));
+}
+
+#endif

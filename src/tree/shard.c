@@ -1,0 +1,149 @@
+/* Changes to a shard as a whole: its contents, its range, and the shortcut that follows from both.
+ */
+#include "tree/shard.h"
+
+#include <string.h>
+
+/* A glance lasts about one cache miss, unless its process has lost the CPU. */
+#define SPINS_BEFORE_PAUSE 2000
+
+static void
+cross_bounds(Shard *shard, size_t words)
+{
+	entry_fill(shard_low(shard), UINT64_MAX, words);
+	entry_fill(shard_high(shard, words), 0, words);
+}
+
+/* An empty shard with no range, or NULL. */
+Shard *
+shard_make(const Tree *tree, Arena *arena)
+{
+	size_t words = tree->words;
+	size_t bytes = sizeof(Shard) + entry_bytes(2 + SLOT_CELLS, words) + sizeof(Arena);
+	TreeRef ref = arena_allocate(tree, arena, bytes, CACHE_LINE);
+
+	if (ref == TREE_NO_REF)
+		return NULL;
+
+	Shard *shard = memset(address_of(tree, ref), 0, bytes);
+
+	if (tree->shared)
+		tree->host->lock_init(&shard->lock);
+	shard->self = ref;
+	cross_bounds(shard, words);
+	slot_set_data(shard_root(shard, words), NULL, 0, words);
+	return shard;
+}
+
+void
+shard_await_glances(const Tree *tree, Shard *shard)
+{
+	for (size_t spins = 0; __atomic_load_n(&shard->glances, __ATOMIC_ACQUIRE) != 0; spins++)
+	{
+		if (spins >= SPINS_BEFORE_PAUSE)
+			tree->host->pause();
+	}
+}
+
+/* The shortcut that the shard should have while it is closed. */
+Shortcut
+shard_plan_shortcut(Shard *shard, size_t words)
+{
+	const uint64_t *root = shard_root(shard, words);
+	const Model *model = &((const Node *) root)->model;
+
+	if (slot_kind(root, words) != SLOT_NODE || model->word != 0 ||
+		(model_has_kernel(model) && model->kernel != KERNEL_SPLINE))
+		return (Shortcut){0};
+
+	TreeRef second_slot = slot_ref(root, words) + slot_bytes(1, words);
+	Shortcut shortcut = {.base = model->base,
+						 .multiplier = model->multiplier,
+						 .offset = ref_offset(second_slot),
+						 .segment = (uint32_t) ref_segment(second_slot),
+						 .shift = model->shift,
+						 .on_spline = model->kernel == KERNEL_SPLINE,
+						 .whole_keys = shard_low(shard)[words - 1] == 0 &&
+									   shard_high(shard, words)[words - 1] == UINT64_MAX,
+						 .slots = model->slots - 2};
+
+	/* It keeps one bit less of the product than the model does. */
+	if (shortcut.shift > 0)
+		shortcut.shift--;
+	else if (shortcut.multiplier >> 63 == 0)
+		shortcut.multiplier *= 2;
+	else
+	{
+		/* A slot for each key: the largest multiplier subtracts one. */
+		shortcut.multiplier = UINT64_MAX;
+		shortcut.base--;
+	}
+	return shortcut;
+}
+
+static void
+update_shortcut(Shard *shard, size_t words)
+{
+	shard->shortcut = shard_plan_shortcut(shard, words);
+}
+
+void
+shard_install(const Tree *tree, Shard *shard, const ShardContents *contents)
+{
+	Arena old = *shard_arena(shard, tree->words);
+
+	memcpy(shard_root(shard, tree->words), contents->root, slot_bytes(1, tree->words));
+	*shard_arena(shard, tree->words) = contents->arena;
+	update_shortcut(shard, tree->words);
+	arena_release(tree, &old);
+}
+
+void
+shard_cover_all(Shard *shard, size_t words)
+{
+	entry_fill(shard_low(shard), 0, words);
+	entry_fill(shard_high(shard, words), UINT64_MAX, words);
+}
+
+/* The widest gap before one of the entries `from` to `to`, so that clusters stay whole. */
+size_t
+shard_choose_cut(const uint64_t *entries, size_t from, size_t to, size_t words)
+{
+	size_t cut = (from + to) / 2;
+	uint64_t widest = entries[cut * words] - entries[(cut - 1) * words];
+
+	for (size_t i = from; i <= to; i++)
+	{
+		uint64_t gap = entries[i * words] - entries[(i - 1) * words];
+
+		if (gap > widest)
+		{
+			widest = gap;
+			cut = i;
+		}
+	}
+	return cut;
+}
+
+/* The bound ends in zeroes, so that a lookup of the right's first key stays to the right. */
+void
+shard_divide(Shard *left, Shard *right, const uint64_t *last_of_left,
+			 const uint64_t *first_of_right, size_t words)
+{
+	entry_fill(shard_low(right), 0, words);
+	entry_copy(shard_low(right), first_of_right,
+			   entry_first_difference(last_of_left, first_of_right, words) + 1);
+	entry_copy(shard_high(right, words), shard_high(left, words), words);
+	entry_copy(shard_high(left, words), shard_low(right), words);
+	entry_step(shard_high(left, words), true, words);
+	update_shortcut(left, words);
+	update_shortcut(right, words);
+}
+
+void
+shard_absorb_range(Shard *left, Shard *right, size_t words)
+{
+	entry_copy(shard_high(left, words), shard_high(right, words), words);
+	cross_bounds(right, words);
+	update_shortcut(left, words);
+}

@@ -1,0 +1,81 @@
+/*
+ * The spline kernel: straight pieces that follow the keys' own distribution, so that keys
+ * of any shape come out nearly even, and their node needs no children.
+ *
+ * Its table lies just before the node's slots. It is a search tree of cache lines with eight
+ * keys each, stored like a heap, whose leaves are groups of eight pieces.
+ */
+#ifndef LIPP_TREE_SPLINE_H
+#define LIPP_TREE_SPLINE_H
+
+#include "tree/model.h"
+
+#define SPLINE_FANOUT 8
+#define SPLINE_FRACTION_BITS 16
+/* How many cells a key may lie off its piece. Fewer make fewer conflicts and a larger table. */
+#define SPLINE_TOLERANCE 8
+
+/* A piece takes the keys above its knot, through the next knot. */
+typedef struct Piece
+{
+	uint64_t knot;
+	uint64_t line; /* | 40 bits of slope | 16 of the knot's rank | 8 of shift | */
+} Piece;
+
+typedef struct __attribute__((may_alias)) PieceGroup
+{
+	uint64_t knots[SPLINE_FANOUT];
+	uint64_t lines[SPLINE_FANOUT];
+} PieceGroup;
+
+/*
+ * Choose at most `count` + 1 pieces for two or more sorted and distinct keys, each of which
+ * has `sizes` entries, and map the keys. Returns the number of pieces.
+ */
+extern size_t spline_fit(const uint64_t *keys, const uint32_t *sizes, size_t count, Piece *pieces,
+						 uint64_t *mapped);
+extern SplineShape spline_shape(size_t pieces);
+extern void spline_write(const Piece *pieces, size_t count, void *table);
+
+ALWAYS_INLINE uint64_t
+spline_along(uint64_t knot, uint64_t line, uint64_t key)
+{
+	uint64_t rise = multiply_high((key - knot) << (line & 63), line >> 24);
+
+	return ((line >> 8 & UINT16_MAX) << SPLINE_FRACTION_BITS) + rise;
+}
+
+/* The last of a cache line's knots that lies below the key, or else the first. */
+typedef size_t SplineChooser(const uint64_t *knots, uint64_t key);
+
+ALWAYS_INLINE size_t
+spline_choose(const uint64_t *knots, uint64_t key)
+{
+	size_t choice = 0;
+
+#pragma GCC unroll 8
+	for (size_t i = 1; i < SPLINE_FANOUT; i++)
+		choice += knots[i] < key;
+	return choice;
+}
+
+ALWAYS_INLINE uint64_t
+spline_apply(const SplineShape *shape, const void *table_end, uint64_t key, SplineChooser *choose)
+{
+	const uint64_t *table = (const uint64_t *) ((const char *) table_end - shape->bytes);
+	size_t place = 0;
+
+	while (place < shape->first_group)
+		place = place * SPLINE_FANOUT + 1 + choose(table + place * SPLINE_FANOUT, key);
+
+	const PieceGroup *group = (const PieceGroup *) (table + shape->inner_lines * SPLINE_FANOUT) +
+							  (place - shape->first_group);
+
+	__builtin_prefetch(group->lines);
+
+	size_t piece = choose(group->knots, key);
+
+	return spline_along(group->knots[piece], group->lines[piece], key);
+}
+
+#endif
