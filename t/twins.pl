@@ -165,6 +165,6 @@ in_each_twin("DELETE FROM events WHERE id < $ROWS / 50; UPDATE events SET score 
 compare_twins('stale statistics, and no VACUUM', $ROUNDS, 'true');
 
 set_limit($node, 0);
-compare_twins('without trees', 1, 'false');
+compare_twins('without trees, where a btree must win', 1, q{twin = 'with_both'});
 
 done_testing();

@@ -6,6 +6,7 @@
 
 #include "access/amapi.h"
 #include "catalog/index.h"
+#include "catalog/pg_am_d.h"
 #include "compat.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
@@ -22,22 +23,21 @@ is_unique_lipp(Relation index)
 	return index->rd_index->indisunique && index->rd_indam->amcostestimate == cost_estimate;
 }
 
+/* A third method's unique index is for core to refuse, or for a hook of its own. */
 static bool
-has_unique_lipp(Relation table)
+is_left_to_others(const ResultRelInfo *target)
 {
-	List *indexes = RelationGetIndexList(table);
-	bool found = false;
-	ListCell *cell;
+	bool has_third = false;
 
-	foreach (cell, indexes)
+	for (int i = 0; i < target->ri_NumIndices; i++)
 	{
-		Relation index = index_open(lfirst_oid(cell), RowExclusiveLock);
+		Relation index = target->ri_IndexRelationDescs[i];
 
-		found |= is_unique_lipp(index);
-		index_close(index, NoLock);
+		if (is_unique_lipp(index))
+			return false;
+		has_third |= index->rd_index->indisunique && index->rd_rel->relam != BTREE_AM_OID;
 	}
-	list_free(indexes);
-	return found;
+	return has_third;
 }
 
 /* The operators with which the executor searches for a conflicting row. */
@@ -65,21 +65,22 @@ set_equality_operators(Relation index, IndexInfo *info)
 	}
 }
 
-/* Partitions open their indexes as rows reach them, where no hook can step in. */
+/* Also if none is lipp's yet: CREATE INDEX CONCURRENTLY could add one before the first row. */
 static void
-open_indexes_of_upsert(PlanState *node)
+open_indexes(ResultRelInfo *target)
 {
-	if (!IsA(node, ModifyTableState) ||
-		castNode(ModifyTable, node->plan)->onConflictAction == ONCONFLICT_NONE)
-		return;
-
-	ResultRelInfo *target = ((ModifyTableState *) node)->resultRelInfo;
-	Form_pg_class table = target->ri_RelationDesc->rd_rel;
-	MemoryContext caller = MemoryContextSwitchTo(node->state->es_query_cxt);
-
-	if (table->relkind == RELKIND_RELATION && table->relhasindex &&
-		target->ri_IndexRelationDescs == NULL && has_unique_lipp(target->ri_RelationDesc))
+	if (target->ri_IndexRelationDescs == NULL)
+	{
 		ExecOpenIndices(target, false);
+		if (is_left_to_others(target))
+		{
+			ExecCloseIndices(target);
+			target->ri_IndexRelationDescs = NULL;
+			target->ri_NumIndices = 0;
+		}
+	}
+	else if (is_left_to_others(target))
+		return;
 	for (int i = 0; i < target->ri_NumIndices; i++)
 	{
 		Relation index = target->ri_IndexRelationDescs[i];
@@ -90,6 +91,21 @@ open_indexes_of_upsert(PlanState *node)
 		else if (info->ii_Unique && info->ii_UniqueOps == NULL)
 			BuildSpeculativeIndexInfo(index, info);
 	}
+}
+
+/* Partitions open their indexes as rows reach them, where no hook can step in. */
+static void
+prepare_if_upsert(PlanState *node)
+{
+	if (!IsA(node, ModifyTableState) ||
+		castNode(ModifyTable, node->plan)->onConflictAction == ONCONFLICT_NONE)
+		return;
+
+	ResultRelInfo *target = ((ModifyTableState *) node)->resultRelInfo;
+	MemoryContext caller = MemoryContextSwitchTo(node->state->es_query_cxt);
+
+	if (target->ri_RelationDesc->rd_rel->relkind == RELKIND_RELATION)
+		open_indexes(target);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -104,9 +120,9 @@ start_executor(QueryDesc *query, int flags)
 		standard_ExecutorStart(query, flags);
 	if ((flags & EXEC_FLAG_EXPLAIN_ONLY) != 0)
 		return;
-	open_indexes_of_upsert(query->planstate);
+	prepare_if_upsert(query->planstate);
 	foreach (cell, query->estate->es_auxmodifytables)
-		open_indexes_of_upsert(lfirst(cell));
+		prepare_if_upsert(lfirst(cell));
 }
 
 void

@@ -50,14 +50,15 @@ sort_by_column(PlannerInfo *root, const IndexPath *path, ColumnWork *columns)
 	int count = 0;
 	ListCell *cell;
 
+	for (int i = 0; i < path->indexinfo->nkeycolumns; i++)
+		columns[i] = (ColumnWork){.array_elements = 1};
 	foreach (cell, path->indexclauses)
 	{
 		const IndexClause *clause = lfirst(cell);
 		ColumnWork *column = &columns[clause->indexcol];
 		ListCell *inner;
 
-		while (count <= clause->indexcol)
-			columns[count++] = (ColumnWork){.array_elements = 1};
+		count = clause->indexcol + 1;
 		/* As for btree, so that the two are judged alike. */
 		if (IsA(clause->rinfo->clause, RowCompareExpr))
 		{
@@ -142,7 +143,7 @@ ScanWork
 work_estimate(PlannerInfo *root, const IndexPath *path, const KeyLayout *layout)
 {
 	IndexOptInfo *index = path->indexinfo;
-	ColumnWork columns[INDEX_MAX_KEYS];
+	ColumnWork *columns = palloc((size_t) index->nkeycolumns * sizeof(ColumnWork));
 	int count = sort_by_column(root, path, columns);
 	ScanWork work = {.searches = 1, .by_unique_keys = index->unique && count == index->nkeycolumns};
 	bool narrows = true;
