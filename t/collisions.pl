@@ -93,6 +93,14 @@ $node->wait_for_catchup($standby);
 words_are_right($standby, 'lasting', 302, 'a standby follows to a new seed');
 $standby->stop;
 
+SKIP:
+{
+	skip 'before 18, a foreign key needs a btree', 2 if $node->pg_version < 18;
+	sql($node, q{CREATE TABLE mentions (word varchar REFERENCES contested (word)); INSERT INTO mentions TABLE contested});
+	fails_with($node, q{INSERT INTO mentions VALUES ('absent')}, '23503', 'a foreign key needs the very word');
+	fails_with($node, q{DELETE FROM contested WHERE word = 'word 1'}, '23503', 'and keeps it');
+}
+
 # On 16 and 17, core reserves the replica identity for btree.
 SKIP:
 {

@@ -5,7 +5,7 @@ use LippTest;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-use List::Util qw(shuffle);
+use List::Util qw(first shuffle);
 
 seed_random();
 my $SHAPES = 48;
@@ -35,7 +35,15 @@ my %values = (
 	oid => [ 0, 2147483647, 2147483648, 4294967295, some(sub { int rand 50 }) ],
 	money => [ '-92233720368547758.08', '92233720368547758.07', 0, some(sub { int(rand 200) / 100 - 1 }) ],
 	pg_lsn => [ '0/0', 'FFFFFFFF/FFFFFFFF', '80000000/0', some(sub { sprintf '%X/%X', rand 3, rand 9 }) ],
-	bool => [qw(true false)]);
+	bool => [qw(true false)],
+	numeric => [ qw(-Infinity Infinity NaN 0 0.0 1 1.00), some(sub { pick('', '-') . '1.' . '0' x rand(30) . int rand 3 }) ],
+	interval => [ '1 day', '24 hours', '300000 years', '400000 years', some(sub { int(rand 9) - 4 . ' mons' }) ],
+	text => [ '', some(sub { 'word ' . int rand 20 }) ],
+	varchar => [ '', some(sub { 'x' x pick(0, 11, 12, 13) . pick('', 'a', 'b', 'ab') }) ]);
+# The types with a lossy code, which gives no order and no values, and their operators.
+my @comparisons = qw(< <= = = >= >);
+my %lossy = (numeric => \@comparisons, interval => \@comparisons, text => ['='], varchar => [qw(~<~ ~<=~ = ~>=~ ~>~)]);
+my %classes = (text => 'weak_ops', varchar => 'varchar_pattern_ops');
 $values{quantity} = $values{int4};
 my @types = sort keys %values;
 my %relatives = map { my $family = $_; map { $_ => $family } @$family }
@@ -66,9 +74,10 @@ sub random_shape
 			nulls_first => rand() < 0.5 ? 1 : 0
 		}
 	} $first, splice @others, 0, pick(0, 0, 1, 1, 2, 3, 4);
+	my @fixed_width = grep { !$lossy{$_} || $_ eq 'interval' } @others;
 	return {
 		keys => \@keys,
-		included => [ map { "c_$_" } splice @others, 0, pick(0, 0, 1, 2) ],
+		included => [ map { "c_$_" } splice @fixed_width, 0, pick(0, 0, 1, 2) ],
 		predicate => rand() < 0.15 ? 'id % 4 > 0' : 'true'
 	};
 }
@@ -77,7 +86,7 @@ sub ordering
 {
 	my ($backward, @keys) = @_;
 	return join ', ', map {
-		sprintf '%s %s NULLS %s', $_->{text}, $_->{descending} != $backward ? 'DESC' : 'ASC',
+		sprintf '%s %s %s NULLS %s', $_->{text}, $classes{ $_->{type} } // '', $_->{descending} != $backward ? 'DESC' : 'ASC',
 		  $_->{nulls_first} != $backward ? 'FIRST' : 'LAST'
 	} @keys;
 }
@@ -86,7 +95,7 @@ sub random_condition
 {
 	my ($key, $ordered) = @_;
 	my $type = pick($key->{type}, pick(@{ $relatives{ $key->{type} } // [ $key->{type} ] })) =~ s/quantity/int4/r;
-	my $operator = pick(qw(< <= = = >= >));
+	my $operator = pick(@{ $lossy{ $key->{type} } // \@comparisons });
 	my $chance = rand;
 	return "$key->{text} IS " . pick('NULL', 'NOT NULL') if $chance < 0.1;
 
@@ -104,19 +113,21 @@ sub random_check
 {
 	my ($shape) = @_;
 	my @keys = @{ $shape->{keys} };
-	my $ordered = rand() < 0.45;
-	my @shown = $ordered ? @keys[ 0 .. rand @keys ] : @keys;
+	my $exact = (first { $lossy{ $keys[$_]{type} } } 0 .. $#keys) // @keys;
+	my $ordered = $exact > 0 && rand() < 0.45;
+	my @shown = $ordered ? @keys[ 0 .. rand $exact ] : @keys;
 	my @conditions = map { random_condition(pick($keys[0], @keys), $ordered) } 1 .. pick($ordered ? 0 : 1, 1, 1, 2, 3);
 	my $query = sprintf 'SELECT %s FROM sample WHERE %s',
 	  join(', ', (map { $_->{text} } @shown), $ordered ? () : @{ $shape->{included} }),
 	  join(' AND ', $shape->{predicate}, @conditions);
 	$query .= ' ORDER BY ' . ordering(int rand 2, @shown) . pick('', '', ' LIMIT 25') if $ordered;
-	my @kinds = ('index', (grep { $_->{text} =~ /CASE/ } @keys) ? () : 'only', $ordered ? () : 'bitmap');
+	my @kinds = ('index', ($exact < @keys || grep { $_->{text} =~ /CASE/ } @keys) ? () : 'only', $ordered ? () : 'bitmap');
 	return "SELECT checked(\$\$$query\$\$, '@kinds');\n";
 }
 
 my $node = start_node('main', settings => [ 'constraint_exclusion = off', 'client_min_messages = error' ]);
 sql($node, 'CREATE DOMAIN quantity AS int4');
+sql($node, slurp_file('sql/lib/weak_hash.sql'));
 my $columns = join ', ', 'id int4', map { "c_$_ $_" } @types;
 my ($queries, $with_rows) = (0, 0);
 

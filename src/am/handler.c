@@ -38,6 +38,7 @@ lipp_handler(PG_FUNCTION_ARGS)
 	routine->amcanreturn = lipp_can_return;
 	routine->amcostestimate = cost_estimate;
 	routine->amoptions = lipp_parse_options;
+	routine->amproperty = lipp_property;
 	routine->amvalidate = lipp_validate;
 	routine->ambeginscan = lipp_begin_scan;
 	routine->amrescan = lipp_rescan;

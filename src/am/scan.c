@@ -9,14 +9,6 @@
 
 #define TIDS_AT_ONCE 512
 
-bool
-lipp_can_return(Relation relation, int column)
-{
-	return column > IndexRelationGetNumberOfKeyAttributes(relation) ||
-		   !key_type_is_lossy(key_class_type(relation->rd_opfamily[column - 1],
-											 relation->rd_opcintype[column - 1]));
-}
-
 IndexScanDesc
 lipp_begin_scan(Relation relation, int key_count, int order_count)
 {
