@@ -19,7 +19,8 @@ def _needs(given: Options) -> list[str]:
     wants_places = given.among(*datasets.PLACES) and {
         "reads", "tree"}.intersection(given.suites)
     needs = {"cluster": True, "keep": given.keep, "places": wants_places,
-             "tree": "tree" in given.suites}
+             "tree": "tree" in given.suites,
+             "strings": "strings" in given.suites}
     return [need for need, needed in needs.items() if needed]
 
 

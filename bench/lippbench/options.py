@@ -11,9 +11,9 @@ from .sosd import SosdFile
 
 # In the order of a run, which lets each suite reuse the tables before it.
 SUITES = ("reads", "planner", "load", "mixes", "writes", "join", "tpcb",
-          "tails", "bad_days", "tree", "scale")
+          "tails", "strings", "bad_days", "tree", "scale")
 DEFAULT_SUITES = tuple(suite for suite in SUITES
-                       if suite not in ("bad_days", "scale"))
+                       if suite not in ("strings", "bad_days", "scale"))
 FULL_ROWS = 10_000_000
 QUICK_ROWS = 1_000_000
 MIN_ROWS = 10_000
@@ -95,7 +95,8 @@ def _parser() -> argparse.ArgumentParser:
              "index in pgbench")
     add("--suites", type=_names(SUITES), default=DEFAULT_SUITES,
         metavar="LIST",
-        help=f"of {', '.join(SUITES)} (all but bad_days and scale)")
+        help=f"of {', '.join(SUITES)} "
+             "(all but strings, bad_days and scale)")
     add("--datasets", type=_names(datasets.NAMES), metavar="LIST",
         help=f"of {', '.join(datasets.NAMES)} (all)")
     add("--hash", type=_names(datasets.NAMES), metavar="LIST",

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from .. import PROJECT_DIR, environment, samples
-from . import bad_days, charts, limits, markdown, speed, tree
+from . import bad_days, charts, limits, markdown, speed, strings, tree
 from .summary import Summary
 
 
@@ -16,7 +16,8 @@ def write(measured: list[samples.Sample], setup: environment.Environment,
 
     text = markdown.render([
         *speed.sections(summary), *limits.sections(summary),
-        bad_days.section(summary), *tree.sections(summary),
+        *strings.sections(summary), bad_days.section(summary),
+        *tree.sections(summary),
         markdown.Section("Setup", "", ["what", "value"],
                          [list(item) for item in setup.items()])])
     (output / "report.md").write_text(text)

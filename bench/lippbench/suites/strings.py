@@ -4,7 +4,8 @@ import dataclasses
 import os
 from pathlib import Path
 
-from .. import queries
+from .. import plans, queries
+from ..connection import Row
 from ..context import Context
 from ..rounds import Agreement, interleaved
 from ..table import Table
@@ -57,6 +58,15 @@ def _race_probes(context: Context, table: Table) -> None:
     table.drop_indexes()
 
 
+def _find_added(context: Context, table: Table, method: str) -> list[Row]:
+    """Short rows fill gaps in old pages, so their place does not tell."""
+    query = (f"SELECT count(*), sum(t.v) FROM added_strings a JOIN "
+             f"{table.name} t USING (k) WHERE a.v % {CHECKED_ONE_IN} = 0")
+    with table.showing(method):
+        plans.require(context.db, query, table.index(method))
+        return context.db.run(query)
+
+
 def _race_inserts(context: Context, table: Table) -> None:
     db = context.db
     db.run("CREATE UNLOGGED TABLE added_strings AS SELECT * FROM strings "
@@ -69,9 +79,11 @@ def _race_inserts(context: Context, table: Table) -> None:
         table.prewarm()
         db.run("CHECKPOINT")
         seconds, _ = db.timed(f"INSERT INTO {table.name} TABLE added_strings")
-        answers.check(method, table.find_added(method, CHECKED_ONE_IN))
+        answers.check(method, _find_added(context, table, method))
         table.record("string_insert", method, "ns", seconds * 1e9 / count)
-        table.remove_added()
+        table.drop_indexes()
+        db.run(f"DELETE FROM {table.name} WHERE v % {INSERTED_ONE_IN} = 0")
+        db.run(f"VACUUM {table.name}")
     db.run("DROP TABLE added_strings")
 
 
