@@ -144,16 +144,16 @@ DELETE FROM queue WHERE id > 100;
 SELECT lipp_prewarm('queue_id') > 0 AS loaded, pg_relation_size('queue') / 8192 AS pages,
 	planning_buffers('SELECT * FROM queue WHERE id > 1999') < 250 AS gave_up;
 
--- Planning over partitions reads no page of their indexes, resident or not.
+-- Planning over partitions reads no page of a resident index, and two of any other.
 CREATE TABLE parted (k integer, n integer) PARTITION BY HASH (n);
 SELECT format('CREATE TABLE parted_%s PARTITION OF parted FOR VALUES WITH (MODULUS 3, REMAINDER %1$s)', g)
 FROM generate_series(0, 2) g \gexec
 INSERT INTO parted SELECT g, g FROM generate_series(1, 6000) g;
 CREATE INDEX ON parted USING lipp (k, n);
 ANALYZE parted;
-SELECT lipp_evict('parted_0_k_n_idx'), plan_of('SELECT * FROM parted WHERE (k, n) > (3000, 0) ORDER BY k, n LIMIT 5') !~ 'Sort' AS in_order;
-SELECT plan_of('SELECT * FROM parted WHERE k = 5') ~ 'parted_0_k_n_idx' AS indexed,
-	planning_buffers('SELECT * FROM parted WHERE k = 5');
+\set probe 'SELECT * FROM parted WHERE k = 5 ORDER BY n DESC'
+SELECT plan_of(:'probe') ~ 'parted_0_k_n_idx' AS indexed, planning_buffers(:'probe');
+SELECT lipp_evict('parted_0_k_n_idx'), planning_buffers(:'probe') <= 2 AS few;
 SELECT checked('SELECT * FROM parted WHERE (k, n) > (3000, 3000) ORDER BY k, n LIMIT 5', 'index');
 
 DROP FUNCTION figure_of, proofs, estimate_with, planning_buffers;

@@ -20,10 +20,12 @@
 #define SEARCH_OPERATORS 25
 /* Copying entries out of the tree, against reading as many from a btree's cached pages. */
 #define COPY_SHARE 0.5
-/* A load is spread over this many queries... */
-#define QUERIES_PER_LOAD 1000
-/* ...and stays under this part of one random read, or btree would win and it never happen. */
-#define MAX_LOAD_SHARE 0.5
+/* Until its tree is loaded, a query pays this part of one random read: any more, and a btree beside
+ * it would always win, so that it never is. */
+#define LOAD_SHARE 0.5
+/* A scan reads up to a batch of unwanted entries before it skips the rest of them. */
+#define TREE_BATCH 512
+#define STORE_BATCH 8192
 
 /* btree's own figures: a page of a descent in operator calls, and how full its pages are. */
 #define PAGE_OPERATORS 50
@@ -32,6 +34,13 @@
 #define MULTICOLUMN_CORRELATION 0.75
 /* Enough to decide between two paths that are otherwise equal. */
 #define TIE_BREAK 0.02
+
+/* Any larger number of descents is in the store, for good. */
+enum
+{
+	IN_TREE,
+	IN_TREE_SOON
+};
 
 typedef struct Price
 {
@@ -51,20 +60,27 @@ typedef struct Estimate
 	double sequential_page;
 } Estimate;
 
-/* What each search has to look through when there is no tree. */
-typedef struct StoreShape
+/*
+ * How often a search descends through pages: never in a tree, and otherwise once for each run and
+ * once for the log. Finding out can read pages. Only btree uses tree_height, so that keeps the
+ * answer for the index's other paths.
+ */
+static int
+count_descents(IndexOptInfo *index, CacheHandle *cache)
 {
-	double runs;
-	double log_records;
-} StoreShape;
+	if (index->tree_height >= 0)
+		return index->tree_height;
 
-static StoreShape
-read_store_shape(CacheHandle *cache)
-{
-	StoreState state;
+	Availability availability = cache_availability(cache);
+	StoreMeta meta;
 
-	store_read_state(&cache->store, &state);
-	return (StoreShape){1, (double) store_tail_records(&state)};
+	index->tree_height = availability == CACHE_RESIDENT ? IN_TREE : IN_TREE_SOON;
+	if (availability == CACHE_REFUSED)
+	{
+		store_read_meta(&cache->store, &meta);
+		index->tree_height = (int) Max(meta.run_count, 1) + 1;
+	}
+	return index->tree_height;
 }
 
 static Cost
@@ -72,14 +88,6 @@ cost_of_entries(const ScanWork *work)
 {
 	return work->entries_read * cpu_index_tuple_cost +
 		   work->entries_kept * work->conditions * cpu_operator_cost;
-}
-
-/* Reading one entry in a pass over the store's pages. */
-static Cost
-cost_of_record(const Estimate *estimate)
-{
-	return estimate->sequential_page * (double) entry_bytes(1, estimate->words) / BLCKSZ +
-		   cpu_operator_cost;
 }
 
 static double
@@ -121,35 +129,16 @@ price_in_pages(const Estimate *estimate, double descents)
 }
 
 static Price
-price_in_store(const Estimate *estimate, StoreShape shape)
+price_by_residency(const Estimate *estimate, int descents)
 {
-	Price price = price_in_pages(estimate, estimate->work.searches * Max(shape.runs, 1));
-	/* Even an empty log has a page to look at, as has the metapage. */
-	Cost log =
-		shape.log_records * cost_of_record(estimate) + 2 * PAGE_OPERATORS * cpu_operator_cost;
+	Price price = descents > IN_TREE_SOON
+					  ? price_in_pages(estimate, estimate->work.searches * descents)
+					  : price_in_tree(estimate);
 
-	return (Price){price.startup * Max(shape.runs, 1) + log,
-				   price.total + estimate->work.searches * log};
-}
-
-static Price
-price_by_residency(const Estimate *estimate, CacheHandle *cache)
-{
-	Availability availability = cache_availability(cache);
-
-	if (availability == CACHE_REFUSED)
-		return price_in_store(estimate, read_store_shape(cache));
-
-	Price price = price_in_tree(estimate);
-
-	if (availability == CACHE_LOADABLE)
-	{
-		Cost load = Max(estimate->index->tuples, 1) * cost_of_record(estimate);
-		Cost share =
-			Min(load / QUERIES_PER_LOAD, MAX_LOAD_SHARE * estimate->random_page) / estimate->loops;
-
-		price = (Price){price.startup + share, price.total + share};
-	}
+	if (descents > IN_TREE_SOON)
+		price.startup *= descents;
+	else if (descents == IN_TREE_SOON)
+		price.total += LOAD_SHARE * estimate->random_page / estimate->loops;
 	return price;
 }
 
@@ -270,14 +259,16 @@ cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 	IndexOptInfo *index = path->indexinfo;
 	Relation relation = index_open(index->indexoid, NoLock);
 	LippIndex *lipp = lipp_index(relation);
-	Estimate estimate = {root, index, work_estimate(root, path, lipp->layout), Max(loop_count, 1),
-						 lipp->layout->words};
+	int descents = count_descents(index, &lipp->cache);
+	ScanWork work =
+		work_estimate(root, path, lipp->layout, descents > IN_TREE_SOON ? STORE_BATCH : TREE_BATCH);
+	Estimate estimate = {root, index, work, Max(loop_count, 1), lipp->layout->words};
 
 	get_tablespace_page_costs(index->reltablespace, &estimate.random_page,
 							  &estimate.sequential_page);
 	estimate.correlation = estimate_correlation(&estimate, &lipp->layout->columns[0]);
 
-	Price price = price_by_residency(&estimate, &lipp->cache);
+	Price price = price_by_residency(&estimate, descents);
 
 	price = price_with_fetches(&estimate, path, price_with_risks(&estimate, path, price));
 

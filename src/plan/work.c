@@ -6,9 +6,6 @@
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 
-/* A scan reads up to a batch of unwanted entries before it skips the rest of them. */
-#define ENTRIES_BEFORE_SKIP 512
-
 /* The index conditions on one column. */
 typedef struct ColumnWork
 {
@@ -125,14 +122,14 @@ values_visited(PlannerInfo *root, const IndexOptInfo *index, int number, const C
 /* Within each combination of the earlier columns' values, the scan skips to what it wants. */
 static void
 allow_for_skipping(PlannerInfo *root, const IndexOptInfo *index, const ColumnWork *columns,
-				   int count, ScanWork *work)
+				   int count, double batch, ScanWork *work)
 {
 	double skips = columns[count - 1].array_elements;
 
 	for (int i = 0; i < count - 1; i++)
 		skips = Min(skips * values_visited(root, index, i, &columns[i]), index->tuples);
 
-	double unwanted = Min(work->entries_read - work->entries_kept, skips * ENTRIES_BEFORE_SKIP);
+	double unwanted = Min(work->entries_read - work->entries_kept, skips * batch);
 
 	if (work->entries_kept + unwanted < work->entries_read)
 		work->searches = Max(work->searches, skips);
@@ -140,7 +137,7 @@ allow_for_skipping(PlannerInfo *root, const IndexOptInfo *index, const ColumnWor
 }
 
 ScanWork
-work_estimate(PlannerInfo *root, const IndexPath *path, const KeyLayout *layout)
+work_estimate(PlannerInfo *root, const IndexPath *path, const KeyLayout *layout, double batch)
 {
 	IndexOptInfo *index = path->indexinfo;
 	ColumnWork *columns = palloc((size_t) index->nkeycolumns * sizeof(ColumnWork));
@@ -168,7 +165,7 @@ work_estimate(PlannerInfo *root, const IndexPath *path, const KeyLayout *layout)
 	{
 		work.entries_read = work.entries_in_ranges = entries_of(
 			index, selectivity_of_columns(root, index, layout, columns, work.narrowing_columns));
-		allow_for_skipping(root, index, columns, count, &work);
+		allow_for_skipping(root, index, columns, count, batch, &work);
 	}
 	return work;
 }

@@ -19,6 +19,8 @@ typedef struct ScanWork
 	bool by_unique_keys;
 } ScanWork;
 
-extern ScanWork work_estimate(PlannerInfo *root, const IndexPath *path, const KeyLayout *layout);
+/* `batch` is the number of entries that a scan reads between its chances to skip. */
+extern ScanWork work_estimate(PlannerInfo *root, const IndexPath *path, const KeyLayout *layout,
+							  double batch);
 
 #endif
