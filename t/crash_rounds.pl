@@ -1,8 +1,9 @@
-# Kills the server at random moments of writes, VACUUM, compaction and builds.
+# Kills the server at random moments of writes, VACUUM, folds, merges and builds.
 use strict;
 use warnings;
 use LippTest;
 use PostgreSQL::Test::Utils;
+use StorePages;
 use Test::More;
 
 use Time::HiRes 'sleep';
@@ -15,6 +16,7 @@ my $node = start_node('main', settings => [
 
 create_table($node, $_, 20000) for qw(busy rebuilt);
 create_table($node, 'unlogged', 10, 'UNLOGGED');
+sql($node, widest_index('busy'));
 sql($node, q{
 	CREATE UNIQUE INDEX busy_id ON busy USING lipp (id);
 	CREATE SEQUENCE ids START 20001});
@@ -49,8 +51,11 @@ sub kill_one_process
 	return;
 }
 
+my $merging = 0;
 for my $round (1 .. $rounds)
 {
+	# Without trees, writers fold and merge all the time.
+	set_limit($node, $round % 4 < 2 ? '64MB' : '0');
 	my @runs = do
 	{
 		local $ENV{PGOPTIONS} = $round % 3 == 0 ? '-c wal_consistency_checking=generic' : '';
@@ -65,6 +70,7 @@ for my $round (1 .. $rounds)
 	$_->{process}->finish for @runs;
 	unlike(join('', map { $_->{output} } @runs), qr/ERROR/, "round $round: no command failed before the crash");
 
+	$merging += @{ metapage($node, 'busy_wide')->{merges} } > 0;
 	sql($node, sprintf q{
 		SELECT format('%s PREPARED %%L', gid) FROM pg_prepared_xacts \gexec
 		SELECT 'DROP INDEX ' || indexrelid::regclass FROM pg_index WHERE NOT indisvalid \gexec
@@ -75,6 +81,7 @@ for my $round (1 .. $rounds)
 
 my ($records, $tail) = split /\|/,
   figure($node, 'busy_k', q{(SELECT last_value - 20000 FROM ids), tail_records});
-cmp_ok($tail, '<', 4 * $records, 'the log was compacted along the way');
+cmp_ok($tail, '<', 4 * $records, 'the log was folded along the way');
+note "$merging of $rounds crashes came between the steps of a merge";
 
 done_testing();

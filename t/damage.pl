@@ -3,6 +3,7 @@ use strict;
 use warnings;
 use LippTest;
 use PostgreSQL::Test::Utils;
+use StorePages;
 use Test::More;
 
 seed_random();
@@ -105,6 +106,54 @@ for my $limit ('0', '1GB')
 is(join("\n", grep { !/^ERROR:  XX00[12]/ } complaints(join '', map {
 			"INSERT INTO $_ SELECT 0, g FROM generate_series(1, 1200) g; VACUUM $_;\n" } @tables)),
 	'', 'writes and VACUUM fail in no other way');
+
+# Several runs, one with marks. These faults have their checksums mended, as a bug would leave them.
+sub crc32c
+{
+	my ($crc, $bytes) = @_;
+	for my $byte (unpack 'C*', $bytes)
+	{
+		$crc ^= $byte;
+		$crc = $crc >> 1 ^ ($crc & 1 ? 0x82F63B78 : 0) for 1 .. 8;
+	}
+	return $crc;
+}
+
+sub change_and_mend
+{
+	my ($file, $block, $change) = @_;
+	my $page = substr slurp_file($file), $block * $PAGE, $PAGE;
+	my ($checksum_at, $start) = $block == 0 ? (32, 36) : (60, 64);
+	$change->() for $page;
+	substr $page, $checksum_at, 4, pack 'L', crc32c(0x4C495050, substr $page, $start, unpack('x12 S', $page) - $start);
+	return overwrite($file, $block * $PAGE, $page);
+}
+
+# The first run's leaves begin at block 2, and its first entry is marked. The list of runs is at byte 672.
+my %subtle = (
+	unmarked => [ 'outside the bounds', 2, sub { vec($_, 72, 8) &= ~1 } ],
+	marked => [ 'count of removed', 20, sub { vec($_, 72, 8) |= 1 } ],
+	unknown_mark => [ 'unknown marks', 20, sub { vec($_, 72, 8) |= 8 } ],
+	disorder => [ 'out of order', 20, sub { substr $_, 64, 16, substr $_, 96, 16 } ],
+	astray => [ 'goes astray', 42, sub { substr $_, 64 + 24 * 20, 16, substr $_, 64 + 24 * 21, 16 } ],
+	bounds => [ 'outside the bounds', 0, sub { substr $_, 672 + 56 + 32, 8, "\0" x 8 } ],
+	lost_run => [ 'missing from', 0, sub { substr $_, 116, 4, pack 'L', 1; substr $_, 12, 2, pack 'S', 672 + 56 } ],
+	no_such_merge => [ 'contradict', 0, sub { substr $_, 672 + 48, 8, pack 'Q', 2 } ]);
+for my $table (sort keys %subtle)
+{
+	sql($node, qq{
+		CREATE TABLE $table AS SELECT g AS id, g::bigint AS k FROM generate_series(1, 20000) g;
+		CREATE INDEX ${table}_k ON $table USING lipp (k);
+		INSERT INTO $table SELECT g, g FROM generate_series(20001, 23000) g;
+		DELETE FROM $table WHERE id <= 1000;
+		VACUUM $table});
+	$file{$table} = file_of($node, "${table}_k");
+}
+is(join(' ', map { "$_->{entries}-$_->{removed}" } @{ metapage($node, 'marked_k')->{runs} }), '20000-1000 3000-0', 'there are two runs');
+$node->stop;
+change_and_mend($file{$_}, @{ $subtle{$_} }[ 1, 2 ]) for keys %subtle;
+$node->start;
+fails_with($node, "SELECT lipp_verify('${_}_k')", "XX002.*$subtle{$_}[0]", "lipp_verify finds $_") for sort keys %subtle;
 
 sql($node, join '', map { "REINDEX INDEX ${_}_k;" } @tables);
 index_is_right($node, $_, "REINDEX mends $_") for sort keys %cases;

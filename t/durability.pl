@@ -54,6 +54,13 @@ is(sql($node, $probe), 2, 'prepared transactions end either way');
 sql($node, 'INSERT INTO unlogged VALUES (1, 1)');
 index_is_right($node, 'unlogged', 'an unlogged index starts empty', rows => 1);
 
+# This COPY loads the library, too late for its hooks to see the statement end.
+sql($node, q{BEGIN; COPY kept (k) FROM PROGRAM 'seq 101 300'; PREPARE TRANSACTION 'copied'});
+sql($node, q{COPY kept (k) FROM PROGRAM 'seq 301 500'});
+crash();
+sql($node, q{COMMIT PREPARED 'copied'});
+is(sql($node, q{SELECT checked('SELECT k FROM kept WHERE k BETWEEN 101 AND 500')}), 400, 'batched entries are stored by then');
+
 # Under minimal, a new index is written without WAL, or logged whole at commit if it is small.
 for my $settings ('wal_level = replica', "wal_level = minimal\nwal_skip_threshold = 0",
 	"wal_level = minimal\nwal_skip_threshold = 1GB")

@@ -4,13 +4,14 @@ use warnings;
 use LippTest;
 use PostgreSQL::Test::Utils;
 use PowerLoss;
+use StorePages;
 use Test::More;
 
 use Time::HiRes 'sleep';
 
 seed_random();
 my $rounds = $ENV{LIPP_CRASH_ROUNDS} // 8;
-my $rows = 4000;
+my $rows = 9000;
 
 # So few buffers that pages are written all the time, and WAL is flushed mostly for their sake.
 my $node = start_node('main', extra => ['--wal-segsize=1'], settings => [
@@ -20,7 +21,7 @@ my $node = start_node('main', extra => ['--wal-segsize=1'], settings => [
 create_table($node, 'busy', $rows);
 sql($node, qq{
 	CREATE UNIQUE INDEX busy_id ON busy USING lipp (id);
-	CREATE INDEX busy_wide ON busy USING lipp ((id % 7), id) INCLUDE (k);
+	${\ widest_index('busy')};
 	CREATE SEQUENCE ids START $rows; SELECT nextval('ids');
 	CREATE TABLE busy_receipts (round integer);
 	CREATE INDEX busy_receipts_round ON busy_receipts USING lipp (round)});
@@ -48,7 +49,7 @@ sub let_writers_add
 	return;
 }
 
-my ($mixed_files, $resident) = (0, 1);
+my ($mixed_files, $merging, $resident) = (0, 0, 1);
 for my $round (1 .. $rounds)
 {
 	my $session = $node->background_psql('postgres');
@@ -74,10 +75,12 @@ for my $round (1 .. $rounds)
 	$resident = $round % 4 < 2;
 	$node->adjust_conf('postgresql.conf', 'lipp.memory_limit', $resident ? '64MB' : 0);
 	$node->start;
+	$merging += @{ metapage($node, 'busy_wide')->{merges} } > 0;
 	index_is_right($node, 'busy', "round $round: every index agrees with the table", rows => $rows);
 	is(sql($node, q{SELECT checked('SELECT round FROM busy_receipts WHERE round > 0')}),
 		$round, "round $round: what was committed is there");
 }
 cmp_ok($mixed_files, '>=', 2 * $rounds, 'the files were changing while they were copied');
+note "$merging of $rounds losses came between the steps of a merge";
 
 done_testing();

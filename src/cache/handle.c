@@ -124,7 +124,8 @@ void
 cache_open(CacheHandle *cache, const TreeOptions *options)
 {
 	common_attach();
-	cache->tree = (Tree){host_for_trees(), NULL, cache->store.words, *options, NULL};
+	cache->tree =
+		(Tree){.host = host_for_trees(), .words = cache->store.words, .options = *options};
 	cache->tree_id = 0;
 	cache->in_recovery = RecoveryInProgress();
 	find_residence(cache);

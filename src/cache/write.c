@@ -8,7 +8,8 @@
 
 #include "common/hashfn.h"
 
-#define ENTRIES_AHEAD 8
+/* Their cache misses overlap. */
+#define ENTRIES_AT_ONCE 16
 
 typedef struct Write
 {
@@ -118,13 +119,11 @@ take_back(int code, Datum argument)
 static bool
 insert_into_tree(Tree *tree, const uint64_t *entries, size_t count)
 {
-	for (size_t i = 1; i < Min(count, ENTRIES_AHEAD); i++)
-		tree_prefetch(tree, entries + i * tree->words);
-	for (size_t i = 0; i < count; i++)
+	for (size_t i = 0; i < count; i++, entries += tree->words)
 	{
-		if (i + ENTRIES_AHEAD < count)
-			tree_prefetch(tree, entries + (i + ENTRIES_AHEAD) * tree->words);
-		if (tree_insert(tree, entries + i * tree->words) == TREE_NO_MEMORY)
+		if (i % ENTRIES_AT_ONCE == 0 && count > 1)
+			tree_prefetch_many(tree, entries, Min(count - i, ENTRIES_AT_ONCE), tree->words);
+		if (tree_insert(tree, entries) == TREE_NO_MEMORY)
 			return false;
 	}
 	return true;

@@ -58,7 +58,7 @@ convert_format_one(const FormatOneMeta *old, StoreMeta *meta)
 								  .root = old->run_root}}};
 }
 
-/* A run of any such size is less than RUN_MAX_HEIGHT high, whatever its entries' width. */
+/* A run of any such size is at most RUN_MAX_HEIGHT high, whatever its entries' width. */
 static bool
 run_is_possible(const Run *run, size_t words)
 {

@@ -12,6 +12,7 @@ typedef struct Choices
 	uint8 words;
 	bool mend_checksums : 1;
 	bool sealed : 1;
+	bool format_one : 1;
 	uint8 level;
 	uint16 records;
 	uint16 skipped;
@@ -49,24 +50,48 @@ digest_of(const StorePage *body, size_t items, size_t words)
 }
 
 static void
+mend_metapage(Page page)
+{
+	FormatOneMeta *old = (FormatOneMeta *) PageGetContents(page);
+	StoreMeta meta;
+
+	memcpy(&meta, PageGetContents(page), sizeof(meta));
+	if (meta.version == 1)
+		old->checksum = digest_extend(STORE_MAGIC, old, offsetof(FormatOneMeta, checksum));
+	else
+		metapage_write(page, &meta);
+}
+
+static void
 write_sound_pages(const Pages *pages, const Choices *choices, size_t words)
 {
 	static const uint64_t zeroes[PAGE_ITEM_WORDS];
 	size_t capacity = page_capacity(words, 0);
 	size_t records = choices->sealed ? capacity : choices->records % (capacity + 1);
-	StoreMeta meta = {.magic = STORE_MAGIC,
-					  .version = STORE_VERSION,
-					  .identity = IDENTITY,
-					  .run = {.entries = 1000000},
+	Run run = {.entries = 1000000, .highest = UINT64_MAX, .merge = 1};
+	StoreMeta meta = {.identity = IDENTITY,
 					  .tail_start = FIRST_RECORD,
-					  .words = (uint32) words};
+					  .words = (uint32) words,
+					  .next_run_id = 3,
+					  .run_count = 2,
+					  .merges = {{.output = {.entries = 70000, .id = 2, .merge = 1}}},
+					  .runs = {run, {.entries = 600, .id = 1, .merge = 1}}};
+	FormatOneMeta old = {.magic = STORE_MAGIC,
+						 .version = 1,
+						 .identity = IDENTITY,
+						 .run_entries = run.entries,
+						 .tail_start = FIRST_RECORD,
+						 .words = (uint32) words};
 	StorePage header = {.identity = IDENTITY, .kind = PAGE_RUN, .level = choices->level % 2};
 	StorePage *log = page_body(pages->log);
 
-	meta_page_init(pages->meta, &meta);
-	run_page_init(
-		pages->run, &header, zeroes,
-		entry_bytes(run_page_items(&meta.run, header.level, 0, words), words + header.level));
+	if (choices->format_one)
+		page_init(pages->meta, &old, sizeof(old));
+	else
+		metapage_write(pages->meta, &meta);
+	mend_metapage(pages->meta);
+	run_page_init(pages->run, &header, zeroes,
+				  entry_bytes(run_page_items(&run, header.level, 0, words), words + header.level));
 	log_page_init(pages->log, IDENTITY, FIRST_RECORD, 0);
 	for (size_t i = 0; i < records; i++)
 		record_make(log->items + i * words, zeroes, RECORD_ADD, FIRST_RECORD + i, words);
@@ -75,21 +100,36 @@ write_sound_pages(const Pages *pages, const Choices *choices, size_t words)
 }
 
 static void
-read_run_page(Page page, const StoreMeta *meta, bool mend)
+read_page_of_run(Page page, const StoreMeta *meta, const Run *run, bool mend)
 {
 	StorePage *body = page_body(page);
+	LocationIndex lower = ((PageHeader) page)->pd_lower;
 	size_t words = meta->words;
 
-	for (uint32 level = 0; level < run_height(&meta->run, words); level++)
+	require(run_height(run, words) <= RUN_MAX_HEIGHT && run_pages(run, words) <= run->entries);
+	if (mend && lower >= PAGE_ITEMS_OFFSET && lower <= BLCKSZ)
+		run_page_seal(page);
+	for (uint32 level = 0; level < run_height(run, words); level++)
 	{
-		uint64 sequence = body->sequence % run_pages_at(&meta->run, level, words);
-		size_t items = run_page_items(&meta->run, level, sequence, words);
+		uint64 sequence = body->sequence % run_pages_at(run, level, words);
+		size_t items = run_page_items(run, level, sequence, words);
 
 		require(items > 0 && items <= page_capacity(words, level));
-		if (mend)
-			body->checksum = digest_of(body, items, words + (level > 0));
-		if (run_page_fault(page, meta->identity, &meta->run, level, sequence, true, words) == NULL)
-			require(body->level == level && !page_is_free(page, meta));
+		if (run_page_fault(page, meta->identity, run, level, sequence, true, words) == NULL)
+			require(body->level == level && !page_is_free(page, meta) &&
+					PAGE_ITEMS_OFFSET + entry_bytes(items, words + (level > 0)) <= lower);
+	}
+}
+
+static void
+read_run_page(Page page, const StoreMeta *meta, bool mend)
+{
+	for (uint32 i = 0; i < meta->run_count; i++)
+		read_page_of_run(page, meta, &meta->runs[i], mend);
+	for (int i = 0; i < MAX_MERGES; i++)
+	{
+		if (meta->merges[i].output.merge != 0)
+			read_page_of_run(page, meta, &meta->merges[i].output, mend);
 	}
 }
 
@@ -128,21 +168,24 @@ LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 	memcpy(&choices, data, sizeof(choices));
 
 	size_t words = ENTRY_MIN_WORDS + choices.words % (ENTRY_MAX_WORDS - ENTRY_MIN_WORDS + 1);
-	Pages pages = {malloc(BLCKSZ), malloc(BLCKSZ), malloc(BLCKSZ)};
+	Pages pages = {calloc(1, BLCKSZ), malloc(BLCKSZ), malloc(BLCKSZ)};
 	const Page all[] = {pages.meta, pages.run, pages.log};
-	StoreMeta *meta = page_meta(pages.meta);
+	StoreMeta read;
+	const StoreMeta *meta = &read;
 
 	write_sound_pages(&pages, &choices, words);
 	for (size_t at = sizeof(choices); at + sizeof(edit) <= size; at += sizeof(edit))
 	{
 		memcpy(&edit, data + at, sizeof(edit));
-		/* Half of the edits go to the headers, where a byte decides most. */
-		all[edit.page % lengthof(all)][edit.offset % (edit.page < 128 ? 128 : BLCKSZ)] =
+		/* Most edits go to the headers and the list of runs, where a byte decides most. */
+		all[edit.page % lengthof(all)][edit.offset % (edit.page < 96    ? 128
+													  : edit.page < 176 ? 800
+																		: BLCKSZ)] =
 			(char) edit.value;
 	}
 	if (choices.mend_checksums)
-		meta_seal(meta);
-	if (meta_page_fault(pages.meta, words) == NULL)
+		mend_metapage(pages.meta);
+	if (metapage_read(pages.meta, words, &read) == NULL)
 	{
 		read_run_page(pages.run, meta, choices.mend_checksums);
 		read_log_page(pages.log, meta, &choices);

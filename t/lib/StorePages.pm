@@ -7,7 +7,7 @@ use Exporter 'import';
 use LippTest;
 use PostgreSQL::Test::Utils;
 
-our @EXPORT = qw(file_of metapage buffers_for index_buffers_for);
+our @EXPORT = qw(file_of metapage widest_index buffers_for index_buffers_for);
 
 sub file_of
 {
@@ -37,6 +37,13 @@ sub metapage
 		runs => [ map { $run_at->(672 + 56 * $_) } 0 .. unpack('x116 L', $page) - 1 ],
 		merges => [ grep { $_->{merge} } map { $run_at->(120 + 184 * $_) } 0 .. 2 ]
 	};
+}
+
+# SQL for <table>_wide. Its pages hold 63 entries, and a step of a merge 8,192, so a small table has many of both.
+sub widest_index
+{
+	my ($table) = @_;
+	return "CREATE INDEX ${table}_wide ON $table USING lipp ((id % 7), id) INCLUDE (" . join(', ', ('k') x 12) . ')';
 }
 
 # SQL for the buffers that a query reads, with this kind of scan.
