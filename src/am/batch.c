@@ -5,7 +5,6 @@
 #include "utils/memutils.h"
 
 #define BATCH_GROWTH 4
-#define MAX_TREE_BATCH 512
 #define MAX_STORE_BATCH 8192
 /* The lookups of an array overlap their cache misses in groups of this size. */
 #define RANGES_AT_ONCE 16
@@ -57,12 +56,13 @@ plan_ranges(LippScan *state, EntryRange *ranges, int wanted)
 		cursor->finished = !selection_next_range(&state->selection, cursor->from, backward, range);
 		if (cursor->finished)
 			break;
-		cache_prefetch(&state->index->cache, &state->batch.reading,
-					   backward ? range->high : range->low);
 		entry_copy(cursor->from, backward ? range->low : range->high, state->words);
 		cursor->finished = !entry_step(cursor->from, backward, state->words);
 		count++;
 	}
+	if (count > 1)
+		cache_prefetch(&state->index->cache, &state->batch.reading, ranges, (size_t) count,
+					   backward);
 	return count;
 }
 

@@ -20,6 +20,7 @@ lipp_begin_scan(Relation relation, int key_count, int order_count)
 	state->memory = CurrentMemoryContext;
 	selection_init(&state->selection, state->index->layout);
 	scan->xs_itupdesc = RelationGetDescr(relation);
+	scan->xs_itup = &state->tuple.header;
 	scan->opaque = state;
 	return scan;
 }
@@ -33,6 +34,7 @@ reposition(LippScan *state, bool backward, const uint64_t *entry)
 	state->cursor.finished = state->selection.empty;
 	state->batch.next_limit = FIRST_BATCH_ENTRIES;
 	state->batch.count = state->returned = entry != NULL;
+	state->batch.plain = 0;
 	state->batch_number++;
 	if (entry == NULL)
 		return;
@@ -51,13 +53,20 @@ void
 lipp_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders, int order_count)
 {
 	LippScan *state = scan->opaque;
+	size_t used = state->returned_before + state->returned;
 
 	for (int i = 0; keys != NULL && i < scan->numberOfKeys; i++)
 		scan->keyData[i] = keys[i];
 	selection_set(&state->selection, scan->keyData, scan->numberOfKeys);
 	predicate_lock_selection(state->index, &state->selection, scan->xs_snapshot);
 	state->estimating = scan->xs_snapshot->snapshot_type == SNAPSHOT_NON_VACUUMABLE;
+	scan->xs_recheck = state->selection.recheck && IsMVCCSnapshot(scan->xs_snapshot);
 	reposition(state, false, NULL);
+
+	/* The scans of one loop tend to be alike, so one batch can hold what the last one used. */
+	state->returned_before = 0;
+	if (used >= FIRST_BATCH_ENTRIES)
+		state->batch.next_limit = Min(used + used / 4, MAX_TREE_BATCH);
 }
 
 /* The planner's probe has a limit of its own. */
@@ -68,12 +77,33 @@ hears_of_dead_rows(IndexScanDesc scan, const LippScan *state)
 		   (state->batch.reading.from_tree && !state->to_bitmap && !scan->xactStartedInRecovery);
 }
 
+/* NULLs lie at one end. The first entry always takes the long way, which sets the tuple up. */
+static size_t
+count_plain_entries(IndexScanDesc scan, const LippScan *state)
+{
+	const KeyLayout *layout = state->index->layout;
+	const Batch *batch = &state->batch;
+
+	if (!state->mvcc)
+		return 0;
+	if (!scan->xs_want_itup)
+		return batch->count;
+	if (!layout->one_integer || key_has_null(layout, batch->entries) ||
+		key_has_null(layout, batch->entries + (batch->count - 1) * layout->words))
+		return 0;
+
+	const bool *first_doubt = memchr(batch->all_visible, false, batch->count);
+
+	return first_doubt != NULL ? (size_t) (first_doubt - batch->all_visible) : batch->count;
+}
+
 /* Returns false at the end of the scan. */
 static bool
 next_batch(IndexScanDesc scan, LippScan *state)
 {
 	state->on_entry = false;
-	state->batch.count = state->returned = 0;
+	state->returned_before += state->returned;
+	state->batch.count = state->batch.plain = state->returned = 0;
 	state->batch_number++;
 	if (state->cursor.finished)
 		return false;
@@ -102,6 +132,8 @@ next_batch(IndexScanDesc scan, LippScan *state)
 	} while (state->batch.count == 0 && !state->cursor.finished);
 	if (scan->xs_want_itup && !state->estimating)
 		visibility_check_batch(scan, state);
+	if (state->batch.count > 1)
+		state->batch.plain = count_plain_entries(scan, state);
 	refuse_old_snapshot(scan->xs_snapshot, scan->indexRelation);
 	return state->batch.count > 0;
 }
@@ -120,7 +152,6 @@ offer_entry(IndexScanDesc scan, LippScan *state)
 	{
 		exact = key_decode(layout, entry, &state->tuple);
 		trusted = state->estimating || (exact && state->batch.all_visible[state->returned - 1]);
-		scan->xs_itup = &state->tuple.header;
 	}
 	if (likely(trusted))
 		return true;
@@ -133,16 +164,13 @@ offer_entry(IndexScanDesc scan, LippScan *state)
 	return visible;
 }
 
-bool
-lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
+static pg_noinline bool
+offer_next_entry(IndexScanDesc scan, LippScan *state, ScanDirection direction)
 {
-	LippScan *state = scan->opaque;
-
 	if (unlikely(scan->kill_prior_tuple) && state->on_entry)
 		cache_kill(&state->index->cache, &state->batch.reading, current_entry(state));
 	if (unlikely(ScanDirectionIsBackward(direction) != state->backward))
 		reposition(state, !state->backward, current_entry(state));
-	scan->xs_recheck = state->selection.recheck && IsMVCCSnapshot(scan->xs_snapshot);
 	do
 	{
 		if (state->returned == state->batch.count && !next_batch(scan, state))
@@ -150,6 +178,27 @@ lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
 		state->returned++;
 		state->on_entry = true;
 	} while (!offer_entry(scan, state));
+	return true;
+}
+
+/* Most calls only take the batch's next entry, which needs no call and no stack frame. */
+bool
+lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
+{
+	LippScan *state = scan->opaque;
+	size_t next = state->returned;
+
+	if (next >= state->batch.plain || scan->kill_prior_tuple ||
+		ScanDirectionIsBackward(direction) != state->backward)
+		return offer_next_entry(scan, state, direction);
+
+	const KeyLayout *layout = state->index->layout;
+	const uint64_t *entry = state->batch.entries + next * layout->words;
+
+	state->returned = next + 1;
+	key_tid(layout, entry, &scan->xs_heaptid);
+	if (scan->xs_want_itup)
+		key_replace_integer(layout, entry, &state->tuple);
 	return true;
 }
 

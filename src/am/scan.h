@@ -14,7 +14,8 @@
 #include "key/selection.h"
 
 #define FIRST_BATCH_ENTRIES 16
-#define VISIBILITY_BUFFERS 8
+#define MAX_TREE_BATCH 512
+#define VISIBILITY_PAGES 8
 
 /* Where the next batch begins. */
 typedef struct Cursor
@@ -29,6 +30,7 @@ typedef struct Batch
 	uint64_t *entries; /* in scan order */
 	bool *all_visible; /* for index-only scans: the entry's row is known to be live */
 	size_t count;
+	size_t plain; /* so many at the front need no check, and differ at most in one integer */
 	size_t capacity;
 	size_t next_limit;
 	Reading reading;
@@ -45,6 +47,14 @@ typedef struct Mark
 	uint64_t entry[ENTRY_MAX_WORDS];
 } Mark;
 
+/* A pinned page of the visibility map. */
+typedef struct MapPage
+{
+	Buffer buffer;
+	BlockNumber number;
+	const uint8 *bits; /* NULL if there is no page */
+} MapPage;
+
 typedef struct LippScan
 {
 	LippIndex *index;
@@ -55,7 +65,8 @@ typedef struct LippScan
 	bool followed;   /* the cache has caught up with the scan's snapshot */
 	bool backward;
 	bool on_entry;
-	size_t returned; /* entries of the batch, the last of which is the current one */
+	size_t returned;        /* entries of the batch, the last of which is the current one */
+	size_t returned_before; /* from earlier batches */
 	uint64 batch_number;
 	Batch batch;
 	Cursor cursor;
@@ -63,7 +74,7 @@ typedef struct LippScan
 	MemoryContext memory;
 	TupleTableSlot *row; /* made when first needed, like the next */
 	RealKey *real_key;
-	Buffer visibility_map[VISIBILITY_BUFFERS];
+	MapPage visibility_map[VISIBILITY_PAGES];
 	Selection selection;
 	Mark mark;
 	KeyTuple tuple;

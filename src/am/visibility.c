@@ -9,29 +9,50 @@
 #include "access/visibilitymap.h"
 #include "storage/bufmgr.h"
 
-/* Only picks a buffer to keep, so it need not be exact. */
-#define HEAP_BLOCKS_PER_MAP_PAGE ((BLCKSZ - MAXALIGN(SizeOfPageHeaderData)) * 4)
+#define HEAP_BLOCKS_PER_MAP_BYTE (BITS_PER_BYTE / BITS_PER_HEAPBLOCK)
+#define HEAP_BLOCKS_PER_MAP_PAGE                                                                   \
+	((BlockNumber) (BLCKSZ - MAXALIGN(SizeOfPageHeaderData)) * HEAP_BLOCKS_PER_MAP_BYTE)
+
+/* The server pins the page. To ask it for every bit as well would cost as much as all our work. */
+ALWAYS_INLINE bool
+block_is_all_visible(Relation heap, MapPage *pages, BlockNumber block)
+{
+	BlockNumber number = block / HEAP_BLOCKS_PER_MAP_PAGE;
+	BlockNumber place = block % HEAP_BLOCKS_PER_MAP_PAGE;
+	MapPage *page = &pages[number % VISIBILITY_PAGES];
+
+	if (likely(page->number == number && page->bits != NULL))
+		return (page->bits[place / HEAP_BLOCKS_PER_MAP_BYTE] >>
+					place % HEAP_BLOCKS_PER_MAP_BYTE * BITS_PER_HEAPBLOCK &
+				VISIBILITYMAP_ALL_VISIBLE) != 0;
+
+	bool all_visible = VM_ALL_VISIBLE(heap, block, &page->buffer);
+
+	page->number = number;
+	page->bits = page->buffer != InvalidBuffer
+					 ? (const uint8 *) PageGetContents(BufferGetPage(page->buffer))
+					 : NULL;
+	return all_visible;
+}
 
 /* A row on an all-visible page is live, if the page was so before any removal. */
 void
 visibility_check_batch(IndexScanDesc scan, LippScan *state)
 {
 	Batch *batch = &state->batch;
+	size_t words = state->words;
+	const uint64_t *last_word = batch->entries + words - 1;
 	BlockNumber last_block = InvalidBlockNumber;
 	bool all_visible = false;
 
-	for (size_t i = 0; i < batch->count; i++)
+	for (bool *flag = batch->all_visible, *end = flag + batch->count; flag < end;
+		 flag++, last_word += words)
 	{
-		ItemPointerData tid;
-
-		key_tid(state->index->layout, batch->entries + i * state->words, &tid);
-
-		BlockNumber block = ItemPointerGetBlockNumber(&tid);
-		Buffer *map = &state->visibility_map[block / HEAP_BLOCKS_PER_MAP_PAGE % VISIBILITY_BUFFERS];
+		BlockNumber block = key_block(*last_word);
 
 		if (block != last_block)
-			all_visible = VM_ALL_VISIBLE(scan->heapRelation, block, map);
-		batch->all_visible[i] = all_visible;
+			all_visible = block_is_all_visible(scan->heapRelation, state->visibility_map, block);
+		*flag = all_visible;
 		last_block = block;
 	}
 	if (batch->count > 0 && cache_removed_since(&state->index->cache, &batch->reading))
@@ -117,9 +138,9 @@ visibility_release(LippScan *state)
 		real_key_end(state->real_key);
 	if (state->row != NULL)
 		ExecDropSingleTupleTableSlot(state->row);
-	for (int i = 0; i < VISIBILITY_BUFFERS; i++)
+	for (int i = 0; i < VISIBILITY_PAGES; i++)
 	{
-		if (state->visibility_map[i] != InvalidBuffer)
-			ReleaseBuffer(state->visibility_map[i]);
+		if (state->visibility_map[i].buffer != InvalidBuffer)
+			ReleaseBuffer(state->visibility_map[i].buffer);
 	}
 }

@@ -67,11 +67,14 @@ cache_read(CacheHandle *cache, const Reading *reading, const EntryRange *range, 
 							  : store_search(&cache->store, range, backward, out, limit);
 }
 
+/* Start fetching the memory at which reads of these ranges will begin. */
 static inline void
-cache_prefetch(const CacheHandle *cache, const Reading *reading, const uint64_t *entry)
+cache_prefetch(const CacheHandle *cache, const Reading *reading, const EntryRange *ranges,
+			   size_t count, bool backward)
 {
 	if (reading->from_tree)
-		tree_prefetch(&cache->tree, entry);
+		tree_prefetch_many(&cache->tree, backward ? ranges->high : ranges->low, count,
+						   sizeof(EntryRange) / sizeof(uint64_t));
 }
 
 /* write.c */

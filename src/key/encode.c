@@ -144,20 +144,15 @@ decode_columns(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 	return exact;
 }
 
-/* The commonest key, one ascending integer or time, is the top of the first word. */
 bool
 key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 {
 	const KeyColumn *column = &layout->columns[0];
-	size_t start = IndexInfoFindDataOffset(0);
 
-	if (layout->column_count > 1 || column->type->kind != CODE_SIGNED || column->descending ||
-		column_is_null(column, entry))
+	if (!layout->one_integer || column_is_null(column, entry))
 		return decode_columns(layout, entry, tuple);
-	store_att_byval((char *) tuple + start,
-					(Datum) ((entry[0] ^ UINT64CONST(1) << 63) >> (64 - column->bits)),
-					column->length);
-	tuple->header.t_info = (uint16) (start + (size_t) column->length);
+	tuple->header.t_info = (uint16) (IndexInfoFindDataOffset(0) + (size_t) column->length);
+	key_replace_integer(layout, entry, tuple);
 	return true;
 }
 

@@ -82,6 +82,22 @@ field_put(const KeyColumn *column, uint64_t *entry, Field field)
 	bits_put(entry, field_end(column) - 1, 1, field.tie);
 }
 
+/* In a narrow layout: the first or the last entry whose first column has the field. */
+ALWAYS_INLINE void
+field_put_narrow(const KeyColumn *column, uint64_t *entry, Field field, bool last)
+{
+	uint64_t rest = (uint64_t) field.tie << 63 | (last ? UINT64_MAX >> 1 : 0);
+
+	if (column->bits == 64)
+	{
+		entry[0] = (uint64_t) field.code;
+		entry[1] = rest;
+		return;
+	}
+	entry[0] = (uint64_t) field.code << (64 - column->bits) | rest >> column->bits;
+	entry[1] = last ? UINT64_MAX : 0;
+}
+
 ALWAYS_INLINE Field
 field_of_code(const KeyColumn *column, Code code)
 {

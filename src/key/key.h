@@ -80,8 +80,10 @@ typedef struct KeyLayout
 	size_t key_bits; /* those that decide order and uniqueness */
 	int key_count;
 	int column_count;
-	bool lossy;  /* some column is */
-	uint64 seed; /* of all hashes: the store's identity, which the caller fills in */
+	bool narrow;      /* an entry has two words, and the first column's code at most one */
+	bool one_integer; /* the only column is an ascending integer or time: the commonest key */
+	bool lossy;       /* some column is */
+	uint64 seed;      /* of all hashes: the store's identity, which the caller fills in */
 	KeyColumn columns[FLEXIBLE_ARRAY_MEMBER];
 } KeyLayout;
 
@@ -142,12 +144,31 @@ key_strategy(const KeyType *type, StrategyNumber comparison)
 			   : comparison;
 }
 
+/* The heap block in an entry's last word. */
+static inline BlockNumber
+key_block(uint64_t last_word)
+{
+	return (BlockNumber) (last_word >> (ENTRY_SPARE_BITS + 16));
+}
+
 static inline void
 key_tid(const KeyLayout *layout, const uint64_t *entry, ItemPointer tid)
 {
-	uint64_t bits = entry[layout->words - 1] >> ENTRY_SPARE_BITS;
+	uint64_t word = entry[layout->words - 1];
 
-	ItemPointerSet(tid, (BlockNumber) (bits >> 16), (OffsetNumber) bits);
+	ItemPointerSet(tid, key_block(word), (OffsetNumber) (word >> ENTRY_SPARE_BITS));
+}
+
+/* For a layout with one integer: puts the entry's in a tuple. Neither may be NULL. */
+static inline void
+key_replace_integer(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
+{
+	uint64_t value = entry[0] ^ UINT64CONST(1) << 63;
+
+#ifndef WORDS_BIGENDIAN
+	value >>= 64 - layout->columns[0].bits;
+#endif
+	memcpy((char *) tuple + IndexInfoFindDataOffset(0), &value, sizeof(value));
 }
 
 #endif

@@ -104,5 +104,10 @@ key_layout(Relation index)
 	if (used > KEY_MAX_BITS)
 		report_too_wide(index, layout, used);
 	layout->words = key_words(used);
+
+	const KeyColumn *first = &layout->columns[0];
+
+	layout->narrow = layout->words == ENTRY_MIN_WORDS && first->bits <= 64;
+	layout->one_integer = count == 1 && first->type->kind == CODE_SIGNED && !first->descending;
 	return layout;
 }

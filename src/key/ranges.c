@@ -95,12 +95,10 @@ span_ahead_in_rows(Selection *selection, int column, const uint64_t *entry, bool
 	return field_less(room->high, room->low) ? NULL : room;
 }
 
-static bool
-clip_one_range(const Selection *selection, const uint64_t *from, bool backward, EntryRange *range)
+ALWAYS_INLINE bool
+clip_range(const EntryRange *whole, const uint64_t *from, bool backward, EntryRange *range,
+		   size_t words)
 {
-	size_t words = selection->layout->words;
-	const EntryRange *whole = &selection->range;
-
 	entry_copy(range->low, !backward && entry_less(whole->low, from, words) ? from : whole->low,
 			   words);
 	entry_copy(range->high, backward && entry_less(from, whole->high, words) ? from : whole->high,
@@ -108,19 +106,29 @@ clip_one_range(const Selection *selection, const uint64_t *from, bool backward, 
 	return !entry_less(range->high, range->low, words);
 }
 
-bool
-selection_next_range(Selection *selection, const uint64_t *from, bool backward, EntryRange *range)
+/* For a list on the first column of a narrow layout, and nothing else. */
+ALWAYS_INLINE bool
+next_narrow_range(Selection *selection, const uint64_t *from, bool backward, EntryRange *range)
+{
+	const KeyColumn *column = &selection->layout->columns[0];
+	Field field = {from[0] >> (64 - column->bits), bits_get(from, column->bits, 1) != 0};
+	const Span *span = span_ahead(&selection->columns[0], field, backward);
+
+	if (span == NULL)
+		return false;
+	field_put_narrow(column, range->low, span->low, false);
+	field_put_narrow(column, range->high, span->high, true);
+	return clip_range(range, from, backward, range, ENTRY_MIN_WORDS);
+}
+
+static pg_noinline bool
+next_range_of_columns(Selection *selection, const uint64_t *from, bool backward, EntryRange *range)
 {
 	const KeyColumn *columns = selection->layout->columns;
 	size_t words = selection->layout->words;
 	uint64_t *start = backward ? range->high : range->low;
 	uint64_t *end = backward ? range->low : range->high;
 	Field last = {0};
-
-	if (selection->empty)
-		return false;
-	if (selection->one_range)
-		return clip_one_range(selection, from, backward, range);
 
 	/* Move the start on to the first entry whose every column lies in a span. */
 	entry_copy(start, from, words);
@@ -153,6 +161,19 @@ selection_next_range(Selection *selection, const uint64_t *from, bool backward, 
 	field_put(&columns[selection->range_column], end, last);
 	bits_fill_from(end, field_end(&columns[selection->range_column]), !backward, words);
 	return true;
+}
+
+bool
+selection_next_range(Selection *selection, const uint64_t *from, bool backward, EntryRange *range)
+{
+	if (selection->empty)
+		return false;
+	if (selection->one_range)
+		return clip_range(&selection->range, from, backward, range, selection->layout->words);
+	if (!selection->layout->narrow || selection->constrained > 1 || selection->rows != NULL)
+		return next_range_of_columns(selection, from, backward, range);
+	return backward ? next_narrow_range(selection, from, true, range)
+					: next_narrow_range(selection, from, false, range);
 }
 
 static int

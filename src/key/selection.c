@@ -20,6 +20,14 @@
 #define ST_DEFINE
 #include "lib/sort_template.h"
 
+#define ST_SORT sort_codes
+#define ST_ELEMENT_TYPE uint64
+#define ST_COMPARE(a, b) (*(a) < *(b) ? -1 : *(a) > *(b))
+#define ST_CHECK_FOR_INTERRUPTS
+#define ST_SCOPE static
+#define ST_DEFINE
+#include "lib/sort_template.h"
+
 #define ST_SORT sort_instants
 #define ST_ELEMENT_TYPE Datum
 #define ST_COMPARE(a, b)                                                                           \
@@ -70,8 +78,41 @@ lossy_bound(Selection *selection, const KeyColumn *column, ScanKey key, Datum ar
 	return (Bound){{near.code & ~unordered, 0}, {near.code | unordered, 0}, near.exact, false};
 }
 
+/* False if no value equals the argument, or if that takes more than a code to say. */
+ALWAYS_INLINE bool
+code_of_equal(Selection *selection, const KeyColumn *column, ScanKey key, Datum argument,
+			  Code *code)
+{
+	const KeyType *type = column->lossy ? NULL : argument_type(column, key);
+
+	if (type == column->type)
+	{
+		*code = key_type_encode(type, argument);
+		return true;
+	}
+
+	Bound bound = type == NULL ? lossy_bound(selection, column, key, argument)
+							   : bound_of(column->type, type, argument);
+
+	*code = bound.low.code;
+	return type == NULL || (bound.exact && bound.low.side == 0);
+}
+
+ALWAYS_INLINE bool
+field_of_equality(Selection *selection, ScanKey key, int number, Field *field)
+{
+	const KeyColumn *column = &selection->layout->columns[number];
+	Code code;
+
+	if (key->sk_attno != number + 1 || key->sk_strategy != BTEqualStrategyNumber ||
+		key->sk_flags != 0 || !code_of_equal(selection, column, key, key->sk_argument, &code))
+		return false;
+	*field = field_of_code(column, code);
+	return true;
+}
+
 /* The commonest scan: equality on leading columns. It needs no spans. */
-static bool
+static pg_noinline bool
 set_equalities(Selection *selection, ScanKey keys, int count)
 {
 	const KeyLayout *layout = selection->layout;
@@ -80,34 +121,29 @@ set_equalities(Selection *selection, ScanKey keys, int count)
 
 	for (int i = 0; i < count; i++)
 	{
-		const KeyColumn *column = &layout->columns[i];
-		ScanKey key = &keys[i];
+		Field field;
 
-		if (key->sk_attno != i + 1 || key->sk_strategy != BTEqualStrategyNumber ||
-			key->sk_flags != 0)
+		if (!field_of_equality(selection, &keys[i], i, &field))
 			return false;
-
-		const KeyType *type = column->lossy ? NULL : argument_type(column, key);
-		Code code;
-
-		if (type == NULL)
-			code = lossy_bound(selection, column, key, key->sk_argument).low.code;
-		else if (type == column->type)
-			code = key_type_encode(type, key->sk_argument);
-		else
-		{
-			Bound bound = bound_of(column->type, type, key->sk_argument);
-
-			if (!bound.exact || bound.low.side != 0)
-				return false;
-			code = bound.low.code;
-		}
-		field_put(column, range->low, field_of_code(column, code));
-		end = field_end(column);
+		field_put(&layout->columns[i], range->low, field);
+		end = field_end(&layout->columns[i]);
 	}
 	bits_fill_from(range->low, end, false, layout->words);
 	entry_copy(range->high, range->low, layout->words);
 	bits_fill_from(range->high, end, true, layout->words);
+	return true;
+}
+
+ALWAYS_INLINE bool
+set_narrow_equality(Selection *selection, ScanKey key)
+{
+	const KeyColumn *column = &selection->layout->columns[0];
+	Field field;
+
+	if (!field_of_equality(selection, key, 0, &field))
+		return false;
+	field_put_narrow(column, selection->range.low, field, false);
+	field_put_narrow(column, selection->range.high, field, true);
 	return true;
 }
 
@@ -213,14 +249,48 @@ add_comparison(SpanList *list, const KeyColumn *column, StrategyNumber strategy,
 	list->count += span_of_comparison(column, strategy, &bound, &list->spans[list->count]);
 }
 
+/* = ANY on codes of one word, which sort far faster than their spans. */
+static SpanList
+spans_of_points(Selection *selection, const KeyColumn *column, ScanKey key)
+{
+	Datum *arguments;
+	int count = array_arguments(key->sk_argument, &arguments);
+	uint64 *codes = palloc_extended((size_t) count * sizeof(uint64), MCXT_ALLOC_HUGE);
+	size_t found = 0;
+
+	for (int i = 0; i < count; i++)
+	{
+		Code code;
+
+		CHECK_FOR_INTERRUPTS();
+		if (code_of_equal(selection, column, key, arguments[i], &code))
+			codes[found++] = (uint64) field_of_code(column, code).code;
+	}
+	sort_codes(codes, found);
+
+	SpanList list = spans_with_room(count);
+
+	for (size_t i = 0; i < found; i++)
+	{
+		Field field = {codes[i], column->nulls_first};
+
+		if (i == 0 || codes[i] != codes[i - 1])
+			list.spans[list.count++] = (Span){field, field};
+	}
+	return list;
+}
+
 static SpanList
 spans_of_comparisons(Selection *selection, const KeyColumn *column, ScanKey key)
 {
 	const KeyType *type = column->lossy ? NULL : argument_type(column, key);
 	bool may_doubt = type != NULL && type != column->type && type->oid == TIMESTAMPTZOID;
 	Doubt doubt = {key, column->highest, 0, &key->sk_argument, 1};
+	bool is_array = (key->sk_flags & SK_SEARCHARRAY) != 0;
 
-	if ((key->sk_flags & SK_SEARCHARRAY) != 0)
+	if (is_array && key->sk_strategy == BTEqualStrategyNumber && column->bits <= 64 && !may_doubt)
+		return spans_of_points(selection, column, key);
+	if (is_array)
 		doubt.argument_count = array_arguments(key->sk_argument, &doubt.arguments);
 
 	SpanList list = spans_with_room(doubt.argument_count * (may_doubt ? 2 : 1));
@@ -384,13 +454,9 @@ combines_lists(const Selection *selection)
 	return lists > 1;
 }
 
-void
-selection_set(Selection *selection, ScanKey keys, int count)
+static pg_noinline void
+set_any_keys(Selection *selection, ScanKey keys, int count)
 {
-	selection->empty = selection->recheck = selection->multiplies = false;
-	selection->one_range = set_equalities(selection, keys, count);
-	if (selection->one_range)
-		return;
 	if (selection->memory == NULL)
 		selection->memory =
 			AllocSetContextCreate(selection->parent, "lipp scan keys", ALLOCSET_SMALL_SIZES);
@@ -404,4 +470,15 @@ selection_set(Selection *selection, ScanKey keys, int count)
 	selection->multiplies = combines_lists(selection);
 	selection->one_range = is_one_range(selection) &&
 						   selection_next_range(selection, first_entry, false, &selection->range);
+}
+
+void
+selection_set(Selection *selection, ScanKey keys, int count)
+{
+	selection->empty = selection->recheck = selection->multiplies = false;
+	selection->one_range = count == 1 && selection->layout->narrow
+							   ? set_narrow_equality(selection, keys)
+							   : set_equalities(selection, keys, count);
+	if (!selection->one_range)
+		set_any_keys(selection, keys, count);
 }
