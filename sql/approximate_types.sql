@@ -51,6 +51,12 @@ SELECT type, ordering, cardinality(sample_values), tried.*
 FROM samples, unnest('{ASC,DESC}'::text[]) ordering, try_type(type, class || ' ' || ordering, sample_values) tried
 ORDER BY 1, 2;
 
+-- Intervals can be infinite from PostgreSQL 17 on.
+SELECT distinct_values = cardinality(spans) AS all_distinct
+FROM array_cat('{-178000000 years,0,178000000 years}'::text[],
+	CASE WHEN current_setting('server_version_num')::integer >= 170000 THEN '{-infinity,infinity}'::text[] END) spans,
+	try_type('interval', '', spans);
+
 -- Numbers of every size and length, against bounds that lie among them.
 CREATE TABLE numbers AS SELECT g AS id,
 	(scrambled(g) % 10 || '.' || repeat('0', (g % 5) * 6) || abs(scrambled(-g) % 100) || 'e' || g % 7 - 3)::numeric AS k
