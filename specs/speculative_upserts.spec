@@ -47,10 +47,13 @@ step idle_1 { }
 session second
 step upsert_2 { INSERT INTO votes VALUES (7, 2, 10) ON CONFLICT (k) DO UPDATE SET n = votes.n + 10; }
 step nothing_2 { INSERT INTO votes VALUES (7, 2, 10) ON CONFLICT (k) DO NOTHING; }
+step insert_2 { INSERT INTO votes VALUES (7, 2, 10); }
 step idle_2 { }
 
 # The second meets the first's speculative entry.
 permutation upsert_1 upsert_2(upsert_1) let_1_index await_1_indexed let_2_run await_token_wait let_1_finish idle_2 look
 permutation upsert_1 nothing_2(upsert_1) let_1_index await_1_indexed let_2_run await_token_wait let_1_finish idle_2 look
+# A plain insert also waits for the token, not for the whole transaction.
+permutation upsert_1 insert_2(upsert_1) let_1_index await_1_indexed let_2_run await_token_wait let_1_finish idle_2 look
 # The first meets the second's committed row, which its own search came too early to see.
 permutation upsert_1 upsert_2 let_2_run idle_2 let_1_finish let_1_index idle_1 look
