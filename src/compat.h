@@ -19,11 +19,13 @@
 #define index_tablespace(index) ((index)->rd_locator.spcOid)
 #define index_database(index) ((index)->rd_locator.dbOid)
 #define index_file_number(index) ((index)->rd_locator.relNumber)
+#define vacuum_limit_in_force() vacuum_cost_limit
 #define owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
 #else
 #define index_tablespace(index) ((index)->rd_node.spcNode)
 #define index_database(index) ((index)->rd_node.dbNode)
 #define index_file_number(index) ((index)->rd_node.relNode)
+#define vacuum_limit_in_force() VacuumCostLimit
 #define owns_relation(relation, role) pg_class_ownercheck(relation, role)
 #endif
 

@@ -71,6 +71,14 @@ sql($primary, 'CREATE TABLE queue AS SELECT g AS id, g::bigint AS k FROM generat
 	  . 'CREATE INDEX queue_k ON queue USING lipp (k); DELETE FROM queue WHERE k <= 50000; VACUUM queue');
 cmp_ok(sql($primary, buffers_for('SELECT k FROM queue ORDER BY k LIMIT 1', 'only')), '<=', 25,
 	"a queue's head is found without passing what was removed");
+sql($primary, 'DELETE FROM queue WHERE k > 295000 OR k BETWEEN 50101 AND 52000; VACUUM queue');
+sql($primary, 'DELETE FROM queue WHERE k BETWEEN 60001 AND 70000');
+my $past_dead_rows = buffers_for('SELECT k FROM queue WHERE k > 60000 ORDER BY k LIMIT 1', 'index');
+sql($primary, $past_dead_rows x 2);
+wait_until($primary, q{SELECT checked('SELECT k FROM queue WHERE k = 1', 'index') = 0 AND tail_records < 4064 FROM lipp_stats('queue_k')});
+cmp_ok(sql($primary, $past_dead_rows), '<=', 30, 'scans remove the dead rows that VACUUM has not seen');
+is(sql($primary, q{SELECT checked('SELECT k FROM queue WHERE k > 49000 ORDER BY k DESC', 'only'), lipp_verify('queue_k')}),
+	'233100|', 'gaps in the middle and at the end lose no row');
 is(sql($primary, q{SELECT checked('SELECT k FROM queue WHERE k < 50100 ORDER BY k', 'only'),
 		checked('SELECT k FROM queue WHERE k < 50100 ORDER BY k DESC', 'only')}),
 	'99|99', 'from either side');

@@ -119,7 +119,10 @@ pruned_drop(PrunedSearch *search, LippIndex *index, Reading *reading, uint64_t *
 		return count;
 	}
 
-	size_t first = first_repeated(index->layout, entries, count);
+	/* With a tree on a primary, plain scans clear dead rows of distinct keys, as in btree. */
+	size_t first = reading->from_tree && !index->cache.in_recovery
+					   ? first_repeated(index->layout, entries, count)
+					   : 0;
 
 	if (first == count)
 		return count;

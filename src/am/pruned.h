@@ -7,7 +7,7 @@
 
 #include "cache/lipp_index.h"
 
-/* Fewer entries of one key than this are not worth a look at the table. */
+/* Fewer entries than this are not worth a look at the table. */
 #define PRUNED_MIN_ENTRIES 4
 
 /* Carries what a scan has learned from one batch to the next. Start from zeroes. */

@@ -26,7 +26,7 @@ pay_for_step(void)
 
 	do
 	{
-		VacuumCostBalance = Min(debt, VacuumCostLimit);
+		VacuumCostBalance = Min(debt, vacuum_limit_in_force());
 		debt -= VacuumCostBalance;
 		pause_vacuum();
 	} while (debt > 0);

@@ -11,6 +11,8 @@
 #include "utils/timestamp.h"
 
 #define QUIET_USECS 10000
+#define TENDING_RETRY USECS_PER_SEC
+#define ROOM_RETRY USECS_PER_MINUTE
 /* This many entries load in less time than it takes to start a worker. */
 #define SMALL_INDEX_ENTRIES 32768
 /* A log that 1.0 left can be longer. Folding that is quicker than inserting its records. */
@@ -30,10 +32,19 @@ may_tend(const CacheHandle *cache)
 	return !cache->in_recovery && !IsInParallelMode();
 }
 
+/* A merge that ran out of room would only do so again, so none is begun for a while. */
 static bool
 tend_at(CacheHandle *cache, TendPace pace)
 {
-	return may_tend(cache) && store_tend(&cache->store, &(Tending){.pace = pace});
+	Residence *residence = cache->residence;
+	TimestampTz now = GetCurrentTimestamp();
+	bool waits = residence != NULL && (uint64) now < pg_atomic_read_u64(&residence->no_room_until);
+	Tending tending = {pace, .lacks_room = waits};
+	bool stepped = may_tend(cache) && store_tend(&cache->store, &tending);
+
+	if (tending.lacks_room && !waits && residence != NULL)
+		pg_atomic_write_u64(&residence->no_room_until, (uint64) (now + ROOM_RETRY));
+	return stepped;
 }
 
 void
@@ -60,8 +71,11 @@ chore_due(CacheHandle *cache, StoreState *state)
 	if (status.state == TREE_LOADING || status.state == TREE_READY ||
 		(cache->residence != NULL && admission_allows(cache)))
 		return CHORE_LOAD;
-	return !cache->in_recovery && store_needs_tending(state, TEND_EAGERLY) ? CHORE_TEND
-																		   : CHORE_NONE;
+	if (cache->in_recovery || cache->residence == NULL || !store_needs_tending(state, TEND_EAGERLY))
+		return CHORE_NONE;
+	return (uint64) GetCurrentTimestamp() < pg_atomic_read_u64(&cache->residence->tend_after)
+			   ? CHORE_NONE
+			   : CHORE_TEND;
 }
 
 static void
@@ -80,7 +94,13 @@ chore_step(CacheHandle *cache)
 
 	if (chore == CHORE_LOAD)
 		work_on_load(cache, &state, NULL);
-	return chore == CHORE_LOAD || (chore == CHORE_TEND && tend_at(cache, TEND_EAGERLY));
+	if (chore != CHORE_TEND || tend_at(cache, TEND_EAGERLY))
+		return chore != CHORE_NONE;
+
+	/* There is no room, or somebody else is at it. Queries must not send for the loader at once. */
+	pg_atomic_write_u64(&cache->residence->tend_after,
+						(uint64) (GetCurrentTimestamp() + TENDING_RETRY));
+	return false;
 }
 
 /* Stops when the tree is loaded or refused, or has been dropped `patience` times. */

@@ -110,6 +110,9 @@ find_residence(CacheHandle *cache)
 	{
 		if (check_residence(cache, &found, &wanted.incarnation))
 		{
+			/* ALTER COLUMN TYPE can hand a file on to a new index. It is only advice to workers. */
+			if (found.index != wanted.index)
+				found.residence->index = wanted.index;
 			cache->residence = found.residence;
 			cache->residence_id = found.id;
 			cache->statement = 0;

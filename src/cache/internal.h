@@ -55,7 +55,7 @@ extern void chore_request(CacheHandle *cache);
 /* summons.c. False if the loader cannot be counted on for this index. */
 extern bool summons_ask_for(Residence *residence);
 extern bool summons_start_loader(Oid database);
-extern void summons_check_in(void);
+extern void summons_check_in(Residence *in_hand);
 extern void summons_decline(Residence *residence);
 
 /* victims.c */

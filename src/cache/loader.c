@@ -83,7 +83,7 @@ take_turn(const Listing *request)
 {
 	Turn turn = TURN_DECLINED;
 
-	summons_check_in();
+	summons_check_in(request->residence);
 	if (ConfigReloadPending)
 	{
 		ConfigReloadPending = false;

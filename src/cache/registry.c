@@ -73,6 +73,8 @@ make_unused_residences(void)
 		pg_atomic_init_u64(&residence->asked_by, 0);
 		pg_atomic_init_u64(&residence->asked_at, 0);
 		pg_atomic_init_u64(&residence->unattended_until, 0);
+		pg_atomic_init_u64(&residence->tend_after, 0);
+		pg_atomic_init_u64(&residence->no_room_until, 0);
 		SpinLockInit(&residence->mutex);
 		LWLockInitialize(&residence->driver, shared->tranches[TRANCHE_DRIVER]);
 		residence->self = ref;
@@ -96,6 +98,8 @@ take_residence(const Listing *wanted, size_t words)
 	residence->words = words;
 	pg_atomic_write_u64(&residence->quiet_until, 0);
 	pg_atomic_write_u64(&residence->asked_by, 0);
+	pg_atomic_write_u64(&residence->tend_after, 0);
+	pg_atomic_write_u64(&residence->no_room_until, 0);
 	pg_atomic_write_u64(&residence->unattended_until, 0);
 	SpinLockAcquire(&residence->mutex);
 	residence->status = (Status){.id = id};

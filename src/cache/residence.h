@@ -95,10 +95,12 @@ typedef struct Residence
 	Progress progress;
 	pg_atomic_uint64 bytes;
 	pg_atomic_uint64 last_used;
-	pg_atomic_uint64 quiet_until; /* until then, queries leave its chores alone */
-	pg_atomic_uint64 asked_by;    /* the start of a statement that wants the loader, or 0 */
-	pg_atomic_uint64 asked_at;
+	pg_atomic_uint64 quiet_until;      /* until then, queries leave its chores alone */
+	pg_atomic_uint64 asked_by;         /* the start of a statement that wants the loader, or 0 */
+	pg_atomic_uint64 asked_at;         /* or when the loader last worked on it */
 	pg_atomic_uint64 unattended_until; /* the loader could not get at it, so queries step in */
+	pg_atomic_uint64 tend_after;
+	pg_atomic_uint64 no_room_until; /* for merges */
 	Refusal refusal;
 	Evictions evictions;
 	TreeRef self;

@@ -11,9 +11,12 @@
 #define UNATTENDED_USECS (5 * USECS_PER_SEC)
 
 void
-summons_check_in(void)
+summons_check_in(Residence *in_hand)
 {
-	pg_atomic_write_u64(&common->loader_due, (uint64) (GetCurrentTimestamp() + PRESUMED_DEAD));
+	uint64 now = (uint64) GetCurrentTimestamp();
+
+	pg_atomic_write_u64(&in_hand->asked_at, now);
+	pg_atomic_write_u64(&common->loader_due, now + PRESUMED_DEAD);
 }
 
 /* True if one is at work already. It sends for its own successor in another database. */
@@ -53,9 +56,8 @@ summons_ask_for(Residence *residence)
 							   (uint64) Max(GetCurrentStatementStartTimestamp(), 1));
 	}
 
-	/* One was sent for, and never came. */
-	bool in_vain = now >= pg_atomic_read_u64(&residence->asked_at) + PRESUMED_DEAD &&
-				   now >= pg_atomic_read_u64(&common->loader_due);
+	/* It never came, or has long been busy with another index. */
+	bool in_vain = now >= pg_atomic_read_u64(&residence->asked_at) + PRESUMED_DEAD;
 
 	if (!in_vain && summons_start_loader(MyDatabaseId))
 		return true;

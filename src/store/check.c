@@ -26,8 +26,7 @@ check_items(const Run *run, const StorePage *body, Tally *tally, size_t words)
 		if (rank > 0 &&
 			(!entry_less(tally->last, item, words) || items_match(tally->last, item, words)))
 			return "the sorted run is out of order";
-		if (item[0] < run->lowest || item[0] > run->highest ||
-			(rank < run->removed_front && flags == 0))
+		if (item[0] < run->lowest || item[0] > run->highest)
 			return "an entry lies outside the bounds that the metapage has for its run";
 		tally->removed += flags;
 		entry_copy(tally->last, item, words);
@@ -35,12 +34,32 @@ check_items(const Run *run, const StorePage *body, Tally *tally, size_t words)
 	return NULL;
 }
 
+static bool
+link_is_removed(Store *store, const Run *run, uint64 sequence)
+{
+	size_t words = store->words;
+	Buffer parent = run_height(run, words) > 1
+						? run_lock_page(store, run, 1, sequence / page_capacity(words, 1), NULL)
+						: InvalidBuffer;
+
+	if (parent == InvalidBuffer)
+		return false;
+
+	bool removed = (*run_link(BufferGetPage(parent), sequence % page_capacity(words, 1), words) &
+					LINK_IS_REMOVED) != 0;
+
+	UnlockReleaseBuffer(parent);
+	return removed;
+}
+
 /* False if overtaken, when the run is no longer of interest. */
 static bool
 check_leaf(Store *store, const Run *run, uint64 sequence, Tally *tally,
 		   BufferAccessStrategy strategy)
 {
+	bool is_passed_over = link_is_removed(store, run, sequence);
 	Buffer leaf = run_lock_page(store, run, 0, sequence, strategy);
+	uint64 removed_before = tally->removed;
 	uint64_t ends[2][ENTRY_MAX_WORDS];
 
 	if (leaf == InvalidBuffer)
@@ -53,6 +72,8 @@ check_leaf(Store *store, const Run *run, uint64 sequence, Tally *tally,
 	record_to_entry(ends[0], body->items, store->words);
 	record_to_entry(ends[1], tally->last, store->words);
 	UnlockReleaseBuffer(leaf);
+	if (is_passed_over && tally->removed - removed_before != page_capacity(store->words, 0))
+		fault = "scans pass over entries that are not removed";
 	if (fault != NULL)
 		store_corrupt(store, block, fault);
 	for (size_t i = 0; i < lengthof(ends); i++)

@@ -9,8 +9,6 @@
 /* A tree that is behind catches up from the log, so some is kept after it has been folded. */
 #define RETAINED_SHARE 8
 #define RELEASE_STEP_PAGES 256
-/* A fold gives back as many pages as it takes, so it may borrow all but these. */
-#define UNTOUCHED_PAGES 32
 
 static uint64
 step_records(size_t words)
@@ -48,7 +46,7 @@ mark_removals(Store *store, const StoreMeta *meta, const SortedLog *log,
 }
 
 static bool
-fold_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end,
+fold_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end, Room room,
 			BufferAccessStrategy strategy)
 {
 	Run run = {.id = meta->next_run_id};
@@ -60,9 +58,8 @@ fold_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end,
 
 	size_t count = select_entries(log, ENTRY_IS_REMOVED, false, log->items, store->words);
 
-	if (count > 0 &&
-		(meta->run_count == MAX_RUNS ||
-		 !space_reserve(store, run_pages_to_append(&run, count, store->words), &reserved)))
+	if (!space_reserve(store, run_pages_to_append(&run, count, store->words), room.pages,
+					   &reserved))
 		return false;
 	run_append(store, meta, &run, log->items, count, &reserved, strategy);
 	space_release(store, &reserved);
@@ -85,16 +82,19 @@ fold_step(Store *store, const StoreState *state, Room room, Tending *tending)
 {
 	const StoreMeta *meta = &state->meta;
 	size_t words = store->words;
-	uint64 pages = room.pages - Min(room.pages, UNTOUCHED_PAGES) +
-				   store_unused_pages(meta, RelationGetNumberOfBlocks(store->index));
+	uint64 pages = room.pages + store_unused_pages(meta, RelationGetNumberOfBlocks(store->index));
 	uint64 records = Min(store_tail_records(state), step_records(words));
 	LogPoint point = meta->folded;
 	EntryRange everything;
 	SortedLog log;
 
-	/* Removals need no room, and half is left for the run's inner pages and for the log. */
+	/*
+	 * Removals need no room. Additions give back as many pages as they take, so they may borrow
+	 * more than other work: half is left for the run's inner pages and for the log.
+	 */
 	if (meta->removals < store_tail_records(state))
-		records = Min(records, pages / 2 * page_capacity(words, 0));
+		records =
+			meta->run_count < MAX_RUNS ? Min(records, pages / 2 * page_capacity(words, 0)) : 0;
 	if (records == 0)
 		return false;
 	entry_range_all(&everything, words);
@@ -102,7 +102,7 @@ fold_step(Store *store, const StoreState *state, Room room, Tending *tending)
 						 tending->strategy))
 		store_corrupt(store, point.block, "the log was reused before it was folded");
 
-	bool folded = fold_sorted(store, meta, &log, point, tending->strategy);
+	bool folded = fold_sorted(store, meta, &log, point, room, tending->strategy);
 
 	sorted_log_free(&log);
 	return folded;
@@ -113,7 +113,7 @@ fold_release_log(Store *store, const StoreState *state, uint64 least, Room room,
 {
 	const StoreMeta *meta = &state->meta;
 	size_t capacity = page_capacity(store->words, 0);
-	uint64 kept = room.spare > 0 ? Max(store_entries(state) / RETAINED_SHARE, least) : 0;
+	uint64 kept = Min(Max(store_entries(state) / RETAINED_SHARE, least), room.spare / 2 * capacity);
 	uint64 wanted = meta->folded.position - Min(meta->folded.position, kept);
 	uint64 start = (Max(meta->retained_from, 1) - 1) / capacity * capacity;
 	BlockNumber block = meta->retained;

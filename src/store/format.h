@@ -30,8 +30,7 @@ typedef struct Run
 {
 	uint64 entries; /* the marked ones too */
 	uint64 removed;
-	uint64 removed_front; /* this many at its start are all marked */
-	uint64 lowest;        /* the first words of its first and last entries */
+	uint64 lowest; /* the first words of its first and last entries */
 	uint64 highest;
 	uint32 id;
 	BlockNumber root;
@@ -40,6 +39,8 @@ typedef struct Run
 
 /* In the spare bits of a run's entry. */
 #define ENTRY_IS_REMOVED 1
+/* Above the block number in a link to a full leaf: a hint that all its entries are removed. */
+#define LINK_IS_REMOVED (UINT64CONST(1) << 32)
 
 /* Its output takes the place of its inputs once it has all their entries. */
 typedef struct Merge

@@ -27,15 +27,16 @@ typedef struct BlockList
 
 typedef struct Room
 {
-	uint64 pages; /* that the volume has left */
+	uint64 pages; /* that the volume has left, less a few that nothing optional touches */
 	uint64 spare; /* those of them that optional work may take */
+	bool is_short;
 } Room;
 
 extern void space_list_add(BlockList *list, BlockNumber block);
 extern Room space_room(const Store *store);
 extern Buffer space_extend(Store *store, ForkNumber fork, BufferAccessStrategy strategy);
 /* Sets pages aside, so that writing them cannot fail for lack of room. False if there is none. */
-extern bool space_reserve(Store *store, uint64 count, BlockList *reserved);
+extern bool space_reserve(Store *store, uint64 count, uint64 may_add, BlockList *reserved);
 extern Buffer space_take_page(Store *store, const StoreMeta *meta, BlockList *reserved,
 							  BufferAccessStrategy strategy);
 /* Offers pages for reuse, and empties the list. */
@@ -57,11 +58,21 @@ extern void wal_replace_page(Buffer buffer, const char *image, bool logged);
 /* run.c. A page comes back with a shared lock, or as InvalidBuffer if overtaken. */
 extern Buffer run_lock_page(Store *store, const Run *run, uint32 level, uint64 sequence,
 							BufferAccessStrategy strategy);
+/* That leaf, or the nearest beyond it that is not known to be all removed, or else the last. */
+extern Buffer run_lock_next_leaf(Store *store, const Run *run, uint64 sequence, bool backward,
+								 BufferAccessStrategy strategy);
 /* The leaf where the entry is or would be. */
 extern Buffer run_lock_leaf_of(Store *store, const Run *run, const uint64_t *entry,
 							   BufferAccessStrategy strategy);
 extern void run_list_pages(Store *store, const Run *run, BlockList *list,
 						   BufferAccessStrategy strategy);
+
+/* The word of an inner page's item that has the child's block. */
+static inline uint64_t *
+run_link(Page page, size_t place, size_t words)
+{
+	return &page_body(page)->items[place * (words + 1) + words];
+}
 
 static inline bool
 run_may_hold(const Run *run, const uint64_t *low, const uint64_t *high)

@@ -127,6 +127,7 @@ end_merge(Store *store, const StoreMeta *meta, const Run *output, bool complete,
 		meta_add_run(&changed, &run);
 	}
 	store_commit_meta(store, buffer, &changed);
+	tending->lacks_room |= !complete;
 	tending->pages_freed += freed.count;
 	space_release(store, &freed);
 }
@@ -163,7 +164,7 @@ read_inputs(Store *store, const StoreMeta *meta, Merge *merge, uint64_t *out, si
 }
 
 static void
-continue_merge(Store *store, const StoreMeta *meta, Merge merge, Tending *tending)
+continue_merge(Store *store, const StoreMeta *meta, Merge merge, Room room, Tending *tending)
 {
 	size_t words = store->words;
 	size_t limit = TEND_STEP_ENTRIES * ENTRY_MIN_WORDS / words;
@@ -172,7 +173,8 @@ continue_merge(Store *store, const StoreMeta *meta, Merge merge, Tending *tendin
 	StoreMeta changed;
 	bool finished;
 	size_t count = read_inputs(store, meta, &merge, entries, limit, &finished, tending->strategy);
-	bool fits = space_reserve(store, run_pages_to_append(&merge.output, count, words), &reserved);
+	bool fits = space_reserve(store, run_pages_to_append(&merge.output, count, words), room.spare,
+							  &reserved);
 
 	if (fits)
 		run_append(store, meta, &merge.output, entries, count, &reserved, tending->strategy);
@@ -181,7 +183,6 @@ continue_merge(Store *store, const StoreMeta *meta, Merge merge, Tending *tendin
 	if (finished || !fits)
 	{
 		end_merge(store, meta, &merge.output, fits, tending);
-		tending->lacks_room = !fits;
 		return;
 	}
 
@@ -216,6 +217,6 @@ merge_step(Store *store, const StoreMeta *meta, Room room, Tending *tending)
 	if (pages_to_finish(meta, smallest) > pages)
 		end_merge(store, meta, &smallest->output, false, tending);
 	else
-		continue_merge(store, meta, *smallest, tending);
+		continue_merge(store, meta, *smallest, room, tending);
 	return true;
 }

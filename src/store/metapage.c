@@ -4,8 +4,8 @@
 /* More than any table can hold, and small enough that sums cannot overflow. */
 #define LARGEST_COUNT (UINT64CONST(1) << 56)
 
-StaticAssertDecl(sizeof(FormatOneMeta) == 96 && offsetof(StoreMeta, runs) == 648 &&
-					 sizeof(Run) == 56,
+StaticAssertDecl(sizeof(FormatOneMeta) == 96 && offsetof(StoreMeta, runs) == 624 &&
+					 sizeof(Run) == 48,
 				 "the format has changed");
 
 static size_t
@@ -63,8 +63,7 @@ static bool
 run_is_possible(const Run *run, size_t words)
 {
 	return run->entries <= (uint64) MaxBlockNumber * page_capacity(words, 0) &&
-		   run->removed <= run->entries && run->removed_front <= run->removed &&
-		   run->merge <= MAX_MERGES;
+		   run->removed <= run->entries && run->merge <= MAX_MERGES;
 }
 
 static bool

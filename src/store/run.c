@@ -50,7 +50,7 @@ lock_block(Store *store, const Run *run, BlockNumber block, uint32 level, uint64
 static BlockNumber
 child_block(Buffer parent, size_t place, size_t words)
 {
-	return (BlockNumber) page_body(BufferGetPage(parent))->items[place * (words + 1) + words];
+	return (BlockNumber) *run_link(BufferGetPage(parent), place, words);
 }
 
 /* A child's own header shows whether the link to it was sound. */
@@ -71,6 +71,36 @@ run_lock_page(Store *store, const Run *run, uint32 level, uint64 sequence,
 		UnlockReleaseBuffer(parent);
 	}
 	return lock_block(store, run, block, level, sequence, strategy);
+}
+
+Buffer
+run_lock_next_leaf(Store *store, const Run *run, uint64 sequence, bool backward,
+				   BufferAccessStrategy strategy)
+{
+	size_t words = store->words;
+	size_t fanout = page_capacity(words, 1);
+	uint64 last = backward ? 0 : run_pages_at(run, 0, words) - 1;
+
+	if (run->entries <= page_capacity(words, 0))
+		return run_lock_page(store, run, 0, 0, strategy);
+	for (;;)
+	{
+		uint64 family = sequence / fanout;
+		Buffer parent = run_lock_page(store, run, 1, family, NULL);
+
+		if (parent == InvalidBuffer)
+			return InvalidBuffer;
+		while (sequence / fanout == family && sequence != last &&
+			   (*run_link(BufferGetPage(parent), sequence % fanout, words) & LINK_IS_REMOVED) != 0)
+			sequence += backward ? -1 : 1;
+
+		BlockNumber block = child_block(parent, sequence % fanout, words);
+
+		UnlockReleaseBuffer(parent);
+		if (sequence / fanout == family)
+			return lock_block(store, run, block, 0, sequence, strategy);
+		CHECK_FOR_INTERRUPTS();
+	}
 }
 
 Buffer

@@ -162,15 +162,6 @@ mark_items(uint64_t *items, size_t item_count, const uint64_t *entries, size_t c
 	return done;
 }
 
-/* A queue removes from the front, which searches then need not pass over. */
-static void
-extend_removed_front(Run *run, const uint64_t *items, uint64 first_rank, size_t count, size_t words)
-{
-	while (run->removed_front >= first_rank && run->removed_front < first_rank + count &&
-		   (items[(run->removed_front - first_rank + 1) * words - 1] & ENTRY_IS_REMOVED) != 0)
-		run->removed_front++;
-}
-
 /* The count changes in the same WAL record, so that it is right after a crash. */
 static void
 write_marks(Store *store, Buffer leaf, const uint64_t *items, size_t count, uint64 marked)
@@ -193,11 +184,36 @@ write_marks(Store *store, Buffer leaf, const uint64_t *items, size_t count, uint
 	memcpy(page_body(page)->items, items, entry_bytes(count, words));
 	run_page_seal(page);
 	run->removed += marked;
-	extend_removed_front(run, items, page_body(page)->sequence * page_capacity(words, 0), count,
-						 words);
 	metapage_write(meta_page, &meta);
 	GenericXLogFinish(change);
 	UnlockReleaseBuffer(meta_buffer);
+}
+
+static bool
+all_are_removed(const uint64_t *items, size_t count, size_t words)
+{
+	while (count > 0 && (items[count * words - 1] & ENTRY_IS_REMOVED) != 0)
+		count--;
+	return count == 0;
+}
+
+/* Scans then pass over a queue's head, or a deleted range, without reading its leaves. */
+static void
+mark_link(Store *store, const Run *run, uint64 sequence)
+{
+	size_t words = store->words;
+	size_t fanout = page_capacity(words, 1);
+	Buffer parent = run_lock_page(store, run, 1, sequence / fanout, NULL);
+
+	relock_exclusively(parent);
+
+	GenericXLogState *change = GenericXLogStart(store->index);
+	Page page = GenericXLogRegisterBuffer(change, parent, 0);
+
+	*run_link(page, sequence % fanout, words) |= LINK_IS_REMOVED;
+	run_page_seal(page);
+	GenericXLogFinish(change);
+	UnlockReleaseBuffer(parent);
 }
 
 void
@@ -221,12 +237,16 @@ run_remove(Store *store, const Run *run, const uint64_t *entries, size_t count,
 
 		Buffer leaf = run_lock_leaf_of(store, run, entry, strategy);
 		const StorePage *body = page_body(BufferGetPage(leaf));
-		size_t item_count = run_page_items(run, 0, body->sequence, words);
+		uint64 sequence = body->sequence;
+		size_t item_count = run_page_items(run, 0, sequence, words);
 
 		memcpy(items, body->items, entry_bytes(item_count, words));
 		done += mark_items(items, item_count, entry, count - done, &marked, words);
 		if (marked > 0)
 			write_marks(store, leaf, items, item_count, marked);
 		UnlockReleaseBuffer(leaf);
+		if (marked > 0 && item_count == page_capacity(words, 0) && run->entries > item_count &&
+			all_are_removed(items, item_count, words))
+			mark_link(store, run, sequence);
 	}
 }

@@ -12,10 +12,15 @@
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
 
-/* Optional work leaves the volume a sixteenth of its size, within these bounds. */
+/*
+ * Optional work leaves the volume a sixteenth of its size, within these bounds. With less than
+ * that free, it may still take a quarter, or runs would pile up until no fold had a place.
+ */
 #define KEPT_SHARE 16
 #define MIN_KEPT_PAGES ((4 << 20) / BLCKSZ)
 #define MAX_KEPT_PAGES ((256 << 20) / BLCKSZ)
+#define BORROWED_SHARE 4
+#define UNTOUCHED_PAGES 32
 /* The pages of a free space map above its first leaf. */
 #define MAP_UPPER_PAGES 2
 /* Lost pages are worth a sweep when they are this many, and this share of the file. */
@@ -47,13 +52,14 @@ space_room(const Store *store)
 
 	pfree(path);
 	if (!known)
-		return (Room){MaxBlockNumber, MaxBlockNumber};
+		return (Room){MaxBlockNumber, MaxBlockNumber, false};
 
 	uint64 pages = (uint64) volume.f_bavail * volume.f_frsize / BLCKSZ;
 	uint64 share = (uint64) volume.f_blocks * volume.f_frsize / BLCKSZ / KEPT_SHARE;
 	uint64 kept = Min(Max(share, MIN_KEPT_PAGES), MAX_KEPT_PAGES);
 
-	return (Room){pages, pages - Min(pages, kept)};
+	pages -= Min(pages, UNTOUCHED_PAGES);
+	return (Room){pages, Max(pages - Min(pages, kept), pages / BORROWED_SHARE), pages < kept};
 }
 
 BlockNumber
@@ -158,13 +164,13 @@ reverse_list(BlockList *list)
 }
 
 bool
-space_reserve(Store *store, uint64 count, BlockList *reserved)
+space_reserve(Store *store, uint64 count, uint64 may_add, BlockList *reserved)
 {
 	BlockNumber block;
 
 	while (reserved->count < count && (block = next_offered_page(store)) != InvalidBlockNumber)
 		space_list_add(reserved, block);
-	if (reserved->count < count)
+	if (reserved->count < count && count - reserved->count <= may_add)
 	{
 		lock_extension(store);
 		block = RelationGetNumberOfBlocks(store->index);
@@ -217,7 +223,7 @@ map_can_cover(Store *store, BlockNumber block)
 	uint64 needed = MAP_UPPER_PAGES + leaves + leaves / SlotsPerFSMPage;
 	uint64 present = smgrexists(file, FSM_FORKNUM) ? smgrnblocks(file, FSM_FORKNUM) : 0;
 
-	return present >= needed || space_room(store).pages > 2 * (needed - present);
+	return present >= needed || space_room(store).pages > 0;
 }
 
 void
@@ -287,5 +293,5 @@ space_sweep_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strat
 bool
 store_has_spare_room(const Store *store)
 {
-	return space_room(store).spare > 0;
+	return !space_room(store).is_short;
 }

@@ -62,10 +62,10 @@ take_step(Store *store, Tending *tending)
 
 	Room room = space_room(store);
 
-	if (room.spare == 0 && fold_release_log(store, &state, 0, room, tending))
+	if (room.is_short && fold_release_log(store, &state, TEND_STEP_ENTRIES, room, tending))
 		return true;
 	if (meta->sweep_next == META_BLOCK && !tending->has_swept &&
-		space_has_lost_pages(store, meta, in_vacuum && room.spare == 0))
+		space_has_lost_pages(store, meta, in_vacuum && room.is_short))
 	{
 		tending->has_swept = true;
 		space_sweep_step(store, meta, tending->strategy);

@@ -54,7 +54,7 @@ copy_piece(Union *all, UnionSource *source, Buffer leaf, size_t words)
 	if (from < items && !entry_less(range->high, body->items + from * words, words))
 		to += entries_through(body->items + from * words, items - from, range->high, words);
 
-	bool ends_here = all->backward ? from > 0 || first_rank <= run->removed_front
+	bool ends_here = all->backward ? from > 0 || first_rank == 0
 								   : to < items || first_rank + items == run->entries;
 
 	if (all->backward)
@@ -78,7 +78,7 @@ copy_piece(Union *all, UnionSource *source, Buffer leaf, size_t words)
 	else if (ends_here)
 		source->run = NULL;
 	else
-		source->rank = all->backward ? first_rank : Max(first_rank + items, run->removed_front);
+		source->rank = all->backward ? first_rank : first_rank + items;
 }
 
 static void
@@ -102,7 +102,9 @@ refill(Union *all, UnionSource *source)
 		uint64 sequence = (source->rank - all->backward) / page_capacity(all->store->words, 0);
 
 		CHECK_FOR_INTERRUPTS();
-		take_leaf(all, source, run_lock_page(all->store, source->run, 0, sequence, all->strategy));
+		take_leaf(
+			all, source,
+			run_lock_next_leaf(all->store, source->run, sequence, all->backward, all->strategy));
 	}
 	return source->left > 0;
 }
@@ -147,7 +149,7 @@ union_open(Union *all, const Run *runs, uint32 run_count, const SortedLog *log)
 
 		UnionSource *source = &all->sources[all->source_count++];
 
-		*source = (UnionSource){run, all->backward ? run->entries : run->removed_front};
+		*source = (UnionSource){run, all->backward ? run->entries : 0};
 		take_leaf(all, source,
 				  run_lock_leaf_of(all->store, run, all->backward ? range->high : range->low,
 								   all->strategy));
