@@ -77,13 +77,6 @@ class Lipp
 		return tree_read(&tree, &range, false, found, BATCH) > 0 ? found[1] >> ENTRY_SPARE_BITS : 0;
 	}
 
-	void prefetch(uint64_t key) const
-	{
-		uint64_t entry[] = {key, 0};
-
-		tree_prefetch(&tree, entry);
-	}
-
 	void prefetch_group(const uint64_t *keys) const
 	{
 		uint64_t entries[2 * GROUP] = {};

@@ -51,9 +51,8 @@ template <Pace pace = Pace::independent, typename Index>
 double
 time_lookups(Index &index, const Keys &keys)
 {
-	constexpr size_t AHEAD = 8;
 	size_t count = std::clamp<size_t>(keys.size() / 20, 100000, 500000);
-	Keys probes = sampled(keys, count + AHEAD);
+	Keys probes = sampled(keys, count + Lipp::GROUP);
 	uint64_t wrong = 0;
 	auto look_up = [&]
 	{
@@ -62,7 +61,10 @@ time_lookups(Index &index, const Keys &keys)
 			uint64_t key = probes[i];
 
 			if constexpr (pace == Pace::prefetched)
-				index.prefetch(probes[i + AHEAD]);
+			{
+				if (i % Lipp::GROUP == 0)
+					index.prefetch_group(&probes[i]);
+			}
 			wrong |= index.find(pace == Pace::chained ? key ^ wrong : key) ^ value_of(key);
 		}
 	};
@@ -104,4 +106,7 @@ record_shape(const Case &row, const Lipp &lipp)
 	row.record("height_avg", tree_survey_average_height(&survey));
 	row.record("height_max", survey.height);
 	row.record("outside_slot_%", 100 * per(total.overflow_entries, total.entries));
+	/* A slot for each level below the directory, and perhaps an array. */
+	row.record("lines_read", tree_survey_average_height(&survey) - 1 +
+								 per(total.overflow_entries, total.entries));
 }

@@ -43,6 +43,8 @@ study_lookup(const Dataset &dataset, size_t repeats)
 		row("lipp").record("prefetched_ns", time_lookups<Pace::prefetched>(lipp, keys));
 		record_lookups(row("absl"), absl, keys);
 		record_lookups(row("lipp with locks"), locked, keys);
+		row("lipp with locks")
+			.record("prefetched_ns", time_lookups<Pace::prefetched>(locked, keys));
 		record_lookups(row("judy"), judy, keys);
 	}
 	if (dataset.name != "serial")
@@ -89,4 +91,9 @@ study_insert(const Dataset &dataset)
 	record("absl", absl, totals[1]);
 	record("judy", judy, totals[2]);
 	record_shape({"height", dataset.name, "random inserts"}, lipp);
+
+	Lipp appended(dataset);
+
+	Case{"insert", dataset.name, "lipp"}.record("ascending_ns",
+												time_inserts(appended, dataset.keys));
 }

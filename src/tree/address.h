@@ -32,13 +32,19 @@ address_is_mapped(const Tree *tree, TreeRef ref)
 	return tree->segments[ref_segment(ref)] != 0;
 }
 
+static __attribute__((cold, noinline, unused)) uintptr_t
+address_map(const Tree *tree, TreeRef ref)
+{
+	return tree->host->map_segment(ref_segment(ref));
+}
+
 ALWAYS_INLINE void *
 address_of(const Tree *tree, TreeRef ref)
 {
 	uintptr_t start = tree->segments[ref_segment(ref)];
 
 	if (UNLIKELY(start == 0))
-		start = tree->host->map_segment(ref_segment(ref));
+		start = address_map(tree, ref);
 	return (void *) (start + ref_offset(ref));
 }
 

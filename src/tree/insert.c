@@ -52,7 +52,8 @@ shift_in(uint64_t *cells, size_t count, size_t rank, const uint64_t *entry, size
 {
 #pragma GCC unroll 4
 	for (size_t cell = count - 1; cell > 0; cell--)
-		entry_copy(cells + cell * words, cells + (cell - (cell > rank)) * words, words);
+		memmove(cells + cell * words, cells + (cell - (cell > rank)) * words,
+				entry_bytes(1, words));
 	entry_copy(cells + rank * words, entry, words);
 }
 
@@ -206,7 +207,8 @@ needs_adjustment(const Tree *tree, const uint64_t *slot, const uint64_t *child, 
 	return slot_kind(child, words) == SLOT_NODE && is_lopsided(tree, slot, child, depth);
 }
 
-/* Count the insert in the nodes above its leaf. Returns the highest one to adjust, if any. */
+/* Count the insert in the nodes above its leaf. Returns the highest one to adjust, if any. An entry
+ * that finds room in a slot of the root gives no reason to. */
 ALWAYS_INLINE uint64_t *
 count_insert(const Tree *tree, const Path *path, const uint64_t *entry, bool conflict, size_t words)
 {
@@ -225,7 +227,8 @@ count_insert(const Tree *tree, const Path *path, const uint64_t *entry, bool con
 			node->inserts++;
 			node->conflicts += conflict;
 		}
-		if (highest == NULL && needs_adjustment(tree, slot, child, path->depth, words))
+		if (highest == NULL && (conflict || path->depth > 1) &&
+			needs_adjustment(tree, slot, child, path->depth, words))
 			highest = slot;
 		slot = child;
 	}
@@ -288,8 +291,16 @@ insert(const Tree *tree, const uint64_t *entry, size_t words)
 	}
 }
 
+/* Apart, so that it does not compete for registers with the narrow case. */
+static __attribute__((noinline)) TreeResult
+insert_wide(const Tree *tree, const uint64_t *entry)
+{
+	return insert(tree, entry, tree->words);
+}
+
 TreeResult
 tree_insert(Tree *tree, const uint64_t *entry)
 {
-	return FOR_WIDTH(tree->words, insert, tree, entry);
+	return tree->words == ENTRY_MIN_WORDS ? insert(tree, entry, ENTRY_MIN_WORDS)
+										  : insert_wide(tree, entry);
 }

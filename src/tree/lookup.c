@@ -283,20 +283,26 @@ vector_spline(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
 	return read_by_spline(tree, range, backward, out, limit, shard, match_at_once, choose_at_once);
 }
 
-VECTOR_TARGET NOINLINE size_t
-vector_reader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
-{
-	return read_by_shortcut(tree, range, backward, out, limit, tree->directory->model.shape,
-							tree->shared, match_at_once, vector_spline);
-}
+/* Each case has code of its own. Should the directory change shape, the guesses merely fail. */
+#define VECTOR_READER(name, shape, shared)                                                         \
+	VECTOR_TARGET static size_t name(Tree *tree, const EntryRange *range, bool backward,           \
+									 uint64_t *out, size_t limit)                                  \
+	{                                                                                              \
+		return read_by_shortcut(tree, range, backward, out, limit, shape, shared, match_at_once,   \
+								vector_spline);                                                    \
+	}
 
-/* The commonest case has code of its own. If the directory changes shape, its guesses fail. */
-VECTOR_TARGET static size_t
-common_reader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
-{
-	return read_by_shortcut(tree, range, backward, out, limit, DIRECTORY_LINE, true, match_at_once,
-							vector_spline);
-}
+VECTOR_READER(private_line_reader, DIRECTORY_LINE, false)
+VECTOR_READER(private_logarithm_reader, DIRECTORY_LOGARITHM, false)
+VECTOR_READER(private_search_reader, DIRECTORY_SEARCH, false)
+VECTOR_READER(shared_line_reader, DIRECTORY_LINE, true)
+VECTOR_READER(shared_logarithm_reader, DIRECTORY_LOGARITHM, true)
+VECTOR_READER(shared_search_reader, DIRECTORY_SEARCH, true)
+
+static TreeReader *const vector_readers[][2] = {
+	[DIRECTORY_LINE] = {private_line_reader, shared_line_reader},
+	[DIRECTORY_LOGARITHM] = {private_logarithm_reader, shared_logarithm_reader},
+	[DIRECTORY_SEARCH] = {private_search_reader, shared_search_reader}};
 #endif
 
 static TreeReader *
@@ -307,8 +313,7 @@ choose_reader(const Tree *tree)
 #ifdef VECTOR_TARGET
 	if (!tree->portable && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") &&
 		__builtin_cpu_supports("popcnt"))
-		return tree->shared && tree->directory->model.shape == DIRECTORY_LINE ? common_reader
-																			  : vector_reader;
+		return vector_readers[RACY_LOAD(tree->directory->model.shape)][tree->shared];
 #endif
 	return portable_reader;
 }

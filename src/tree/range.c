@@ -165,35 +165,47 @@ copy_cells(uint64_t *out, const uint64_t *slot, bool backward, size_t words)
 	return count;
 }
 
-ALWAYS_INLINE size_t
+ALWAYS_INLINE void
 copy_array(uint64_t *out, const uint64_t *array, size_t count, bool backward, size_t words)
 {
 	for (size_t i = 0; i < count; i++)
 		entry_copy(out + i * words, array + (backward ? count - 1 - i : i) * words, words);
-	return count;
 }
 
-/* A slot that lies wholly within the range needs no comparisons. */
-ALWAYS_INLINE void
-read_inner_slot(Reader *reader, const uint64_t *slot, bool backward, size_t words)
+/*
+ * Slots that lie wholly within the range need no comparisons. Copy up to `count` of them, while
+ * they are DATA or OVERFLOW and there is room to spare. Returns how many that were.
+ */
+ALWAYS_INLINE size_t
+copy_slots(Reader *reader, const uint64_t *slot, size_t count, bool backward, size_t words)
 {
-	size_t room = reader->limit - reader->count;
+	ptrdiff_t stride = (backward ? -1 : 1) * (ptrdiff_t) slot_words(words);
 	uint64_t *out = reader->out + reader->count * words;
-	size_t outside = overflow_count(slot, words);
+	size_t room = reader->limit - reader->count;
+	size_t done = 0;
 
-	if (LIKELY(!slot_has_link(slot, words) && room >= SLOT_CELLS))
-		reader->count += copy_cells(out, slot, backward, words);
-	else if (slot_kind(slot, words) == SLOT_OVERFLOW && room >= SLOT_CELLS + outside)
+	for (; done < count && room >= SLOT_CELLS; done++, slot += stride)
 	{
-		copy_cells(out + (backward ? outside : 0) * words, slot, backward, words);
-		copy_array(out + (backward ? 0 : INLINE_BESIDE_LINK) * words,
-				   slot_target(reader->tree, slot, words), outside, backward, words);
-		reader->count += INLINE_BESIDE_LINK + outside;
+		size_t copied;
+
+		if (LIKELY(!slot_has_link(slot, words)))
+			copied = copy_cells(out, slot, backward, words);
+		else
+		{
+			size_t outside = overflow_count(slot, words);
+
+			if (slot_kind(slot, words) != SLOT_OVERFLOW || room < SLOT_CELLS + outside)
+				break;
+			copy_cells(out + (backward ? outside : 0) * words, slot, backward, words);
+			copy_array(out + (backward ? 0 : INLINE_BESIDE_LINK) * words,
+					   slot_target(reader->tree, slot, words), outside, backward, words);
+			copied = INLINE_BESIDE_LINK + outside;
+		}
+		out += copied * words;
+		room -= copied;
 	}
-	else if (slot_kind(slot, words) == SLOT_POSTING)
-		copy_rows(reader, slot, 0, ((const Posting *) slot)->count, words);
-	else
-		read_any_slot(reader, slot);
+	reader->count = reader->limit - room;
+	return done;
 }
 
 ALWAYS_INLINE void
@@ -201,6 +213,7 @@ prefetch_slots(const uint64_t *slot, size_t count, bool backward, size_t words)
 {
 	const char *start = (const char *) slot - (backward ? slot_bytes(count - 1, words) : 0);
 
+#pragma GCC unroll 4
 	for (size_t done = 0; done < slot_bytes(count, words); done += CACHE_LINE)
 		__builtin_prefetch(start + done);
 }
@@ -259,13 +272,24 @@ read_each_child(Reader *reader, const uint64_t *children, uint32_t first, uint32
 		size = size < slots - i ? size : slots - i;
 		if (!is_short)
 			prefetch_slots(window, size, backward, words);
-		for (size_t end = i + prefetch_links(reader, window, size, stride, words);
-			 i < end && reader->count < reader->limit; i++)
+
+		size_t end = i + prefetch_links(reader, window, size, stride, words);
+		size_t inner_end = end < slots ? end : slots - 1;
+
+		for (; i < end && reader->count < reader->limit; i++)
 		{
-			if (LIKELY(i - 1 < slots - 2))
-				read_inner_slot(reader, start + (ptrdiff_t) i * stride, backward, words);
+			if (i > 0)
+				i += copy_slots(reader, start + (ptrdiff_t) i * stride, inner_end - i, backward,
+								words);
+			if (i == end || reader->count == reader->limit)
+				break;
+
+			const uint64_t *slot = start + (ptrdiff_t) i * stride;
+
+			if (i > 0 && i < inner_end && slot_kind(slot, words) == SLOT_POSTING)
+				copy_rows(reader, slot, 0, ((const Posting *) slot)->count, words);
 			else
-				read_any_slot(reader, start + (ptrdiff_t) i * stride);
+				read_any_slot(reader, slot);
 		}
 	}
 }

@@ -34,7 +34,7 @@ typedef enum SlotKind
 	SLOT_OVERFLOW = 1,
 	SLOT_POSTING = 2,
 	SLOT_NODE = 3,
-	SLOT_DATA = 13
+	SLOT_DATA = 9
 } SlotKind;
 
 /* Set in the kinds that have no cells. */
@@ -64,6 +64,7 @@ extern const uint64_t slot_unused_cell[ENTRY_MAX_WORDS];
 
 _Static_assert(sizeof(Node) + ENTRY_MIN_WORDS * sizeof(uint64_t) <= CACHE_LINE,
 			   "a node, its prefix and its link must fit the narrowest slot");
+_Static_assert(SLOT_DATA % 8 == 1 && SLOT_OVERFLOW % 8 == 1, "slot_inline_count() adds them up");
 _Static_assert(LINK_REF_SHIFT + TREE_REF_BITS <= 64, "a link must hold any reference");
 
 ALWAYS_INLINE size_t
@@ -147,16 +148,16 @@ cell_is_entry(const uint64_t *cell, size_t words)
 	return (cell[words - 1] & LINK_KIND_MASK) == 0;
 }
 
-/* The entries in the cells of a DATA or OVERFLOW slot. */
+/* The entries in the cells of a DATA or OVERFLOW slot. Any other cell is 1 modulo 8. */
 ALWAYS_INLINE size_t
 slot_inline_count(const uint64_t *slot, size_t words)
 {
-	size_t count = 0;
+	uint64_t sum = 0;
 
 #pragma GCC unroll 4
 	for (size_t cell = 0; cell < SLOT_CELLS; cell++)
-		count += cell_is_entry(slot + cell * words, words);
-	return count;
+		sum += slot[cell * words + words - 1];
+	return SLOT_CELLS - sum % 8;
 }
 
 ALWAYS_INLINE void

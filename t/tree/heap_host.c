@@ -14,7 +14,9 @@
 const TreeOptions default_options = {TREE_DEFAULT_ALPHA, TREE_DEFAULT_BETA, TREE_DEFAULT_DELTA,
 									 KERNEL_AUTO, false};
 
-/* A reference is the block's own address. */
+/* A reference is the block's address less this, so that no segment starts at 0. */
+#define BIAS 64
+
 static uintptr_t segments[1 << (TREE_REF_BITS - TREE_OFFSET_BITS)];
 static _Thread_local void *scratch_memory[TREE_SCRATCH_KINDS];
 static _Thread_local size_t scratch_bytes[TREE_SCRATCH_KINDS];
@@ -35,7 +37,7 @@ should_fail(void)
 static uintptr_t
 map_segment(size_t segment)
 {
-	return segments[segment] = (uintptr_t) segment << TREE_OFFSET_BITS;
+	return segments[segment] = ((uintptr_t) segment << TREE_OFFSET_BITS) + BIAS;
 }
 
 static TreeRef
@@ -46,7 +48,10 @@ allocate(void *argument, size_t bytes)
 	if (should_fail())
 		return TREE_NO_REF;
 	__atomic_fetch_add(&owner->bytes, bytes, __ATOMIC_RELAXED);
-	return (uintptr_t) aligned_alloc(64, bytes);
+
+	void *block = aligned_alloc(64, bytes);
+
+	return block != NULL ? (uintptr_t) block - BIAS : TREE_NO_REF;
 }
 
 static void
@@ -55,7 +60,7 @@ release(void *argument, TreeRef block, size_t bytes)
 	HeapOwner *owner = argument;
 
 	__atomic_fetch_sub(&owner->bytes, bytes, __ATOMIC_RELAXED);
-	free((void *) (uintptr_t) block);
+	free((void *) (uintptr_t) (block + BIAS));
 }
 
 void *
