@@ -56,6 +56,13 @@ study_lookup(const Dataset &dataset, size_t repeats)
 		record_lookups(row("plain array"), array, keys);
 }
 
+template <typename Index>
+static void
+record_appends(const Case &row, Index index, const Keys &keys)
+{
+	row.record("ascending_ns", time_inserts(index, keys));
+}
+
 /* All grow from empty by random inserts, taking turns so that noise falls on all alike. */
 void
 study_insert(const Dataset &dataset)
@@ -91,9 +98,7 @@ study_insert(const Dataset &dataset)
 	record("absl", absl, totals[1]);
 	record("judy", judy, totals[2]);
 	record_shape({"height", dataset.name, "random inserts"}, lipp);
-
-	Lipp appended(dataset);
-
-	Case{"insert", dataset.name, "lipp"}.record("ascending_ns",
-												time_inserts(appended, dataset.keys));
+	record_appends({"insert", dataset.name, "lipp"}, Lipp(dataset), dataset.keys);
+	record_appends({"insert", dataset.name, "absl"}, Absl(), dataset.keys);
+	record_appends({"insert", dataset.name, "judy"}, Judy(), dataset.keys);
 }
