@@ -2,9 +2,11 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import closing
 from dataclasses import dataclass
 
 from . import BenchError, datasets, plans
+from .connection import Connection
 from .context import Context
 from .rounds import Agreement, interleaved
 from .table import Table
@@ -13,6 +15,7 @@ ROWS_PER_PROBE = 40
 MIN_PROBES = 20_000
 ARRAY_KEYS = 1000
 RANGE_ROWS = 100
+FIRST_PROBES = 2000
 KEY_CHECKSUM = "sum(hashtext(t.k::text))"
 
 
@@ -99,3 +102,20 @@ def race(context: Context, table: Table, query: Query,
         if not answer[0][0]:
             raise BenchError(f"{question} found no rows")
         table.record(query.work, method, "ns", seconds * 1e9 / answer[0][0])
+
+
+def race_new_connections(context: Context, table: Table, probes: str) -> None:
+    """Index-only probes as a connection's first query, planning included."""
+    query = (f"SELECT count(*) FROM (SELECT k FROM {probes} LIMIT "
+             f"{FIRST_PROBES}) p JOIN {table.name} t ON t.k = p.k")
+    answers = Agreement(f"first probes on {table.dataset}")
+    for method in interleaved(("lipp", "btree"), context.options.repeats):
+        with closing(Connection()) as db, db.rolled_back(plans.FORCE_INDEX):
+            # An invalid lipp index would still make btree load the library.
+            for hidden in table.methods - {method}:
+                db.run(f"DROP INDEX {table.index(hidden)}")
+            seconds, answer = db.timed(query)
+            plans.require(db, query, table.index(method),
+                          plans.INDEX_ONLY_SCAN)
+        answers.check(method, answer)
+        table.record("first", method, "ns", seconds * 1e9 / answer[0][0])

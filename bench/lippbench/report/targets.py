@@ -19,20 +19,22 @@ class Work(NamedTuple):
 ONE_WORD = ("serial", "uniform", "lognormal")
 READS = (
     Work("probe", "probes, index-only",
-         {**dict.fromkeys(ONE_WORD, 4),
+         {**dict.fromkeys(ONE_WORD, 4), "uniform": 6, "duplicates": 1,
           **dict.fromkeys(("clustered", "uuid4", "uuid7"), 2)}),
-    Work("fetch", "probes that fetch the row", dict.fromkeys(ONE_WORD, 2)),
+    Work("fetch", "probes that fetch the row",
+         {**dict.fromkeys(ONE_WORD, 2), "uniform": 3}),
+    Work("first", "a new connection's first 2,000 probes", {"uniform": 1.5}),
     Work("join", "probes that fetch, smaller table", {ALL: 1.5}),
-    Work("any", "`= ANY` of 1,000 keys", {ALL: 3}),
-    Work("range", "ranges of 100, index-only", {ALL: 1}),
+    Work("any", "`= ANY` of 1,000 keys", {ALL: 3, "uniform": 10}),
+    Work("range", "ranges of 100, index-only", {ALL: 1, "uniform": 1.5}),
     Work("range_fetch", "ranges of 100 that fetch", {ALL: 1}),
     Work("ordered", "full ordered scan", {ALL: 1}),
 )
 WRITES = (
-    Work("insert", "insert", {"uniform": 2.5, "serial": 1}),
-    Work("insert_unique", "insert, unique", {"uniform": 2.5}),
+    Work("insert", "insert", {"uniform": 4, "serial": 1.4}),
+    Work("insert_unique", "insert, unique", {"uniform": 3}),
     Work("build", "CREATE INDEX", dict.fromkeys(
-        (*ONE_WORD, "clustered", "duplicates", "sosd"), 1.5)),
+        (*ONE_WORD, "clustered", "duplicates", "uuid4", "uuid7", "sosd"), 2)),
     Work("build_unique", "CREATE UNIQUE INDEX", {ALL: 1.5}),
     Work("load", "load, against btree's build", {ALL: 4}),
 )
@@ -54,8 +56,8 @@ TREE = (
 FETCH_AGAINST_HASH = 1.3
 
 BUILT_BYTES = {"serial": 18, "duplicates": 16, **dict.fromkeys(
-    ("uniform", "lognormal", "clustered", "longitudes", "longlat", "sosd"),
-    32)}
+    ("lognormal", "clustered", "longitudes", "longlat", "sosd"), 32),
+    "uniform": 27}
 JOIN_BYTES = 40
 GROWN_BYTES = 48
 WAL_BYTES = 70

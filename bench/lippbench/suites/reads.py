@@ -19,5 +19,7 @@ def run(context: Context) -> None:
             work += queries.scan_queries(context, table, probes)
         for query in work:
             queries.race(context, table, query, methods)
-        if dataset not in SCANNED:
+        if dataset in SCANNED:
+            queries.race_new_connections(context, table, probes)
+        else:
             context.release(table)
