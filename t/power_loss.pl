@@ -15,71 +15,77 @@ my $rows = 9000;
 
 # So few buffers that pages are written all the time, and WAL is flushed mostly for their sake.
 my $node = start_node('main', extra => ['--wal-segsize=1'], settings => [
-	'shared_buffers = 512kB', 'wal_buffers = 4MB', 'synchronous_commit = off', 'wal_writer_delay = 10s',
+	'shared_buffers = 768kB', 'wal_buffers = 4MB', 'synchronous_commit = off', 'wal_writer_delay = 10s',
 	'checkpoint_timeout = 1d', 'wal_level = replica', 'wal_init_zero = off', 'wal_recycle = off',
-	'max_connections = 10', 'enable_seqscan = off', 'jit = off', 'lipp.memory_limit = 64MB']);
-create_table($node, 'busy', $rows);
+	'max_connections = 10', 'enable_seqscan = off', 'jit = off', 'log_checkpoints = off',
+	'lipp.memory_limit = 64MB']);
+
+# Wide entries fill pages fast: few rows make many folds, and merges of more than one step.
 sql($node, qq{
+	CREATE TABLE busy (id bigint, k bigint);
+	CREATE INDEX busy_k ON busy USING lipp (k);
 	CREATE UNIQUE INDEX busy_id ON busy USING lipp (id);
 	${\ widest_index('busy')};
-	CREATE SEQUENCE ids START $rows; SELECT nextval('ids');
+	INSERT INTO busy SELECT g, scrambled(g) FROM generate_series(1, $rows) g;
 	CREATE TABLE busy_receipts (round integer);
 	CREATE INDEX busy_receipts_round ON busy_receipts USING lipp (round)});
 
-my $change = q{
-	\set k random(-9000000000000000000, 0) * random(-1, 1)
-	BEGIN;
-	WITH old AS (
-		DELETE FROM busy WHERE ctid = ANY (array(
-			SELECT ctid FROM busy WHERE k >= :k ORDER BY k LIMIT 150 FOR UPDATE SKIP LOCKED)) RETURNING id)
-	INSERT INTO busy SELECT fresh, scrambled(fresh) FROM (SELECT nextval('ids') AS fresh FROM old) ids;
-};
-
-# Counted in rows, so that a round does the same on any machine.
-sub let_writers_add
+# Each of the two writers keeps to a half of the rows, and leaves their number as it is.
+sub change_by
 {
-	my ($session, $writers, $count) = @_;
-	my $added = sub { $session->query_safe('SELECT last_value FROM ids') };
-	my $goal = $added->() + $count;
-	while ($added->() < $goal && $writers->{process}->pumpable)
-	{
-		$writers->{process}->pump_nb;
-		sleep 0.01;
-	}
+	my ($writer) = @_;
+	my $count = 1 + int rand 500;
+	my $first = 1 + $writer * $rows / 2 + int rand $rows / 2 - $count;
+	my $those = "id >= $first AND id < $first + $count";
+	my $change = pick("UPDATE busy SET k = scrambled(k) WHERE $those",
+		"WITH old AS (DELETE FROM busy WHERE $those RETURNING *) INSERT INTO busy SELECT id, scrambled(k) FROM old");
+	return "BEGIN; $change; " . pick(('COMMIT') x 5, 'ROLLBACK');
+}
+
+# Waits for the session's last command, but not for this one.
+sub begin_command
+{
+	my ($session, $command) = @_;
+	$session->query_until(qr/begun/, "\\echo begun\n$command;\n");
 	return;
 }
 
 my ($mixed_files, $merging, $resident) = (0, 0, 1);
+my $control = $node->background_psql('postgres');
 for my $round (1 .. $rounds)
 {
-	my $session = $node->background_psql('postgres');
-	$session->query_safe('SELECT lipp_prewarm(index_name) FROM lipp_indexes') if $resident;
+	my ($vacuum, @writers) = map { $node->background_psql('postgres') } 1 .. 3;
+	$control->query_safe('SELECT lipp_prewarm(index_name) FROM lipp_indexes') if $resident;
 
 	# Some rounds go without VACUUM, so that the log grows until writers fold it.
-	my $writers = start_pgbench($node, '--client=3 --protocol=prepared --time=120',
-		9 => "$change COMMIT;",
-		1 => "$change ROLLBACK;",
-		pick(0, 1, 1, 2) => 'VACUUM (INDEX_CLEANUP on, SKIP_LOCKED, PARALLEL 0) busy;');
-	let_writers_add($session, $writers, 1);
-	my $loss = PowerLoss->begin($node, $session, '^busy');
-	$session->query_safe("SET synchronous_commit = on; INSERT INTO busy_receipts VALUES ($round)");
+	my $vacuum_chance = pick(0, 0.3, 0.7);
+	my $work_a_moment = sub {
+		begin_command($writers[$_], change_by($_)) for 0, 1;
+		begin_command($vacuum, 'VACUUM (INDEX_CLEANUP on, PARALLEL 0) busy') if rand() < $vacuum_chance;
+		sleep rand 0.02;
+	};
+	$work_a_moment->();
+	my $loss = PowerLoss->begin($node, $control, '^busy');
+	$control->query_safe("SET synchronous_commit = on; INSERT INTO busy_receipts VALUES ($round)");
 	for (1 .. 4)
 	{
-		let_writers_add($session, $writers, int rand 1500);
+		$work_a_moment->();
 		$loss->copy_files;
 	}
 	$mixed_files += $loss->strike;
-	$writers->{process}->finish;
-	unlike($writers->{output}, qr/ERROR/, "round $round: no command failed before the loss");
+	$_->{run}->finish for $vacuum, @writers;
+	unlike(join('', map { $_->{stderr} } $vacuum, @writers), qr/ERROR/, "round $round: no command failed before the loss");
 
 	$resident = $round % 4 < 2;
 	$node->adjust_conf('postgresql.conf', 'lipp.memory_limit', $resident ? '64MB' : 0);
 	$node->start;
 	$merging += @{ metapage($node, 'busy_wide')->{merges} } > 0;
 	index_is_right($node, 'busy', "round $round: every index agrees with the table", rows => $rows);
-	is(sql($node, q{SELECT checked('SELECT round FROM busy_receipts WHERE round > 0')}),
+	$control = $node->background_psql('postgres');
+	is($control->query_safe(q{SELECT checked('SELECT round FROM busy_receipts WHERE round > 0')}),
 		$round, "round $round: what was committed is there");
 }
+$control->quit;
 cmp_ok($mixed_files, '>=', 2 * $rounds, 'the files were changing while they were copied');
 note "$merging of $rounds losses came between the steps of a merge";
 
