@@ -1,6 +1,11 @@
 """What is done differently for lipp than for btree and hash."""
 
+import time
+
 from .connection import Connection
+
+SMALL_BYTES = 4 << 20
+JANITOR_TURN_SECONDS = 1.6
 
 
 def shape(db: Connection, index: str, method: str,
@@ -16,9 +21,23 @@ def shape(db: Connection, index: str, method: str,
             "height_avg": average}
 
 
+def _await_huge_pages(db: Connection) -> None:
+    """They come in the background, within seconds of a load, or never."""
+    before = None
+    while True:
+        huge, used = db.run("SELECT huge_bytes, used_bytes "
+                            "FROM lipp_huge_pages(), lipp_memory()")[0]
+        if huge == before or used - huge < max(SMALL_BYTES, used / 50):
+            return
+        before = huge
+        time.sleep(JANITOR_TURN_SECONDS)
+
+
 def prewarm(db: Connection, index: str, method: str) -> None:
     function = "lipp_prewarm" if method == "lipp" else "pg_prewarm"
     db.run(f"SELECT {function}('{index}')")
+    if method == "lipp":
+        _await_huge_pages(db)
 
 
 def drop(db: Connection, index: str, method: str) -> None:
