@@ -62,7 +62,7 @@ cmp_ok($through_lipp, '>', sql($node, "BEGIN; DROP INDEX things_k; $estimate; RO
 
 my $subscriber = start_node('subscriber');
 sql($node, 'CREATE PUBLICATION changes FOR TABLE things');
-sql($subscriber, "$things; CREATE SUBSCRIPTION changes CONNECTION '" . $node->connstr('postgres') . "' PUBLICATION changes");
+sql($subscriber, "$things; CREATE SUBSCRIPTION changes CONNECTION '" . $node->connstr . " dbname=postgres' PUBLICATION changes");
 $subscriber->wait_for_subscription_sync($node, 'changes');
 sql($node, 'UPDATE things SET k = -k WHERE k % 10 = 1; UPDATE things SET other = 7 WHERE k > 900; DELETE FROM things WHERE k % 10 = 2');
 $node->wait_for_catchup('changes');
