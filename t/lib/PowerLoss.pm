@@ -12,15 +12,15 @@ sub read_file
 {
 	my ($path) = @_;
 	open my $file, '<:raw', $path or return '';
-	local $/;
-	return scalar(<$file>) // '';
+	defined sysread $file, my $contents, -s $file or die "could not read $path: $!";
+	return $contents;
 }
 
 sub write_file
 {
 	my ($path, $contents) = @_;
 	open my $file, '>:raw', $path or die "could not open $path: $!";
-	print $file $contents;
+	syswrite($file, $contents) == length $contents or die "could not write $path: $!";
 	close $file or die "could not write $path: $!";
 	return;
 }
@@ -36,13 +36,16 @@ sub files
 sub begin
 {
 	my ($class, $node, $session, $pattern) = @_;
-	my @paths = split /\n/, $session->query_safe(qq{
+	my ($segment_bytes, @paths) = split /\n/, $session->query_safe(qq{
 		CHECKPOINT;
+		SELECT pg_size_bytes(current_setting('wal_segment_size'));
 		SELECT pg_relation_filepath(oid) FROM pg_class WHERE relname ~ '$pattern'});
 	my $self = bless {
 		node => $node,
+		begun => time,
 		session => $session,
 		data => $node->data_dir,
+		segment_bytes => $segment_bytes,
 		database => $paths[0] =~ s{/\d+$}{}r,
 		watched => [ map { ($_, "${_}_fsm", "${_}_vm") } map { $node->data_dir . "/$_" } @paths ]
 	}, $class;
@@ -53,7 +56,8 @@ sub begin
 sub copy_files
 {
 	my ($self) = @_;
-	push @{ $self->{copies}{$_} //= [''] }, read_file($_) for grep { -e } @{ $self->{watched} };
+	push @{ $self->{copies}{$_} //= [''] }, read_file($_) for @{ $self->{watched} };
+	push @{ $self->{flushed} }, $self->{session}->query_safe(q{SELECT pg_current_wal_flush_lsn() - '0/0'});
 	return;
 }
 
@@ -79,27 +83,38 @@ sub mix
 	return substr $mixed, 0, $length;
 }
 
+# Either just after the last copy, or at any byte of WAL that was flushed after an earlier one.
+# Returns the number of copies before that moment, and the WAL that the disk has.
+sub choose_moment
+{
+	my @flushed = @{ shift->{flushed} };
+	return (scalar @flushed, $flushed[-1]) if rand() < 0.3;
+	my $position = $flushed[0] + int rand $flushed[-1] - $flushed[0] + 1;
+	return (scalar(grep { $_ <= $position } @flushed), $position);
+}
+
 sub cut_wal
 {
-	my ($self, $last_file, $kept_bytes) = @_;
+	my ($self, $position) = @_;
+	my $segment = $self->{segment_bytes};
+	my $last_file = sprintf '%08X%08X%08X', 1, $position >> 32, ($position % 2**32) / $segment;
 	my $directory = "$self->{data}/pg_wal";
 	unlink grep { $_ gt "$directory/$last_file" } glob "$directory/0*";
 	return unless -e "$directory/$last_file";
-	my $length = -s _;
-	truncate("$directory/$last_file", $_) or die "could not cut the WAL: $!" for $kept_bytes, $length;
+	truncate("$directory/$last_file", $_) or die "could not cut the WAL: $!" for $position % $segment, $segment;
 	return;
 }
 
 # Stops the server, and leaves its files as a disk might. Returns how many files were mixed from
-# copies that differ. Whatever the server does after the flush point has been read is undone.
+# copies that differ. Whatever the server does after the chosen moment is undone.
 sub strike
 {
 	my ($self) = @_;
-	my ($last_file, $kept_bytes) = split /\|/, $self->{session}->query_safe(
-		q{SELECT file_name, file_offset - 1 FROM pg_walfile_name_offset(pg_current_wal_flush_lsn() + 1)});
+	my ($made, $position) = $self->choose_moment;
+	splice @$_, 1 + $made for grep { @$_ > 1 } values %{ $self->{copies} };
 	$self->{session}->quit;
 	$self->{node}->stop('immediate');
-	$self->cut_wal($last_file, $kept_bytes);
+	$self->cut_wal($position);
 
 	my $mixed = 0;
 	for my $path ($self->files)
@@ -114,7 +129,7 @@ sub strike
 			write_file($path, mix($copies));
 			$mixed++;
 		}
-		elsif (read_file($path) ne $copies->[0])
+		elsif ((stat $path)[9] >= $self->{begun} - 1)
 		{
 			write_file($path, $copies->[0]);
 		}
