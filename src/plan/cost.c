@@ -20,8 +20,7 @@
 #define SEARCH_OPERATORS 25
 /* Copying entries out of the tree, against reading as many from a btree's cached pages. */
 #define COPY_SHARE 0.5
-/* Until its tree is loaded, a query pays this part of one random read: any more, and a btree beside
- * it would always win, so that it never is. */
+/* Of a random read, until the tree is loaded. With more, btree would win and it never happen. */
 #define LOAD_SHARE 0.5
 /* A scan reads up to a batch of unwanted entries before it skips the rest of them. */
 #define TREE_BATCH 512
@@ -54,7 +53,7 @@ typedef struct Estimate
 	const IndexOptInfo *index;
 	ScanWork work;
 	double loops;
-	size_t words;
+	double per_btree_page;
 	double correlation;
 	double random_page;
 	double sequential_page;
@@ -83,17 +82,20 @@ count_descents(IndexOptInfo *index, CacheHandle *cache)
 	return index->tree_height;
 }
 
-static Cost
-cost_of_entries(const ScanWork *work)
-{
-	return work->entries_read * cpu_index_tuple_cost +
-		   work->entries_kept * work->conditions * cpu_operator_cost;
-}
-
+/* A value of varying width is taken to be as wide as its code. */
 static double
-entries_per_btree_page(const Estimate *estimate)
+entries_per_btree_page(const KeyLayout *layout)
 {
-	return BLCKSZ * BTREE_FILL / (double) (entry_bytes(1, estimate->words) + sizeof(ItemIdData));
+	size_t bytes = sizeof(IndexTupleData);
+
+	for (int i = 0; i < layout->column_count; i++)
+	{
+		const KeyColumn *column = &layout->columns[i];
+
+		bytes = column->length > 0 ? TYPEALIGN(column->alignment, bytes) + (size_t) column->length
+								   : bytes + column->bits / BITS_PER_BYTE;
+	}
+	return BLCKSZ * BTREE_FILL / (double) (MAXALIGN(bytes) + sizeof(ItemIdData));
 }
 
 static Price
@@ -102,11 +104,12 @@ price_in_tree(const Estimate *estimate)
 	const ScanWork *work = &estimate->work;
 	Cost search = SEARCH_OPERATORS * cpu_operator_cost;
 	/* A high random_page_cost speaks of the disk, which the tree does not touch. */
-	Cost copy = Min(COPY_SHARE * estimate->random_page / entries_per_btree_page(estimate),
-					cpu_index_tuple_cost);
+	Cost copy =
+		Min(COPY_SHARE * estimate->random_page / estimate->per_btree_page, cpu_index_tuple_cost);
+	Cost kept = copy + work->conditions * cpu_operator_cost;
 
-	return (Price){search,
-				   work->searches * search + cost_of_entries(work) + work->entries_kept * copy};
+	return (Price){search, work->searches * search + work->entries_read * cpu_index_tuple_cost +
+							   work->entries_kept * kept};
 }
 
 /* What core would charge for the same work in a btree, descended this many times. */
@@ -114,10 +117,11 @@ static Price
 price_in_pages(const Estimate *estimate, double descents)
 {
 	double tuples = Max(estimate->index->tuples, 1);
-	double per_page = entries_per_btree_page(estimate);
+	double per_page = estimate->per_btree_page;
 	double pages = ceil(tuples / per_page) + 1;
 	double levels = Max(ceil(log(tuples) / log(per_page)), 1);
 	Cost descent = (ceil(log2(tuples)) + levels * PAGE_OPERATORS) * cpu_operator_cost;
+	Cost entry = cpu_index_tuple_cost + estimate->work.conditions * cpu_operator_cost;
 	double visits = descents * ceil(estimate->work.entries_read / descents / per_page);
 
 	if (descents * estimate->loops > 1)
@@ -125,7 +129,7 @@ price_in_pages(const Estimate *estimate, double descents)
 									 estimate->root) /
 				 estimate->loops;
 	return (Price){descent, descents * descent + visits * estimate->random_page +
-								cost_of_entries(&estimate->work)};
+								estimate->work.entries_read * entry};
 }
 
 static Price
@@ -187,25 +191,25 @@ cost_of_table_pages(const Estimate *estimate)
 
 /*
  * A long index-only scan is a bet too: that the table has not changed since it was last vacuumed.
- * If it has, the rows that must be fetched take away from what the tree saves against btree.
+ * If it has, we charge for the rows that must be fetched. btree does not, so a scan that it can
+ * do just as well stays under its price.
  */
 static Price
 price_with_fetches(const Estimate *estimate, const IndexPath *path, Price price)
 {
 	const RelOptInfo *rel = estimate->index->rel;
+	const ScanWork *work = &estimate->work;
 
 	if (path->path.pathtype != T_IndexOnlyScan ||
-		estimate->work.entries_kept * estimate->loops <= rel->pages)
+		work->entries_kept * estimate->loops <= rel->pages)
 		return price;
 
 	Cost fetches = visible_pages_lost(estimate->root, rel) * cost_of_table_pages(estimate);
-	Estimate unskipped = *estimate;
+	Cost btree = price_in_pages(estimate, work->searches).total * (1 - TIE_BREAK);
 
-	unskipped.work.entries_read = estimate->work.entries_in_ranges;
-
-	Cost btree = price_in_pages(&unskipped, estimate->work.searches).total * (1 - TIE_BREAK);
-
-	price.total = Max(price.total, Min(price.total + fetches, btree));
+	if (work->entries_read == work->entries_kept)
+		fetches = Min(fetches, Max(btree - price.total, 0));
+	price.total += fetches;
 	return price;
 }
 
@@ -262,7 +266,11 @@ cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 	int descents = count_descents(index, &lipp->cache);
 	ScanWork work =
 		work_estimate(root, path, lipp->layout, descents > IN_TREE_SOON ? STORE_BATCH : TREE_BATCH);
-	Estimate estimate = {root, index, work, Max(loop_count, 1), lipp->layout->words};
+	Estimate estimate = {.root = root,
+						 .index = index,
+						 .work = work,
+						 .loops = Max(loop_count, 1),
+						 .per_btree_page = entries_per_btree_page(lipp->layout)};
 
 	get_tablespace_page_costs(index->reltablespace, &estimate.random_page,
 							  &estimate.sequential_page);

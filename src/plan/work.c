@@ -160,10 +160,10 @@ work_estimate(PlannerInfo *root, const IndexPath *path, const KeyLayout *layout,
 	work.starts_with_equality = count > 0 && columns[0].is_equal;
 	work.selectivity = selectivity_of_columns(root, index, layout, columns, count);
 	work.entries_kept = work.by_unique_keys ? work.searches : entries_of(index, work.selectivity);
-	work.entries_read = work.entries_in_ranges = work.entries_kept;
+	work.entries_read = work.entries_kept;
 	if (work.narrowing_columns < count)
 	{
-		work.entries_read = work.entries_in_ranges = entries_of(
+		work.entries_read = entries_of(
 			index, selectivity_of_columns(root, index, layout, columns, work.narrowing_columns));
 		allow_for_skipping(root, index, columns, count, batch, &work);
 	}

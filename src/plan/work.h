@@ -9,8 +9,7 @@
 typedef struct ScanWork
 {
 	double searches;
-	double entries_in_ranges;
-	double entries_read; /* fewer, if the scan skips */
+	double entries_read;
 	double entries_kept;
 	Selectivity selectivity; /* of the table's rows, those that the kept entries lead to */
 	int conditions;
