@@ -103,7 +103,7 @@ adjust_slot(const Tree *tree, Shard *shard, uint64_t *slot, const uint64_t *newe
 
 	size_t count = slot_gather(tree, slot, entries, &old_bytes);
 
-	if (add_newest)
+	if (newest != NULL && add_newest)
 	{
 		size_t rank = entries_below(entries, count, newest, words);
 		uint64_t *place = entries + rank * words;

@@ -57,13 +57,12 @@ unlock_directory(const Tree *tree)
 static uint64_t
 top_of(Directory *directory, uint32_t position, size_t words)
 {
-	uint64_t high[ENTRY_MAX_WORDS];
+	static const uint64_t zeroes[ENTRY_MAX_WORDS];
+	const uint64_t *next = lows_of(directory) + (position + 1) * words;
 
 	if (position + 1 == directory->count)
 		return UINT64_MAX;
-	entry_copy(high, lows_of(directory) + (position + 1) * words, words);
-	entry_step(high, true, words);
-	return high[0];
+	return next[0] - entry_equal(next + 1, zeroes, words - 1);
 }
 
 static DirectoryModel
@@ -73,7 +72,7 @@ make_curve(DirectoryShape shape, uint64_t origin, uint64_t end, double bend, siz
 	uint64_t span = directory_distance(&model, shape, end);
 
 	if (span > last_cell)
-		model.multiplier = (uint64_t) (((DoubleWord) last_cell << 64) / span);
+		model.multiplier = (uint64_t) ((DoubleWord) last_cell * UINT64_MAX / span);
 	return model;
 }
 

@@ -311,11 +311,10 @@ read_children(Reader *reader, const uint64_t *children, uint32_t first, uint32_t
 
 /* One shard at a time: the scan resumes by value, so splits and merges cannot disturb it. */
 ALWAYS_INLINE size_t
-read_range(Reader *reader, size_t words)
+read_range(Reader *reader, uint64_t *resume, size_t words)
 {
 	const Tree *tree = reader->tree;
 	bool backward = reader->backward;
-	uint64_t resume[ENTRY_MAX_WORDS];
 
 	for (;;)
 	{
@@ -341,8 +340,9 @@ size_t
 range_read(const Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
 {
 	Reader reader = {tree, range->low, range->high, out, 0, limit, backward};
+	uint64_t resume[ENTRY_MAX_WORDS];
 
-	return FOR_WIDTH(tree->words, read_range, &reader);
+	return FOR_WIDTH(tree->words, read_range, &reader, resume);
 }
 
 size_t

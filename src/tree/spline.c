@@ -18,6 +18,7 @@ make_line(uint64_t rank, uint64_t rise, uint64_t run)
 {
 	int shift = __builtin_clzll(run);
 	uint64_t slope =
+		/* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): the keys are distinct. */
 		(uint64_t) (((DoubleWord) rise << (64 + SPLINE_FRACTION_BITS)) / (run << shift));
 
 	return slope << 24 | rank << 8 | (uint64_t) shift;
