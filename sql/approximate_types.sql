@@ -1,6 +1,7 @@
 -- Ranges on numeric, interval and the pattern operator classes, whose codes hold only so much.
 \getenv abs_srcdir PG_ABS_SRCDIR
 \i :abs_srcdir/sql/lib/checks.sql
+\i :abs_srcdir/sql/lib/distinct_values.sql
 SET client_min_messages = warning;
 
 CREATE TABLE samples (type text, class text, sample_values text[]);
@@ -25,7 +26,6 @@ CREATE FUNCTION try_type(type text, class text, sample_values text[], OUT compar
 	OUT in_arrays bigint, OUT distinct_values bigint) LANGUAGE plpgsql AS $$
 DECLARE
 	operators CONSTANT text[] := CASE WHEN class ~ 'pattern' THEN '{~<~,~<=~,=,~>=~,~>~}' ELSE '{<,<=,=,>=,>}' END;
-	value text;
 BEGIN
 	EXECUTE format('CREATE TABLE typed AS SELECT k::%s, id
 		FROM unnest(%L::text[] || NULL::text) WITH ORDINALITY v (k, id)', type, sample_values);
@@ -37,13 +37,7 @@ BEGIN
 		sample_values[3:cardinality(sample_values) - 1], type), 'index bitmap'))
 	INTO in_arrays FROM unnest(operators) operator;
 	PERFORM lipp_verify('typed_k');
-
-	DELETE FROM typed;
-	EXECUTE format('CREATE UNIQUE INDEX ON typed USING lipp (k %s)', class);
-	FOREACH value IN ARRAY sample_values LOOP
-		PERFORM error_of(format('INSERT INTO typed VALUES (%L::%s)', value, type));
-	END LOOP;
-	SELECT count(*) INTO distinct_values FROM typed;
+	distinct_values := accepted_as_distinct(type, class, sample_values);
 	DROP TABLE typed;
 END
 $$;

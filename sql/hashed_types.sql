@@ -1,6 +1,7 @@
 -- Equality on the types that get a hash for their code.
 \getenv abs_srcdir PG_ABS_SRCDIR
 \i :abs_srcdir/sql/lib/checks.sql
+\i :abs_srcdir/sql/lib/distinct_values.sql
 SET client_min_messages = warning;
 
 -- Every built-in type with a hash operator class has a lipp one.
@@ -48,8 +49,6 @@ INSERT INTO samples VALUES
 -- Each value and NULL, once built and once inserted. A unique index then takes each distinct one.
 CREATE FUNCTION try_type(type text, sample_values text[], OUT rows_found bigint,
 	OUT in_array integer, OUT distinct_values bigint) LANGUAGE plpgsql AS $$
-DECLARE
-	value text;
 BEGIN
 	EXECUTE format('CREATE TABLE typed (k %s); INSERT INTO typed
 		SELECT v::%1$s FROM unnest(%L::text[] || NULL::text) v', type, sample_values);
@@ -65,13 +64,7 @@ BEGIN
 			sample_values || NULL::text, type), 'index bitmap');
 	END IF;
 	PERFORM lipp_verify('typed_k');
-
-	DELETE FROM typed;
-	CREATE UNIQUE INDEX ON typed USING lipp (k);
-	FOREACH value IN ARRAY sample_values LOOP
-		PERFORM error_of(format('INSERT INTO typed VALUES (%L::%s)', value, type));
-	END LOOP;
-	SELECT count(*) INTO distinct_values FROM typed;
+	distinct_values := accepted_as_distinct(type, '', sample_values);
 	DROP TABLE typed;
 END
 $$;

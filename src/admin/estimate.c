@@ -54,10 +54,10 @@ same_key(IndexTuple a, IndexTuple b)
 static int
 find_runs(Page leaf, Run *runs)
 {
+	OffsetNumber last = PageGetMaxOffsetNumber(leaf);
 	int count = 0;
 
-	for (OffsetNumber offset = P_FIRSTDATAKEY(BTPageGetOpaque(leaf));
-		 offset <= PageGetMaxOffsetNumber(leaf); offset++)
+	for (OffsetNumber offset = P_FIRSTDATAKEY(BTPageGetOpaque(leaf)); offset <= last; offset++)
 	{
 		ItemId item = PageGetItemId(leaf, offset);
 		IndexTuple tuple = (IndexTuple) PageGetItem(leaf, item);

@@ -170,7 +170,8 @@ validate_columns(Relation index)
 
 		if (fault.detail != NULL)
 			ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-					errmsg("access method \"lipp\" cannot index column \"%s\"", NameStr(column->attname)),
+					errmsg("access method \"lipp\" cannot index column \"%s\"",
+						   NameStr(column->attname)),
 					errdetail_internal("%s", fault.detail), errhint("%s", fault.hint));
 	}
 }
