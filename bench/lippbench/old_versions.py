@@ -1,6 +1,6 @@
 """Scans over a few rows that have had many updates, none of them HOT."""
 
-from . import BenchError, plans, server, usage
+from . import BenchError, indexes, plans, server, usage
 from .connection import Connection
 from .context import Context
 
@@ -48,15 +48,20 @@ def bitmap_entries(context: Context, method: str) -> int:
 
 
 def standby_buffers(context: Context, standby: Connection,
-                    method: str) -> int:
-    """The buffers of a standby's second read."""
+                    method: str) -> list[int]:
+    """The buffers of a standby's second read: at once, and once it has all
+    of the index in memory."""
     answer = _update_often(context, method, STANDBY_ROWS, STANDBY_UPDATES)
     context.db.run("CHECKPOINT")
     written = context.db.value("SELECT pg_current_wal_flush_lsn()")
     server.wait_until(standby,
                       f"SELECT pg_last_wal_replay_lsn() >= '{written}'")
-    with standby.rolled_back(plans.FORCE_INDEX):
-        _read_once(standby, plans.INDEX_SCAN, answer)
-        count = usage.buffers(standby, QUERY)
+    counts = []
+    for warm in (False, True):
+        if warm:
+            indexes.prewarm(standby, "hot_rows_key", method)
+        with standby.rolled_back(plans.FORCE_INDEX):
+            _read_once(standby, plans.INDEX_SCAN, answer)
+            counts.append(usage.buffers(standby, QUERY))
     context.db.run("DROP TABLE hot_rows")
-    return count
+    return counts

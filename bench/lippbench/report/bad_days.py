@@ -44,6 +44,7 @@ ROWS = (
         times_btree=10),
     Row("bad_standby", "buffers",
         "Second read of 5 much-updated rows on a standby, buffers"),
+    Row("bad_standby", "warm_buffers", "The same once the tree is resident"),
     Row("bad_fill", "ns", "Insert with a tree, from empty, ns"),
     Row("bad_fill", "wal_bytes", "Its index WAL, bytes", 120),
     Row("bad_fill", "longest_ms", "The slowest such insert, ms", 100),

@@ -163,8 +163,9 @@ def _old_versions(context: Context) -> None:
                 entries=old_versions.bitmap_entries(context, method))
     with server.standby() as standby:
         for method in METHODS:
-            _record(context, "bad_standby", method, buffers=(
-                old_versions.standby_buffers(context, standby, method)))
+            cold, warm = old_versions.standby_buffers(context, standby, method)
+            _record(context, "bad_standby", method, buffers=cold,
+                    warm_buffers=warm)
 
 
 def run(context: Context) -> None:
