@@ -56,14 +56,6 @@ admission_forget(CacheHandle *cache)
 	write_refusal(cache->residence, &forgotten);
 }
 
-static bool
-fits_limit(CacheHandle *cache, size_t entry_bytes)
-{
-	uint64 limit = limit_bytes();
-
-	return limit > 0 && current_entries(cache) * (double) entry_bytes <= (double) limit;
-}
-
 /* The refusal, with `has_room` up to date. Zeroes if there is none. */
 static Refusal
 review_refusal(CacheHandle *cache)
@@ -91,13 +83,29 @@ review_refusal(CacheHandle *cache)
 	return refusal;
 }
 
+/* The planner asks for each of thousands of partitions, so a recent count will do. */
+static double
+recent_entries(CacheHandle *cache)
+{
+	TimestampTz now = GetCurrentTimestamp();
+
+	if (now >= cache->counted_at + RECHECK_INTERVAL || now < cache->counted_at)
+	{
+		cache->counted_entries = current_entries(cache);
+		cache->counted_at = now;
+	}
+	return cache->counted_entries;
+}
+
 bool
 admission_expects_fit(CacheHandle *cache)
 {
 	Refusal refusal = review_refusal(cache);
 
-	return refusal.until != 0 ? refusal.has_room
-							  : fits_limit(cache, cache->store.words * USUAL_WORD_BYTES);
+	return refusal.until != 0
+			   ? refusal.has_room
+			   : recent_entries(cache) * (double) (cache->store.words * USUAL_WORD_BYTES) <=
+					 (double) limit_bytes();
 }
 
 bool
@@ -107,9 +115,12 @@ admission_allows(CacheHandle *cache)
 
 	if (refusal.until != 0 && !refusal.has_room && GetCurrentTimestamp() < refusal.until)
 		return false;
-	if (fits_limit(cache, LEAST_ENTRY_BYTES))
+
+	uint64 least_bytes = (uint64) current_entries(cache) * LEAST_ENTRY_BYTES;
+
+	if (least_bytes <= limit_bytes())
 		return true;
-	admission_refuse(cache, (uint64) current_entries(cache) * LEAST_ENTRY_BYTES + 1, false);
+	admission_refuse(cache, least_bytes, false);
 	return false;
 }
 

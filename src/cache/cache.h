@@ -21,6 +21,8 @@ typedef struct CacheHandle
 	uint64 tree_id;        /* of the tree that `tree` is attached to */
 	TimestampTz statement; /* the latest that has used the tree */
 	uint32 uses;
+	TimestampTz counted_at;
+	double counted_entries;
 	TimestampTz serving; /* in the loader: when the statement that asked for it began */
 	bool in_recovery;    /* the log may grow without anybody telling the residence */
 	Tree tree;

@@ -130,6 +130,7 @@ cache_open(CacheHandle *cache, const TreeOptions *options)
 	cache->tree =
 		(Tree){.host = host_for_trees(), .words = cache->store.words, .options = *options};
 	cache->tree_id = 0;
+	cache->counted_at = 0;
 	cache->in_recovery = RecoveryInProgress();
 	find_residence(cache);
 }
