@@ -69,4 +69,12 @@ for my $limit ('64MB', '0')
 	sql($primary, 'DROP TABLE five');
 }
 
+# The primary's tree hides the old versions from the primary, but they must leave the pages too.
+set_limit($primary, '64MB');
+$UPDATES *= 3;
+update_often('five', 5, 'g');
+my $read = buffers_for('SELECT k FROM five WHERE k = 3', 'index');
+cmp_ok((split /\n/, sql($standby, $read x 2))[1], '<=', 100, 'a standby with no tree, whose primary has one');
+index_is_right($standby, 'five', 'is right', rows => 5000);
+
 done_testing();

@@ -12,6 +12,10 @@
 #define MAX_DOUBLINGS 6
 #define UPDATES_PER_LOOK 4
 #define VERSIONS_PER_LOOK 64
+/* The pages are all that a standby has before its tree is loaded, so they get a rarer, longer look.
+ */
+#define UPDATES_PER_STORE_LOOK 1024
+#define VERSIONS_PER_STORE_LOOK 8192
 
 typedef struct Heap
 {
@@ -146,27 +150,45 @@ pruned_drop(PrunedSearch *search, LippIndex *index, Reading *reading, uint64_t *
 	return count - found;
 }
 
+/* Ends the reading. */
+static void
+drop_versions(LippIndex *index, Reading *reading, const uint64_t *entry, uint64_t *versions,
+			  size_t limit)
+{
+	EntryRange key;
+
+	key_range(index->layout, entry, &key);
+
+	size_t count = cache_read(&index->cache, reading, &key, false, versions, limit);
+
+	cache_end_read(reading);
+	if (count >= PRUNED_MIN_ENTRIES)
+		pruned_drop(&(PrunedSearch){0}, index, reading, versions, count);
+}
+
 /* The TID picks the updates, so that connections which make one each take their turns too. */
 void
 pruned_drop_old_versions(LippIndex *index, const uint64_t *entry)
 {
+	CacheHandle *cache = &index->cache;
 	size_t words = index->layout->words;
-	uint64_t versions[VERSIONS_PER_LOOK * ENTRY_MAX_WORDS];
-	EntryRange key;
+	uint32 turn = murmurhash32((uint32) (entry[words - 1] >> ENTRY_SPARE_BITS));
 	Reading reading;
 
-	if (murmurhash32((uint32) (entry[words - 1] >> ENTRY_SPARE_BITS)) % UPDATES_PER_LOOK != 0)
-		return;
-	key_range(index->layout, entry, &key);
-	cache_begin_read(&index->cache, false, &reading);
+	if (turn % UPDATES_PER_STORE_LOOK == 0)
+	{
+		uint64_t *many = palloc(entry_bytes(VERSIONS_PER_STORE_LOOK, words));
 
-	/* A tree that nobody has asked for is no reason to slow the writers down. */
-	bool worth_it = reading.from_tree || cache_availability(&index->cache) == CACHE_REFUSED;
-	size_t count =
-		worth_it ? cache_read(&index->cache, &reading, &key, false, versions, VERSIONS_PER_LOOK)
-				 : 0;
+		cache_begin_read_of_store(cache, &reading);
+		drop_versions(index, &reading, entry, many, VERSIONS_PER_STORE_LOOK);
+		pfree(many);
+	}
+	/* A tree that nobody has asked for is no reason to search the pages often. */
+	else if (turn % UPDATES_PER_LOOK == 0 && cache_availability(cache) != CACHE_LOADABLE)
+	{
+		uint64_t few[VERSIONS_PER_LOOK * ENTRY_MAX_WORDS];
 
-	cache_end_read(&reading);
-	if (count >= PRUNED_MIN_ENTRIES)
-		pruned_drop(&(PrunedSearch){0}, index, &reading, versions, count);
+		cache_begin_read(cache, false, &reading);
+		drop_versions(index, &reading, entry, few, VERSIONS_PER_LOOK);
+	}
 }

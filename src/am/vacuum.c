@@ -80,7 +80,7 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	LippIndex *index = lipp_index(info->index);
 	CacheHandle *cache = &index->cache;
 	size_t words = index->layout->words;
-	Tending tending = {TEND_REMOVALS, info->strategy};
+	Tending tending = {.pace = TEND_REMOVALS, .strategy = info->strategy};
 	uint64_t dead[PAGE_ITEM_WORDS];
 	size_t dead_count = 0;
 	uint64 seen = 0;
@@ -129,7 +129,7 @@ lipp_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 		return stats;
 
 	Store *store = &lipp_index(info->index)->cache.store;
-	Tending tending = {TEND_FULLY, info->strategy};
+	Tending tending = {.pace = TEND_FULLY, .strategy = info->strategy};
 	StoreState state;
 
 	if (stats == NULL)

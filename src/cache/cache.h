@@ -54,6 +54,9 @@ typedef struct Reading
 } Reading;
 
 extern void cache_begin_read(CacheHandle *cache, bool may_load, Reading *reading);
+/* The pages, even if there is a tree. They still have the entries that scans have killed in that.
+ */
+extern void cache_begin_read_of_store(CacheHandle *cache, Reading *reading);
 extern void cache_end_read(const Reading *reading);
 /* Whether VACUUM may have removed an entry that the reading returned. */
 extern bool cache_removed_since(CacheHandle *cache, const Reading *reading);

@@ -4,10 +4,17 @@
 #include "cache/pending.h"
 
 void
-cache_begin_read(CacheHandle *cache, bool may_load, Reading *reading)
+cache_begin_read_of_store(CacheHandle *cache, Reading *reading)
 {
 	StoreMeta meta;
 
+	store_read_meta(&cache->store, &meta);
+	*reading = (Reading){.removals_end = meta.removals_end};
+}
+
+void
+cache_begin_read(CacheHandle *cache, bool may_load, Reading *reading)
+{
 	if (may_load)
 		pending_flush_index(cache->store.index);
 	reading->from_tree = catchup_enter_tree(cache, &reading->removals_end);
@@ -20,10 +27,9 @@ cache_begin_read(CacheHandle *cache, bool may_load, Reading *reading)
 	{
 		reading->tree_id = cache->tree_id;
 		handle_mark_used(cache);
-		return;
 	}
-	store_read_meta(&cache->store, &meta);
-	reading->removals_end = meta.removals_end;
+	else
+		cache_begin_read_of_store(cache, reading);
 }
 
 void

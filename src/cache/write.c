@@ -132,7 +132,7 @@ insert_into_tree(Tree *tree, const uint64_t *entries, size_t count)
 void
 cache_add_many(CacheHandle *cache, const uint64_t *entries, size_t count)
 {
-	Write write = {cache, entries, count};
+	Write write = {.cache = cache, .entries = entries, .count = count};
 	uint64 removals_end;
 
 	if (!catchup_enter_tree(cache, &removals_end))

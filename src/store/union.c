@@ -149,7 +149,7 @@ union_open(Union *all, const Run *runs, uint32 run_count, const SortedLog *log)
 
 		UnionSource *source = &all->sources[all->source_count++];
 
-		*source = (UnionSource){run, all->backward ? run->entries : 0};
+		*source = (UnionSource){.run = run, .rank = all->backward ? run->entries : 0};
 		take_leaf(all, source,
 				  run_lock_leaf_of(all->store, run, all->backward ? range->high : range->low,
 								   all->strategy));

@@ -48,13 +48,13 @@ hold(const char *call)
 
 /* False if the descriptor is not of a relation's file. */
 static bool
-relation_path(int descriptor, char *path)
+relation_path(int descriptor, char *target)
 {
-	char link[PATH_MAX];
+	char proc_path[PATH_MAX];
 
-	snprintf(link, sizeof(link), "/proc/self/fd/%d", descriptor);
-	memset(path, 0, PATH_MAX);
-	return readlink(link, path, PATH_MAX - 1) > 0 && strstr(path, "/base/") != NULL;
+	snprintf(proc_path, sizeof(proc_path), "/proc/self/fd/%d", descriptor);
+	memset(target, 0, PATH_MAX);
+	return readlink(proc_path, target, PATH_MAX - 1) > 0 && strstr(target, "/base/") != NULL;
 }
 
 static void
