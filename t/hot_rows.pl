@@ -49,7 +49,7 @@ for my $limit ('64MB', '0')
 	update_often('five', 5, 'g');
 	for my $kind (qw(index only bitmap))
 	{
-		sql($standby, q{SELECT lipp_evict('five_k')});
+		sql($standby, q{SELECT lipp_evict('five_k'), lipp_prewarm('five_k')}) if $limit;
 		my $read = buffers_for('SELECT k FROM five WHERE k = 3', $kind);
 		cmp_ok((split /\n/, sql($standby, $read x 2))[1], '<=', $limit ? 8 : 30, "a standby's second $kind scan, $tree");
 	}

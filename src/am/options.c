@@ -31,12 +31,16 @@ bytea *
 lipp_parse_options(Datum options, bool validate)
 {
 	static const relopt_parse_elt fields[] = {
-		{"alpha", RELOPT_TYPE_REAL, offsetof(LippOptions, alpha)},
-		{"beta", RELOPT_TYPE_REAL, offsetof(LippOptions, beta)},
-		{"delta", RELOPT_TYPE_REAL, offsetof(LippOptions, delta)},
-		{"kernel", RELOPT_TYPE_ENUM, offsetof(LippOptions, kernel)},
-		{"fillfactor", RELOPT_TYPE_INT, offsetof(LippOptions, fillfactor)},
-		{"deduplicate_items", RELOPT_TYPE_BOOL, offsetof(LippOptions, deduplicate_items)}};
+		{.optname = "alpha", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(LippOptions, alpha)},
+		{.optname = "beta", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(LippOptions, beta)},
+		{.optname = "delta", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(LippOptions, delta)},
+		{.optname = "kernel", .opttype = RELOPT_TYPE_ENUM, .offset = offsetof(LippOptions, kernel)},
+		{.optname = "fillfactor",
+		 .opttype = RELOPT_TYPE_INT,
+		 .offset = offsetof(LippOptions, fillfactor)},
+		{.optname = "deduplicate_items",
+		 .opttype = RELOPT_TYPE_BOOL,
+		 .offset = offsetof(LippOptions, deduplicate_items)}};
 
 	return build_reloptions(options, validate, kind, sizeof(LippOptions), fields, lengthof(fields));
 }
