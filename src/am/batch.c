@@ -29,10 +29,11 @@ batch_reserve(LippScan *state, size_t entries)
 
 /* Returns whether there is room for more. */
 ALWAYS_INLINE bool
-read_range(LippScan *state, const EntryRange *range, size_t limit)
+read_range(LippScan *state, EntryRange *range, size_t limit)
 {
 	Batch *batch = &state->batch;
 
+	key_tighten_range(state->index->layout, range);
 	batch->count += cache_read(&state->index->cache, &batch->reading, range, state->backward,
 							   batch->entries + batch->count * state->words, limit - batch->count);
 	if (batch->count < limit)

@@ -32,18 +32,31 @@ may_tend(const CacheHandle *cache)
 	return !cache->in_recovery && !IsInParallelMode();
 }
 
+/* No pause is longer than ROOM_RETRY, so a clock that was set back does not prolong one. */
+static bool
+is_ahead(uint64 time, TimestampTz now)
+{
+	return (uint64) now < time && time <= (uint64) (now + ROOM_RETRY);
+}
+
 /* A merge that ran out of room would only do so again, so none is begun for a while. */
 static bool
 tend_at(CacheHandle *cache, TendPace pace)
 {
 	Residence *residence = cache->residence;
 	TimestampTz now = GetCurrentTimestamp();
-	bool waits = residence != NULL && (uint64) now < pg_atomic_read_u64(&residence->no_room_until);
+	bool waits = residence != NULL && is_ahead(pg_atomic_read_u64(&residence->no_room_until), now);
 	Tending tending = {pace, .lacks_room = waits};
 	bool stepped = may_tend(cache) && store_tend(&cache->store, &tending);
 
-	if (tending.lacks_room && !waits && residence != NULL)
+	if (residence == NULL)
+		return stepped;
+	if (tending.lacks_room && !waits)
 		pg_atomic_write_u64(&residence->no_room_until, (uint64) (now + ROOM_RETRY));
+
+	/* Queries must not send for the loader again and again, for work that it cannot do. */
+	if (!stepped && (tending.put_off || tending.lacks_room))
+		pg_atomic_write_u64(&residence->tend_after, (uint64) (now + ROOM_RETRY));
 	return stepped;
 }
 
@@ -73,7 +86,7 @@ chore_due(CacheHandle *cache, StoreState *state)
 		return CHORE_LOAD;
 	if (cache->in_recovery || cache->residence == NULL || !store_needs_tending(state, TEND_EAGERLY))
 		return CHORE_NONE;
-	return (uint64) GetCurrentTimestamp() < pg_atomic_read_u64(&cache->residence->tend_after)
+	return is_ahead(pg_atomic_read_u64(&cache->residence->tend_after), GetCurrentTimestamp())
 			   ? CHORE_NONE
 			   : CHORE_TEND;
 }
@@ -97,9 +110,11 @@ chore_step(CacheHandle *cache)
 	if (chore != CHORE_TEND || tend_at(cache, TEND_EAGERLY))
 		return chore != CHORE_NONE;
 
-	/* There is no room, or somebody else is at it. Queries must not send for the loader at once. */
-	pg_atomic_write_u64(&cache->residence->tend_after,
-						(uint64) (GetCurrentTimestamp() + TENDING_RETRY));
+	/* Somebody else is at it. */
+	TimestampTz now = GetCurrentTimestamp();
+
+	if (!is_ahead(pg_atomic_read_u64(&cache->residence->tend_after), now))
+		pg_atomic_write_u64(&cache->residence->tend_after, (uint64) (now + TENDING_RETRY));
 	return false;
 }
 
@@ -171,8 +186,7 @@ chore_request(CacheHandle *cache)
 
 	uint64 quiet_until = pg_atomic_read_u64(&residence->quiet_until);
 
-	/* A clock that was set back must not keep it quiet. */
-	if (((uint64) now < quiet_until && quiet_until < (uint64) (now + USECS_PER_MINUTE)) ||
+	if (is_ahead(quiet_until, now) ||
 		!pg_atomic_compare_exchange_u64(&residence->quiet_until, &quiet_until,
 										(uint64) (now + QUIET_USECS)))
 		return;

@@ -174,4 +174,5 @@ key_range(const KeyLayout *layout, const uint64_t *entry, EntryRange *range)
 	entry_copy(range->high, entry, layout->words);
 	bits_fill_from(range->low, layout->key_bits, false, layout->words);
 	bits_fill_from(range->high, layout->key_bits, true, layout->words);
+	key_tighten_range(layout, range);
 }

@@ -77,7 +77,8 @@ typedef struct KeyColumn
 typedef struct KeyLayout
 {
 	size_t words;
-	size_t key_bits; /* those that decide order and uniqueness */
+	size_t key_bits;  /* those that decide order and uniqueness */
+	uint64_t padding; /* the bits of the last word but one that no column has */
 	int key_count;
 	int column_count;
 	bool narrow;      /* an entry has two words, and the first column's code at most one */
@@ -149,6 +150,20 @@ static inline BlockNumber
 key_block(uint64_t last_word)
 {
 	return (BlockNumber) (last_word >> (ENTRY_SPARE_BITS + 16));
+}
+
+/* Leaves out the padding, which is zero in every entry, so that the tree sees a range of one key.
+ */
+static inline void
+key_tighten_range(const KeyLayout *layout, EntryRange *range)
+{
+	size_t word = layout->words - 2;
+
+	if ((range->high[word] & layout->padding) != 0 && (range->low[word] & layout->padding) == 0)
+	{
+		range->high[word] &= ~layout->padding;
+		range->high[word + 1] = UINT64_MAX;
+	}
 }
 
 static inline void

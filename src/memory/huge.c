@@ -67,8 +67,11 @@ collapse(const PageMap *map, size_t chunk)
 	Collapse result = segment_collapse(map->start + chunk * CHUNK_BYTES);
 
 	LWLockAcquire(&shared->pool_lock, LW_EXCLUSIVE);
-	map->chunks[chunk] = result == COLLAPSE_DONE ? CHUNK_HUGE_PAGE : CHUNK_SMALL_PAGES;
-	if (result == COLLAPSE_DONE)
+
+	bool whole = result == COLLAPSE_DONE && map->chunks[chunk] == CHUNK_COLLAPSING;
+
+	map->chunks[chunk] = whole ? CHUNK_HUGE_PAGE : CHUNK_SMALL_PAGES;
+	if (whole)
 		shared->spare_pages += page_map_set(map->supplied, chunk * page_map_chunk_pages(),
 											page_map_chunk_pages(), true);
 	LWLockRelease(&shared->pool_lock);

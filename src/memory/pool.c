@@ -71,6 +71,10 @@ free_run(TreeRef block, size_t bytes, bool supplied)
 	LWLockAcquire(&shared->pool_lock, LW_EXCLUSIVE);
 	page_map_set(map.used, first, count, false);
 	page_map_set(map.supplied, first, count, supplied);
+
+	/* A hole breaks up a huge page, even one that is being made just now. */
+	for (size_t page = first; !supplied && page < first + count; page++)
+		map.chunks[page / page_map_chunk_pages()] = CHUNK_SMALL_PAGES;
 	map.segment->too_many = map.segment->pages;
 	if (supplied && map.segment->sparse)
 		shared->spare_pages += count;

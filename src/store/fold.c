@@ -82,7 +82,7 @@ fold_step(Store *store, const StoreState *state, Room room, Tending *tending)
 {
 	const StoreMeta *meta = &state->meta;
 	size_t words = store->words;
-	uint64 pages = room.pages + store_unused_pages(meta, RelationGetNumberOfBlocks(store->index));
+	uint64 pages = room.pages + space_reusable_pages(store, meta);
 	uint64 records = Min(store_tail_records(state), step_records(words));
 	LogPoint point = meta->folded;
 	EntryRange everything;

@@ -162,7 +162,7 @@ store_add(Store *store, const uint64_t *entries, size_t count, AppendHook hook, 
 }
 
 /* The metapage changes in the same WAL record, so no reader sees one without the other. */
-bool
+void
 store_remove(Store *store, const uint64_t *entries, size_t count, uint64 *removals_end,
 			 AppendHook hook, void *argument)
 {
@@ -178,7 +178,7 @@ store_remove(Store *store, const uint64_t *entries, size_t count, uint64 *remova
 		if (removals_end != NULL && meta.removals_end > *removals_end)
 		{
 			UnlockReleaseBuffer(meta_buffer);
-			return false;
+			return;
 		}
 
 		Buffer tail = lock_tail(store, meta_buffer, &meta, &used);
@@ -200,7 +200,6 @@ store_remove(Store *store, const uint64_t *entries, size_t count, uint64 *remova
 		entries += appended.count * store->words;
 		count -= appended.count;
 	}
-	return true;
 }
 
 static const char *

@@ -59,10 +59,10 @@ pages_to_finish(const StoreMeta *meta, const Merge *merge)
 
 /* Begins the largest merge that is due and has room beside those under way. */
 static bool
-begin_merge(Store *store, const StoreMeta *meta, uint64 pages, TendPace pace)
+begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Tending *tending)
 {
 	int slot = -1;
-	int first = merge_due(meta, pace, 0);
+	int first = merge_due(meta, tending->pace, 0);
 	StoreMeta changed;
 
 	for (int i = 0; i < MAX_MERGES; i++)
@@ -73,7 +73,8 @@ begin_merge(Store *store, const StoreMeta *meta, uint64 pages, TendPace pace)
 			pages -= Min(pages, pages_to_finish(meta, &meta->merges[i]));
 	}
 	while (first >= 0 && output_pages(meta, first, 0) > pages)
-		first = merge_due(meta, pace, first + 1);
+		first = merge_due(meta, tending->pace, first + 1);
+	tending->put_off |= first < 0 && merge_due(meta, tending->pace, 0) >= 0;
 	if (first < 0 || slot < 0)
 		return false;
 
@@ -195,11 +196,11 @@ continue_merge(Store *store, const StoreMeta *meta, Merge merge, Room room, Tend
 bool
 merge_step(Store *store, const StoreMeta *meta, Room room, Tending *tending)
 {
-	uint64 pages = room.spare + store_unused_pages(meta, RelationGetNumberOfBlocks(store->index));
+	uint64 pages = room.spare + space_reusable_pages(store, meta);
 	const Merge *smallest = NULL;
 	StoreMeta begun;
 
-	if (!tending->lacks_room && begin_merge(store, meta, pages, tending->pace))
+	if (!tending->lacks_room && begin_merge(store, meta, pages, tending))
 	{
 		store_read_meta(store, &begun);
 		meta = &begun;

@@ -223,7 +223,7 @@ map_can_cover(Store *store, BlockNumber block)
 	uint64 needed = MAP_UPPER_PAGES + leaves + leaves / SlotsPerFSMPage;
 	uint64 present = smgrexists(file, FSM_FORKNUM) ? smgrnblocks(file, FSM_FORKNUM) : 0;
 
-	return present >= needed || space_room(store).pages > 0;
+	return present >= needed || space_room(store).pages >= needed - present;
 }
 
 void
@@ -248,6 +248,19 @@ space_release(Store *store, BlockList *list)
 	*list = (BlockList){0};
 }
 
+static bool
+map_is_empty(Store *store)
+{
+	return GetPageWithFreeSpace(store->index, BLCKSZ / 2) == InvalidBlockNumber;
+}
+
+uint64
+space_reusable_pages(Store *store, const StoreMeta *meta)
+{
+	return map_is_empty(store) ? 0
+							   : store_unused_pages(meta, RelationGetNumberOfBlocks(store->index));
+}
+
 /*
  * A crash can empty the map. What a sweep cannot win back, such as the pages of a step that was
  * cut short, must not cause another, so that waits until the file has grown.
@@ -259,8 +272,7 @@ space_has_lost_pages(Store *store, const StoreMeta *meta, bool urgent)
 	BlockNumber least = urgent ? MIN_LOST_PAGES : Max(blocks / LOST_SHARE, MIN_LOST_PAGES);
 
 	return store_unused_pages(meta, blocks) >= least &&
-		   (urgent || blocks - Min(blocks, meta->sweep_end) >= least) &&
-		   GetPageWithFreeSpace(store->index, BLCKSZ / 2) == InvalidBlockNumber;
+		   (urgent || blocks - Min(blocks, meta->sweep_end) >= least) && map_is_empty(store);
 }
 
 /* Begins a sweep if none is under way. */

@@ -73,7 +73,7 @@ typedef void (*AppendHook)(const Appended *appended, void *argument);
 extern void store_add(Store *store, const uint64_t *entries, size_t count, AppendHook hook,
 					  void *argument);
 /* Given `removals_end`, it gives up if others have removed anything beyond that, and moves it. */
-extern bool store_remove(Store *store, const uint64_t *entries, size_t count, uint64 *removals_end,
+extern void store_remove(Store *store, const uint64_t *entries, size_t count, uint64 *removals_end,
 						 AppendHook hook, void *argument);
 /* Up to a page of records (PAGE_ITEM_WORDS), and at least one. False if overtaken. */
 extern bool store_read_log(Store *store, LogPoint *point, uint64 end, uint64_t *records,
@@ -124,6 +124,7 @@ typedef struct Tending
 	/* Start from zeroes. They keep a series of steps from trying the same thing for ever. */
 	bool lacks_room;
 	bool has_swept;
+	bool put_off; /* a merge that was due, as it would not fit */
 	uint64 pages_freed;
 } Tending;
 
