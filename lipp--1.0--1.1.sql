@@ -72,7 +72,7 @@ CREATE VIEW lipp_candidates AS
 		END AS loses,
 		pg_catalog.pg_stat_get_numscans(c.oid) AS scans,
 		pg_catalog.pg_relation_size(c.oid) AS btree_bytes,
-		CASE WHEN verdict.reason IS NULL THEN lipp_candidate_bytes(c.oid) END AS memory_bytes,
+		CASE WHEN verdict.reason IS NULL THEN lipp_candidate_bytes(c.oid::pg_catalog.regclass) END AS memory_bytes,
 		CASE WHEN verdict.reason IS NULL THEN keys.statement END AS statement
 	FROM pg_catalog.pg_index i
 	JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid
@@ -81,7 +81,7 @@ CREATE VIEW lipp_candidates AS
 	JOIN pg_catalog.pg_namespace n ON n.oid = c.relnamespace
 	LEFT JOIN (SELECT conindid, pg_catalog.array_agg(contype) AS kinds
 		FROM pg_catalog.pg_constraint GROUP BY conindid) constraints ON conindid = c.oid
-	CROSS JOIN LATERAL lipp_candidate(CASE WHEN a.amname = 'btree' THEN c.oid END) keys
+	CROSS JOIN LATERAL lipp_candidate(CASE WHEN a.amname = 'btree' THEN c.oid END::pg_catalog.regclass) keys
 	CROSS JOIN LATERAL (SELECT i.indisunique
 		AND pg_catalog.current_setting('server_version_num')::integer < 180000) core (reserved)
 	CROSS JOIN LATERAL (SELECT CASE
@@ -109,3 +109,13 @@ COMMENT ON FUNCTION lipp_state(regclass) IS 'whether the tree of a lipp index is
 CREATE FUNCTION lipp_huge_pages(OUT huge_bytes bigint, OUT unused_bytes bigint)
 	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
 COMMENT ON FUNCTION lipp_huge_pages() IS 'memory that lipp has put on huge pages, and how much of that no tree uses';
+
+-- With the cast, nobody's function for oid can take the call.
+CREATE OR REPLACE VIEW lipp_indexes AS
+	SELECT c.oid::pg_catalog.regclass AS index_name, i.indrelid::pg_catalog.regclass AS table_name,
+		r.resident, r.entries, r.memory_bytes, r.file_bytes
+	FROM pg_catalog.pg_class c
+	JOIN pg_catalog.pg_am a ON a.oid = c.relam
+	JOIN pg_catalog.pg_index i ON i.indexrelid = c.oid
+	CROSS JOIN LATERAL lipp_residency(c.oid::pg_catalog.regclass) r
+	WHERE a.amname = 'lipp' AND c.relkind = 'i';

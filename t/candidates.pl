@@ -128,4 +128,21 @@ is(sql($node, q{SELECT index_name, t.memory_bytes, s.memory_bytes FROM twins t, 
 		WHERE table_name::text !~ '^parted(_low)?$' AND abs(t.memory_bytes - s.memory_bytes) <= 0.3 * s.memory_bytes IS NOT TRUE}),
 	'', 'each estimate of memory is within 30%');
 
+sql($node, 'CREATE DATABASE trapped');
+sql($node, q{
+	CREATE FUNCTION lipp_candidate_bytes(oid) RETURNS bigint LANGUAGE sql RETURN -1;
+	CREATE FUNCTION lipp_residency(oid, OUT resident boolean, OUT entries bigint, OUT memory_bytes bigint, OUT file_bytes bigint)
+		LANGUAGE sql AS 'SELECT true, -1, -1, -1';
+	CREATE EXTENSION lipp;
+	CREATE FUNCTION one() RETURNS integer IMMUTABLE LANGUAGE plpgsql AS $$
+	BEGIN
+		ASSERT current_setting('test.reading', true) IS NULL, 'the owner''s code runs as the reader';
+		RETURN 1;
+	END $$;
+	CREATE TABLE trap AS SELECT 1 AS k;
+	CREATE INDEX ON trap ((k + public.one()));
+	CREATE INDEX ON trap USING lipp (k)}, 'trapped');
+is(sql($node, q{SET test.reading = on; SELECT replaceable, memory_bytes > 0 FROM lipp_candidates; SELECT entries FROM lipp_indexes}, 'trapped'),
+	"t|t\n1", "the views run nobody else's code");
+
 done_testing();

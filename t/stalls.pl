@@ -6,13 +6,12 @@ use PostgreSQL::Test::Utils;
 use StorePages;
 use Test::More;
 
-use POSIX ();
 use Time::HiRes 'sleep';
 
 my $GATES = 64;
 my $shim = $ENV{LIPP_SHIM_DIR} = PostgreSQL::Test::Utils::tempdir();
 system_or_bail(qw(cc -shared -fPIC -o), "$shim/stall.so", qw(t/shim/stall.c -ldl));
-my $node = start_node('main', settings => [ 'fsync = on', 'statement_timeout = 60s' ]);
+my $node = start_node('main', settings => [ 'fsync = on', 'statement_timeout = 60s', 'max_connections = 80' ]);
 {
 	local $ENV{LD_PRELOAD} = "$shim/stall.so";
 	$node->restart;
@@ -45,20 +44,21 @@ sub hold_in
 }
 
 # A process's gate follows from its id.
-sub skip_process_ids_until
+sub two_at_one_gate
 {
-	my ($wanted) = @_;
-	for (my $pid = -1; $pid < 0 || $pid % $GATES != $wanted % $GATES;)
+	my (%at, $twin, @latest);
+	until ($twin)
 	{
-		$pid = fork // die "fork: $!";
-		POSIX::_exit(0) if $pid == 0;
-		waitpid $pid, 0;
+		@latest = connection();
+		$twin = delete $at{ $latest[1] % $GATES };
+		$at{ $latest[1] % $GATES } = [@latest] unless $twin;
 	}
-	return;
+	$_->[0]->quit for values %at;
+	return (@$twin, @latest);
 }
 
 create_table($node, $_, 1000) for qw(written unrelated probed);
-my ($writer, $writer_pid) = connection();
+my ($writer, $writer_pid, $latecomer, $latecomer_pid) = two_at_one_gate();
 
 # The table has room for the rows, so the first write is the one that extends the index.
 sql($node, q{
@@ -79,13 +79,6 @@ $writer->query_safe('SELECT');
 index_is_right($node, 'written', 'and the insert ends well', rows => 2536);
 
 # Whoever comes to a gate after the one who waits for it to empty must not get in first.
-my ($latecomer, $latecomer_pid) = connection();
-until ($latecomer_pid % $GATES == $writer_pid % $GATES)
-{
-	$latecomer->quit;
-	skip_process_ids_until($writer_pid - 1 - int rand 4);
-	($latecomer, $latecomer_pid) = connection();
-}
 my ($dropper, $dropper_pid) = connection();
 create_table($node, 'doomed', 1000);
 $latecomer->query_safe('INSERT INTO probed VALUES (0, 0)');

@@ -5,7 +5,7 @@ use LippTest;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-use List::Util 'max';
+use List::Util qw(max sum);
 
 my $ROWS = 40000;
 my $TURNOVERS = 20;
@@ -32,8 +32,13 @@ for my $workload (sort keys %steps)
 	  for 1 .. 4 * $TURNOVERS;
 	my @samples = map { [ split /\|/ ] } split /\n/, sql($node, $script);
 
-	my @names = ('memory', 'file size', 'height');
-	for my $column (0 .. $#names)
+	# A shard is compacted when a quarter of it is garbage, so the peaks of a few shards meet by chance.
+	my @memory = map { $_->[0] } @samples;
+	cmp_ok(sum(@memory[ -40 .. -1 ]) / 40, '<=', 1.05 * sum(@memory[ 0 .. 19 ]) / 20, "$workload: memory levels off");
+	cmp_ok(max(@memory) / $ROWS, '<=', 48, "$workload: and never passes what the manual says to plan for");
+
+	my @names = (undef, 'file size', 'height');
+	for my $column (1, 2)
 	{
 		my $early = max map { $_->[$column] } @samples[ 0 .. 19 ];
 		my $late = max map { $_->[$column] } @samples[ -40 .. -1 ];

@@ -86,6 +86,18 @@ for my $limit ('64MB', '0')
 	sql($node, "WITH done AS (INSERT INTO counters VALUES (1, 1) ON CONFLICT (k) DO NOTHING RETURNING k, 1) $log");
 	index_is_right($node, 'counters', 'the index is right');
 }
+
+# The loser of a race deletes its toasted key while others compare theirs with it.
+set_limit($node, '64MB');
+sql($node, q{
+	SET client_min_messages = warning;
+	CREATE TABLE toasted (k text, n integer);
+	ALTER TABLE toasted ALTER k SET STORAGE EXTERNAL;
+	CREATE UNIQUE INDEX ON toasted USING lipp (k)});
+finish_pgbench(start_pgbench($node, '--client=4 --transactions=100', 1 => q{
+		INSERT INTO toasted VALUES (repeat('x', 200000) || (extract(epoch FROM clock_timestamp()) * 50)::bigint, 1)
+		ON CONFLICT (k) DO UPDATE SET n = toasted.n + 1;}), 'upserts race on a toasted key');
+is(sql($node, 'SELECT sum(n), count(*) - count(DISTINCT k) FROM toasted'), '400|0', 'and lose nothing');
 unlike(slurp_file($node->logfile), qr/deadlock detected/, 'there was no deadlock');
 
 done_testing();

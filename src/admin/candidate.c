@@ -66,7 +66,8 @@ find_source(const Candidate *candidate, int number, Oid *type, Oid *collation)
 	for (int i = 0; i < number; i++)
 		expressions += attributes[i] == 0;
 
-	Node *expression = list_nth(RelationGetIndexExpressions(candidate->btree), expressions);
+	/* The real expressions would be simplified, which runs their owner's code as the caller. */
+	Node *expression = list_nth(RelationGetDummyIndexExpressions(candidate->btree), expressions);
 
 	*type = exprType(expression);
 	*collation = exprCollation(expression);

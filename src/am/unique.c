@@ -12,7 +12,7 @@
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"
 
-/* A key has many entries only if it has dead versions. Each read may be a pass over the log. */
+/* A key has many entries only if it has dead versions. */
 #define FEW_RIVALS 16
 #define MANY_RIVALS 32768
 
@@ -95,7 +95,9 @@ judge_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
 		return KEY_IS_FREE;
 	if (check->index->layout->lossy && check->comparing == NULL)
 		return rival_was_cleared(check, rival) ? KEY_IS_FREE : KEY_NEEDS_COMPARING;
-	if (check->comparing != NULL && clear_rival(check, reading, rival))
+	/* A speculative row's toasted values can vanish, so it is waited for first. */
+	if (check->comparing != NULL && check->dirty.speculativeToken == 0 &&
+		clear_rival(check, reading, rival))
 		return KEY_IS_FREE;
 	return TransactionIdIsValid(check->dirty.xmin) || TransactionIdIsValid(check->dirty.xmax)
 			   ? KEY_IS_IN_DOUBT

@@ -87,6 +87,11 @@ row_has_key(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
 
 	if (cache_removed_since(cache, &state->batch.reading) && !cache_holds(cache, entry))
 		return false;
+
+	/* A speculative row's toasted values can vanish. The caller waits for it, and looks again. */
+	if (scan->xs_snapshot->snapshot_type == SNAPSHOT_DIRTY &&
+		scan->xs_snapshot->speculativeToken != 0)
+		return true;
 	return !state->selection.recheck ||
 		   real_key_passes(key_of_row(scan, state), state->index->layout, scan->keyData,
 						   scan->numberOfKeys);

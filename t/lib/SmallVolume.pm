@@ -49,8 +49,8 @@ sub fill_volume
 {
 	my ($node, $directory, $kilobytes) = @_;
 	seen_by($node, "rm -f '$directory/filler'");
-	seen_by($node, sprintf q{fallocate -l %dKiB '%s/filler'}, free_kilobytes($node, $directory) - $kilobytes, $directory)
-	  if defined $kilobytes;
+	return unless defined $kilobytes;
+	seen_by($node, "cat /dev/zero > '$directory/filler' 2> /dev/null; truncate --size=-${kilobytes}KiB '$directory/filler'");
 	return;
 }
 
