@@ -23,8 +23,7 @@ def write(measured: list[samples.Sample], setup: environment.Environment,
     (output / "report.md").write_text(text)
     print(text)
 
-    directories = [output, PROJECT_DIR / "docs"] if docs else [output]
     for name, chart in charts.draw(summary).items():
-        for directory in directories:
-            directory.mkdir(exist_ok=True)
-            (directory / f"{name}.svg").write_text(chart)
+        (output / f"{name}.svg").write_text(chart)
+        if docs and name == "headline":
+            (PROJECT_DIR / "docs" / f"{name}.svg").write_text(chart)
