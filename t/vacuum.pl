@@ -58,10 +58,13 @@ index_is_right($node, 'grown', 'which is right', rows => 700000);
 
 my $map = file_of($node, 'grown_k') . '_fsm';
 my $before = sql($node, $pages);
-$node->stop;
-unlink $map or die "$map: $!";
-$node->start;
-sql($node, 'VACUUM (INDEX_CLEANUP on) grown; INSERT INTO grown SELECT g, g FROM generate_series(1, 100000) g');
-is(sql($node, $pages), $before, 'free pages that a crash has lost are found again');
+for my $time (1, 2)
+{
+	$node->stop;
+	unlink $map or die "$map: $!";
+	$node->start;
+	sql($node, 'VACUUM (INDEX_CLEANUP on) grown; INSERT INTO grown SELECT g, g FROM generate_series(1, 70000) g');
+	is(sql($node, $pages), $before, "free pages that a crash has lost are found again, time $time");
+}
 
 done_testing();

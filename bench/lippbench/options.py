@@ -107,7 +107,7 @@ def _parser() -> argparse.ArgumentParser:
         help="an SOSD file, to be the key set 'sosd'")
     add("--output", type=Path, metavar="DIR",
         help="where results go (build/bench/<date and time>)")
-    add("--docs", action="store_true", help="write the main chart to docs/ too")
+    add("--docs", action="store_true", help="copy the main chart to docs/")
     add("--keep", action="store_true",
         help="leave the cluster running with its tables, for profiling")
     add("--report", type=Path, nargs="+", default=[], metavar="DIR",

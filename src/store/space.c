@@ -263,7 +263,7 @@ space_reusable_pages(Store *store, const StoreMeta *meta)
 
 /*
  * A crash can empty the map. What a sweep cannot win back, such as the pages of a step that was
- * cut short, must not cause another, so that waits until the file has grown.
+ * cut short, must not cause another.
  */
 bool
 space_has_lost_pages(Store *store, const StoreMeta *meta, bool urgent)
@@ -271,16 +271,17 @@ space_has_lost_pages(Store *store, const StoreMeta *meta, bool urgent)
 	BlockNumber blocks = RelationGetNumberOfBlocks(store->index);
 	BlockNumber least = urgent ? MIN_LOST_PAGES : Max(blocks / LOST_SHARE, MIN_LOST_PAGES);
 
-	return store_unused_pages(meta, blocks) >= least &&
-		   (urgent || blocks - Min(blocks, meta->sweep_end) >= least) && map_is_empty(store);
+	return store_unused_pages(meta, blocks) >= (urgent ? 0 : (uint64) meta->unrecovered) + least &&
+		   map_is_empty(store);
 }
 
 /* Begins a sweep if none is under way. */
 void
 space_sweep_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strategy)
 {
-	BlockNumber blocks = RelationGetNumberOfBlocks(store->index);
-	BlockNumber end = meta->sweep_next != META_BLOCK ? Min(meta->sweep_end, blocks) : blocks;
+	BlockNumber end = RelationGetNumberOfBlocks(store->index);
+	BlockNumber missing =
+		meta->sweep_next != META_BLOCK ? meta->unrecovered : store_unused_pages(meta, end);
 	BlockNumber block = Max(meta->sweep_next, META_BLOCK + 1);
 	BlockList found = {0};
 	StoreMeta changed;
@@ -293,12 +294,13 @@ space_sweep_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strat
 			space_list_add(&found, block);
 		UnlockReleaseBuffer(buffer);
 	}
+	missing -= (BlockNumber) Min(missing, found.count);
 	space_release(store, &found);
 
 	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
 
 	changed.sweep_next = block < end ? block : META_BLOCK;
-	changed.sweep_end = end;
+	changed.unrecovered = missing;
 	store_commit_meta(store, buffer, &changed);
 }
 

@@ -71,6 +71,12 @@ take_step(Store *store, Tending *tending)
 		space_sweep_step(store, meta, tending->strategy);
 		return true;
 	}
+	/* Nobody waits for the end of a VACUUM, so it finds the lost pages before it needs any. */
+	if (meta->sweep_next != META_BLOCK && tending->pace == TEND_FULLY)
+	{
+		space_sweep_step(store, meta, tending->strategy);
+		return true;
+	}
 	if (meta->run_count > RUNS_BEFORE_FOLDS && merge_step(store, meta, room, tending))
 		return true;
 	if (fold_is_due(&state, tending->pace) && fold(store, &state, room, tending))
