@@ -127,6 +127,19 @@ CREATE INDEX ON nested USING lipp (one, many);
 ALTER TYPE pair ADD ATTRIBUTE extra integer;
 SELECT checked($$SELECT one FROM nested WHERE one = '(4,a,)'::pair AND many = '{"(4,a,)"}'$$, 'index bitmap');
 
+-- Losing one changes the hashes, so the index refuses to be used until it is rebuilt.
+CREATE TYPE holder AS (label text, pairs pair[]);
+CREATE UNLOGGED TABLE held AS SELECT ROW('x', ARRAY[ROW(g, 'a', g)::pair])::holder FROM generate_series(1, 10) g;
+CREATE UNIQUE INDEX held_row ON held USING lipp ("row");
+ALTER TYPE pair DROP ATTRIBUTE extra;
+SELECT checked($$SELECT one FROM nested WHERE one = '(4,a)'::pair$$, 'index');
+SELECT error_of('INSERT INTO held TABLE held'), error_of($$SELECT lipp_verify('held_row')$$);
+REINDEX INDEX held_row;
+SELECT error_of('INSERT INTO held TABLE held'),
+	checked($$SELECT * FROM held WHERE "row" = ROW('x', ARRAY['(4,a)'::pair])::holder$$, 'index bitmap');
+DROP TABLE held;
+DROP TYPE holder;
+
 -- An extension's type needs a class of its own, and must not get text's.
 CREATE EXTENSION citext;
 CREATE TABLE logins (login citext);
@@ -149,7 +162,12 @@ FROM unnest('{ordered,like,short_hash,linguistic,no_equality}'::text[]) class;
 
 -- Each error names the column, and says what to do.
 CREATE TYPE name_range AS RANGE (subtype = name);
-CREATE TABLE awkward (id integer, spots point[], span name_range, note text, price numeric);
+CREATE TABLE awkward (id integer, spots point[], span name_range, note text, price numeric, doc json);
+\connect
+CREATE INDEX ON awkward USING lipp (id, doc);
+\echo :LAST_ERROR_SQLSTATE
+CREATE INDEX CONCURRENTLY ON awkward USING lipp (id, (spots[1]));
+CREATE INDEX ON awkward USING lipp (absent);
 CREATE INDEX ON awkward USING lipp (id, spots);
 CREATE INDEX ON awkward USING lipp (span);
 CREATE INDEX ON awkward USING lipp (id) INCLUDE (note);

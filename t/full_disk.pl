@@ -43,7 +43,10 @@ sql($node, 'DROP TABLE halved');
 # Only the index is on the volume.
 sql($node, q{
 	CREATE TABLE refused AS SELECT g::bigint AS id, scrambled(g) AS k FROM generate_series(1, 5000) g;
-	CREATE INDEX refused_k ON refused USING lipp (k) TABLESPACE small});
+	CREATE INDEX refused_k ON refused USING lipp (k) TABLESPACE small;
+	CREATE TABLE unique_keys (id bigint, k bigint);
+	CREATE UNIQUE INDEX ON unique_keys USING lipp (k) TABLESPACE small;
+	INSERT INTO unique_keys SELECT g, g FROM generate_series(1, 508) g});
 fill_volume($node, $volume, 0);
 fails_with($node, 'INSERT INTO refused SELECT g, g FROM generate_series(1, 2000) g', '53100', 'a batch fails');
 for my $key (1 .. 5)
@@ -53,6 +56,10 @@ for my $key (1 .. 5)
 }
 is(figure($node, 'refused_k', 'resident, loads'), 't|1', 'the tree stays');
 index_is_right($node, 'refused', 'with no entry that the pages lack', rows => 5000);
+fails_with($node, qq{SET statement_timeout = '60s'; $_}, '53100', 'a unique key that fails is not left locked')
+  for ('INSERT INTO unique_keys VALUES (0, 0)') x 2, q{
+	DO $$ BEGIN INSERT INTO unique_keys VALUES (0, 0);
+	EXCEPTION WHEN disk_full THEN INSERT INTO unique_keys VALUES (0, 0); END $$};
 fails_with($node, 'VACUUM (INDEX_CLEANUP on) refused', '53100.*HINT: .*"refused_k".*INDEX_CLEANUP off',
 	'a removal that cannot be stored names the ways out');
 sql($node, 'VACUUM (INDEX_CLEANUP off, FREEZE) refused');

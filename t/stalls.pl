@@ -78,6 +78,32 @@ unlink "$shim/write.$writer_pid";
 $writer->query_safe('SELECT');
 index_is_right($node, 'written', 'and the insert ends well', rows => 2536);
 
+# The last row of the statement is the one that extends the index.
+sql($node, q{
+	CREATE TABLE stalled AS SELECT g::bigint AS id, g::bigint AS k FROM generate_series(1, 1000) g;
+	CREATE TABLE bystander (k bigint);
+	DELETE FROM stalled WHERE id < 1000;
+	VACUUM stalled;
+	CREATE UNIQUE INDEX ON stalled USING lipp (k);
+	CREATE UNIQUE INDEX ON bystander USING lipp (k);
+	INSERT INTO stalled SELECT g, g FROM generate_series(1, 500) g});
+$latecomer->query_safe('SELECT FROM stalled WHERE k = 1');
+hold_in('write', $writer, $writer_pid, 'INSERT INTO stalled SELECT g, g FROM generate_series(501, 509) g');
+is(sql($node, 'INSERT INTO bystander SELECT generate_series(1, 5000); SELECT count(*) FROM bystander'),
+	5000, 'while a unique insert stalls, no key of another index waits');
+is($latecomer->query_safe(q{
+		SET statement_timeout = '200ms';
+		DO $$ BEGIN INSERT INTO stalled VALUES (0, 509); RAISE 'it did not wait'; EXCEPTION WHEN query_canceled THEN END $$;
+		RESET statement_timeout}),
+	'', 'its own key waits, and can be cancelled');
+begin($latecomer, q{SELECT error_of('INSERT INTO stalled VALUES (0, 509)') AS outcome \gset
+});
+wait_until($node, "SELECT wait_event_type = 'LWLock' FROM pg_stat_activity WHERE pid = $latecomer_pid");
+unlink "$shim/write.$writer_pid";
+$writer->query_safe('SELECT');
+like($latecomer->query_safe(q{SELECT :'outcome'}), qr/^23505/, 'or else is refused in the end');
+index_is_right($node, 'stalled', 'and is there once', rows => 510);
+
 # Whoever comes to a gate after the one who waits for it to empty must not get in first.
 my ($dropper, $dropper_pid) = connection();
 create_table($node, 'doomed', 1000);

@@ -1,8 +1,6 @@
 /* What a btree index's columns would become in lipp. The view lipp_candidates judges the rest. */
 #include "admin/estimate.h"
 
-#include "access/relation.h"
-#include "access/table.h"
 #include "access/xlog.h"
 #include "admin/named_index.h"
 #include "am/validate.h"
@@ -208,7 +206,7 @@ judge_columns(Candidate *candidate)
 								   candidate->bits, KEY_MAX_BITS));
 }
 
-/* False if the index has been dropped. The table is locked first, as DDL does. */
+/* False if the index has been dropped. */
 static bool
 open_candidate(Candidate *candidate, Oid index)
 {
@@ -220,15 +218,12 @@ open_candidate(Candidate *candidate, Oid index)
 		return false;
 	if (OidIsValid(table))
 	{
-		candidate->heap = try_table_open(table, AccessShareLock);
-		if (candidate->heap == NULL)
+		NamedIndex named = named_index_try_to_lock(table, index);
+
+		if (named.index == NULL)
 			return false;
-		candidate->btree = try_relation_open(index, AccessShareLock);
-		if (candidate->btree == NULL)
-		{
-			table_close(candidate->heap, AccessShareLock);
-			return false;
-		}
+		candidate->heap = named.heap;
+		candidate->btree = named.index;
 	}
 	if (candidate->btree == NULL || candidate->btree->rd_rel->relam != BTREE_AM_OID)
 		ereport(ERROR, errcode(ERRCODE_WRONG_OBJECT_TYPE),
@@ -244,8 +239,7 @@ open_candidate(Candidate *candidate, Oid index)
 static void
 close_candidate(const Candidate *candidate)
 {
-	relation_close(candidate->btree, AccessShareLock);
-	table_close(candidate->heap, AccessShareLock);
+	named_index_close(&(NamedIndex){candidate->heap, candidate->btree});
 }
 
 /* Long names could be cut to the same one, so those get the btree's OID too. */

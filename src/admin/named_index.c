@@ -68,7 +68,20 @@ named_index_is_usable(Relation relation)
 	return is_lipp_index(relation) && obstacle_of(relation).detail == NULL;
 }
 
-/* The caller is checked before it can take a lock, and the table is locked first, as DDL does. */
+NamedIndex
+named_index_try_to_lock(Oid table, Oid index)
+{
+	NamedIndex named = {try_table_open(table, AccessShareLock), NULL};
+
+	if (named.heap == NULL)
+		return named;
+	named.index = try_relation_open(index, AccessShareLock);
+	if (named.index == NULL)
+		table_close(named.heap, AccessShareLock);
+	return named;
+}
+
+/* The caller is checked before it can take a lock. */
 NamedIndex
 named_index_open(Oid index, Permission permission)
 {
@@ -82,10 +95,8 @@ named_index_open(Oid index, Permission permission)
 	if (!named_index_is_permitted(table, permission))
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, name);
 
-	NamedIndex named = {try_table_open(table, AccessShareLock), NULL};
+	NamedIndex named = named_index_try_to_lock(table, index);
 
-	if (named.heap != NULL)
-		named.index = try_relation_open(index, AccessShareLock);
 	if (named.index == NULL || IndexGetRelation(index, true) != table)
 		report_missing(index);
 	if (!is_lipp_index(named.index))

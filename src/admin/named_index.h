@@ -17,6 +17,8 @@ typedef struct NamedIndex
 } NamedIndex;
 
 extern NamedIndex named_index_open(Oid index, Permission permission);
+/* Of any method. The table is locked first, as DDL does. `index` is NULL if either is gone. */
+extern NamedIndex named_index_try_to_lock(Oid table, Oid index);
 extern void named_index_close(const NamedIndex *named);
 /* For listings. NULL for a lipp index that is gone, unusable or not the caller's to see. */
 extern Relation named_index_try_to_inspect(Oid index);

@@ -5,7 +5,6 @@
 #include "utils/memutils.h"
 
 #define BATCH_GROWTH 4
-#define MAX_STORE_BATCH 8192
 /* The lookups of an array overlap their cache misses in groups of this size. */
 #define RANGES_AT_ONCE 16
 /* A batch ends after this many ranges, however little they held, to let cancels in. */
@@ -112,7 +111,6 @@ read_ranges(LippScan *state, size_t limit)
 	}
 }
 
-/* Each read of the store descends all its runs, so those batches are larger. */
 static size_t
 largest_batch(const LippScan *state)
 {

@@ -5,6 +5,7 @@
 #include "am/validate.h"
 #include "catalog/index.h"
 #include "commands/progress.h"
+#include "key/lossy.h"
 #include "pgstat.h"
 #include "plan/upsert.h"
 #include "tcop/pquery.h"
@@ -71,6 +72,18 @@ next_to_write(void *argument)
 	return entry;
 }
 
+static void
+choose_identity(Store *store, KeyLayout *layout)
+{
+	uint64 random;
+
+	if (!pg_strong_random(&random, sizeof(random)))
+		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
+				errmsg("could not generate a random identity for index \"%s\"",
+					   RelationGetRelationName(store->index)));
+	store->identity = layout->seed = lossy_seed(layout, random);
+}
+
 /* As opposed to REINDEX, TRUNCATE and the like. */
 static bool
 is_being_created(const Build *build, Relation relation)
@@ -91,8 +104,7 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 
 	Build build = {.index = lipp_index_unopened(relation), .info = info};
 
-	store_choose_identity(&build.index->cache.store);
-	build.index->layout->seed = build.index->cache.store.identity;
+	choose_identity(&build.index->cache.store, build.index->layout);
 	report_phase(PHASE_SCANNING, 0);
 	parallel_build_scan(&build.parallel, heap, relation, info, build.index->layout);
 	report_phase(PHASE_SORTING, 0);
@@ -122,7 +134,9 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 void
 lipp_build_empty(Relation relation)
 {
-	Store store = {.index = relation, .words = key_layout(relation)->words};
+	KeyLayout *layout = key_layout(relation);
+	Store store = {.index = relation, .words = layout->words};
 
+	choose_identity(&store, layout);
 	store_create_init_fork(&store);
 }

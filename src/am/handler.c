@@ -1,5 +1,6 @@
 #include "am/callbacks.h"
 
+#include "am/validate.h"
 #include "commands/vacuum.h"
 #include "fmgr.h"
 #include "plan/cost.h"
@@ -11,6 +12,7 @@ lipp_handler(PG_FUNCTION_ARGS)
 {
 	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
 
+	validate_statement();
 	routine->amstrategies = KEY_STRATEGIES;
 	routine->amsupport = KEY_HASH_FUNCTION;
 	routine->amcanorder = true;

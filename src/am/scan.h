@@ -14,7 +14,6 @@
 #include "key/selection.h"
 
 #define FIRST_BATCH_ENTRIES 16
-#define MAX_TREE_BATCH 512
 #define VISIBILITY_PAGES 8
 
 /* Where the next batch begins. */

@@ -8,6 +8,7 @@
 #include "access/tableam.h"
 #include "am/predicate.h"
 #include "am/real_key.h"
+#include "cache/key_lock.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"
@@ -138,36 +139,6 @@ judge_key(UniqueCheck *check)
 	return verdict;
 }
 
-/*
- * Returns with the key's lock held, under which no entry with this key is added. Nothing can
- * be cancelled meanwhile, so a load or a search of the store comes before the lock.
- */
-static Verdict
-lock_and_judge_key(UniqueCheck *check, LWLock *lock)
-{
-	CacheHandle *cache = &check->index->cache;
-
-	for (;;)
-	{
-		StoreState before;
-
-		cache_prepare(cache);
-		if (likely(cache_availability(cache) == CACHE_RESIDENT))
-		{
-			LWLockAcquire(lock, LW_EXCLUSIVE);
-			return judge_key(check);
-		}
-		store_read_state(&cache->store, &before);
-
-		Verdict verdict = judge_key(check);
-
-		LWLockAcquire(lock, LW_EXCLUSIVE);
-		if (!store_added_since(&cache->store, &before, &check->key))
-			return verdict;
-		LWLockRelease(lock);
-	}
-}
-
 static Verdict
 judge_values(UniqueCheck *check)
 {
@@ -183,21 +154,26 @@ judge_values(UniqueCheck *check)
 	return verdict;
 }
 
-/* Returns with the lock held, and never asks for comparing. */
+/* Returns with the key's lock held, and never asks for comparing. */
 static Verdict
-lock_and_decide(UniqueCheck *check, LWLock *lock)
+lock_and_decide(UniqueCheck *check)
 {
+	CacheHandle *cache = &check->index->cache;
+
 	for (;;)
 	{
-		Verdict verdict = lock_and_judge_key(check, lock);
+		cache_prepare(cache);
+		key_lock_acquire(&cache->store, check->key.low);
+
+		Verdict verdict = judge_key(check);
 
 		if (likely(verdict != KEY_NEEDS_COMPARING))
 			return verdict;
-		LWLockRelease(lock);
+		key_lock_release();
 		verdict = judge_values(check);
 		if (verdict != KEY_IS_FREE)
 		{
-			LWLockAcquire(lock, LW_EXCLUSIVE);
+			key_lock_acquire(&cache->store, check->key.low);
 			return verdict;
 		}
 	}
@@ -253,14 +229,13 @@ insert_checked(UniqueCheck *check, IndexUniqueCheck kind)
 	InitDirtySnapshot(check->dirty);
 	for (;;)
 	{
-		LWLock *lock = cache_key_lock(cache, check->key.low);
-		Verdict verdict = lock_and_decide(check, lock);
+		Verdict verdict = lock_and_decide(check);
 		bool accepted = verdict == KEY_IS_FREE || kind == UNIQUE_CHECK_PARTIAL ||
 						(verdict == KEY_IS_TAKEN && !own_row_is_live(check));
 
 		if (accepted && kind != UNIQUE_CHECK_EXISTING)
 			cache_add(cache, entry);
-		LWLockRelease(lock);
+		key_lock_release();
 		if (accepted)
 			return verdict == KEY_IS_FREE;
 		if (verdict == KEY_IS_TAKEN)

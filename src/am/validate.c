@@ -12,7 +12,11 @@
 #include "catalog/pg_opfamily.h"
 #include "catalog/pg_type_d.h"
 #include "commands/defrem.h"
+#include "commands/progress.h"
 #include "key/value_hash.h"
+#include "nodes/nodeFuncs.h"
+#include "tcop/pquery.h"
+#include "utils/backend_status.h"
 #include "utils/builtins.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
@@ -155,6 +159,13 @@ validate_key(const KeyDefinition *key)
 					  "Index an expression of another type, or use btree."};
 }
 
+static void
+report_column(int code, const char *name, KeyFault fault)
+{
+	ereport(ERROR, errcode(code), errmsg("access method \"lipp\" cannot index column \"%s\"", name),
+			errdetail_internal("%s", fault.detail), errhint("%s", fault.hint));
+}
+
 void
 validate_columns(Relation index)
 {
@@ -169,9 +180,49 @@ validate_columns(Relation index)
 		KeyFault fault = validate_key(&key);
 
 		if (fault.detail != NULL)
-			ereport(ERROR, errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
-					errmsg("access method \"lipp\" cannot index column \"%s\"",
-						   NameStr(column->attname)),
-					errdetail_internal("%s", fault.detail), errhint("%s", fault.hint));
+			report_column(ERRCODE_FEATURE_NOT_SUPPORTED, NameStr(column->attname), fault);
+	}
+}
+
+/* The client's CREATE INDEX, if it has locked its table and is just asking for its method. */
+static const IndexStmt *
+statement_choosing_lipp(void)
+{
+	if (MyBEEntry == NULL || MyBEEntry->st_progress_command != PROGRESS_COMMAND_CREATE_INDEX ||
+		MyBEEntry->st_progress_param[PROGRESS_CREATEIDX_ACCESS_METHOD_OID] != InvalidOid ||
+		ActivePortal == NULL || list_length(ActivePortal->stmts) != 1)
+		return NULL;
+
+	const Node *statement = linitial_node(PlannedStmt, ActivePortal->stmts)->utilityStmt;
+
+	return statement != NULL && IsA(statement, IndexStmt) &&
+				   strcmp(((const IndexStmt *) statement)->accessMethod, "lipp") == 0
+			   ? (const IndexStmt *) statement
+			   : NULL;
+}
+
+void
+validate_statement(void)
+{
+	const IndexStmt *statement = statement_choosing_lipp();
+	ListCell *cell;
+
+	foreach (cell, statement != NULL ? statement->indexParams : NIL)
+	{
+		const IndexElem *key = lfirst(cell);
+		const char *name = key->name != NULL ? key->name : key->indexcolname;
+		Oid table = MyBEEntry->st_progress_command_target;
+		Oid type = key->name != NULL        ? get_atttype(table, get_attnum(table, key->name))
+				   : statement->transformed ? exprType(key->expr)
+											: InvalidOid;
+
+		if (key->opclass == NIL && OidIsValid(type) &&
+			!OidIsValid(GetDefaultOpClass(type, get_index_am_oid("lipp", false))))
+			report_column(
+				ERRCODE_UNDEFINED_OBJECT, name != NULL ? name : "expr",
+				(KeyFault){
+					psprintf("Its type %s has no default lipp operator class.",
+							 format_type_be(type)),
+					"Index an expression of another type, create an operator class for the type, or use another access method."});
 	}
 }

@@ -24,5 +24,10 @@ typedef struct KeyFault
 extern KeyFault validate_key(const KeyDefinition *key);
 /* Raises the first fault of its operator classes or its keys. */
 extern void validate_columns(Relation index);
+/*
+ * For the handler. Core is about to refuse a column that has no operator class, and would name
+ * only its type. No hook can come first, as this statement may be the one that loads the library.
+ */
+extern void validate_statement(void);
 
 #endif

@@ -9,7 +9,6 @@
 
 #include "datatype/timestamp.h"
 #include "nodes/pg_list.h"
-#include "storage/lwlock.h"
 #include "store/store.h"
 #include "tree/tree.h"
 
@@ -44,6 +43,10 @@ cache_follow(CacheHandle *cache)
 	if (cache->in_recovery)
 		cache_follow_recovery(cache);
 }
+
+/* The most entries that a scan reads at once. Each read of the store descends all its runs. */
+#define MAX_TREE_BATCH 512
+#define MAX_STORE_BATCH 8192
 
 /* read.c. Between begin and end an LWLock may be held: only read and compute. */
 typedef struct Reading
@@ -90,8 +93,6 @@ extern void cache_kill(CacheHandle *cache, const Reading *reading, const uint64_
 /* The same for entries whose rows have been pruned away: also on a standby, or with no tree. */
 extern void cache_forget(CacheHandle *cache, Reading *reading, const uint64_t *entries,
 						 size_t count);
-/* The lock under which the key in `entry` is checked and added in one step. */
-extern LWLock *cache_key_lock(const CacheHandle *cache, const uint64_t *entry);
 
 static inline void
 cache_add(CacheHandle *cache, const uint64_t *entry)

@@ -32,31 +32,23 @@ may_tend(const CacheHandle *cache)
 	return !cache->in_recovery && !IsInParallelMode();
 }
 
-/* No pause is longer than ROOM_RETRY, so a clock that was set back does not prolong one. */
-static bool
-is_ahead(uint64 time, TimestampTz now)
-{
-	return (uint64) now < time && time <= (uint64) (now + ROOM_RETRY);
-}
-
 /* A merge that ran out of room would only do so again, so none is begun for a while. */
 static bool
 tend_at(CacheHandle *cache, TendPace pace)
 {
 	Residence *residence = cache->residence;
-	TimestampTz now = GetCurrentTimestamp();
-	bool waits = residence != NULL && is_ahead(pg_atomic_read_u64(&residence->no_room_until), now);
+	bool waits = residence != NULL && deadline_is_ahead(&residence->chores.no_room_until);
 	Tending tending = {pace, .lacks_room = waits};
 	bool stepped = may_tend(cache) && store_tend(&cache->store, &tending);
 
 	if (residence == NULL)
 		return stepped;
 	if (tending.lacks_room && !waits)
-		pg_atomic_write_u64(&residence->no_room_until, (uint64) (now + ROOM_RETRY));
+		deadline_set(&residence->chores.no_room_until, ROOM_RETRY);
 
 	/* Queries must not send for the loader again and again, for work that it cannot do. */
 	if (!stepped && (tending.put_off || tending.lacks_room))
-		pg_atomic_write_u64(&residence->tend_after, (uint64) (now + ROOM_RETRY));
+		deadline_set(&residence->chores.tend_after, ROOM_RETRY);
 	return stepped;
 }
 
@@ -86,9 +78,7 @@ chore_due(CacheHandle *cache, StoreState *state)
 		return CHORE_LOAD;
 	if (cache->in_recovery || cache->residence == NULL || !store_needs_tending(state, TEND_EAGERLY))
 		return CHORE_NONE;
-	return is_ahead(pg_atomic_read_u64(&cache->residence->tend_after), GetCurrentTimestamp())
-			   ? CHORE_NONE
-			   : CHORE_TEND;
+	return deadline_is_ahead(&cache->residence->chores.tend_after) ? CHORE_NONE : CHORE_TEND;
 }
 
 static void
@@ -111,10 +101,7 @@ chore_step(CacheHandle *cache)
 		return chore != CHORE_NONE;
 
 	/* Somebody else is at it. */
-	TimestampTz now = GetCurrentTimestamp();
-
-	if (!is_ahead(pg_atomic_read_u64(&cache->residence->tend_after), now))
-		pg_atomic_write_u64(&cache->residence->tend_after, (uint64) (now + TENDING_RETRY));
+	deadline_renew(&cache->residence->chores.tend_after, TENDING_RETRY);
 	return false;
 }
 
@@ -178,19 +165,12 @@ void
 chore_request(CacheHandle *cache)
 {
 	Residence *residence = cache->residence;
-	TimestampTz now = GetCurrentTimestamp();
 	StoreState state;
 
-	if (residence == NULL)
+	if (residence == NULL || !deadline_renew(&residence->chores.quiet_until, QUIET_USECS))
 		return;
 
-	uint64 quiet_until = pg_atomic_read_u64(&residence->quiet_until);
-
-	if (is_ahead(quiet_until, now) ||
-		!pg_atomic_compare_exchange_u64(&residence->quiet_until, &quiet_until,
-										(uint64) (now + QUIET_USECS)))
-		return;
-
+	TimestampTz start = GetCurrentTimestamp();
 	Chore chore = chore_due(cache, &state);
 
 	if (chore == CHORE_LOAD &&
@@ -199,9 +179,5 @@ chore_request(CacheHandle *cache)
 	else if (chore != CHORE_NONE &&
 			 !(loader_can_open(cache->store.index) && summons_ask_for(residence)) &&
 			 chore_step(cache))
-	{
-		TimestampTz after = GetCurrentTimestamp();
-
-		pg_atomic_write_u64(&residence->quiet_until, (uint64) (after + (after - now)));
-	}
+		deadline_set(&residence->chores.quiet_until, GetCurrentTimestamp() - start);
 }

@@ -7,15 +7,18 @@ initialize(void *area)
 {
 	Common *block = area;
 
-	for (int i = 0; i < KEY_LOCKS; i++)
-		LWLockInitialize(&block->key_locks[i].lock, shared->tranches[TRANCHE_KEY]);
+	for (int i = 0; i < KEY_BUCKETS; i++)
+	{
+		SpinLockInit(&block->key_buckets[i].mutex);
+		ConditionVariableInit(&block->key_buckets[i].released);
+	}
 	LWLockInitialize(&block->registry_lock, shared->tranches[TRANCHE_REGISTRY]);
 	pg_atomic_init_u64(&block->last_id, 0);
 	pg_atomic_init_u64(&block->trees_dropped, 0);
-	pg_atomic_init_u64(&block->next_sweep, 0);
-	pg_atomic_init_u64(&block->janitor_due, 0);
-	pg_atomic_init_u64(&block->loader_due, 0);
-	pg_atomic_init_u64(&block->full_until, 0);
+	deadline_init(&block->next_sweep);
+	deadline_init(&block->janitor_due);
+	deadline_init(&block->loader_due);
+	deadline_init(&block->full_until);
 }
 
 void

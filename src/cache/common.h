@@ -2,28 +2,32 @@
 #ifndef LIPP_CACHE_COMMON_H
 #define LIPP_CACHE_COMMON_H
 
+#include "cache/deadline.h"
 #include "memory/shared.h"
+#include "storage/condition_variable.h"
 
-#define KEY_LOCKS 128
+#define KEY_BUCKETS 128
+#define KEYS_PER_BUCKET 6
 #define REGISTRY_BUCKETS 512
 
-/* Main shared memory has little to spare, so these are padded to one cache line only. */
-typedef union PaddedLock
+/* The unique keys that are locked, by their hashes. It fills a cache line. */
+typedef struct KeyBucket
 {
-	LWLock lock;
-	char line[64];
-} PaddedLock;
+	slock_t mutex;
+	bool is_awaited;
+	ConditionVariable released;
+	uint64 tags[KEYS_PER_BUCKET]; /* 0 where free */
+} KeyBucket;
 
 typedef struct Common
 {
-	PaddedLock key_locks[KEY_LOCKS];
+	KeyBucket key_buckets[KEY_BUCKETS];
 	pg_atomic_uint64 last_id; /* of residences and trees; none is used twice */
 	pg_atomic_uint64 trees_dropped;
-	pg_atomic_uint64 next_sweep;
-	pg_atomic_uint64 janitor_due; /* another is started if none has shown itself by then */
-	pg_atomic_uint64 loader_due;  /* likewise */
-	pg_atomic_uint64
-		full_until; /* there was no memory for a residence; nobody tries again before */
+	Deadline next_sweep;
+	Deadline janitor_due; /* another is started if none has shown itself by then */
+	Deadline loader_due;  /* likewise */
+	Deadline full_until;  /* there was no memory for a residence; nobody tries again before */
 
 	LWLock registry_lock;
 	TreeRef buckets[REGISTRY_BUCKETS];

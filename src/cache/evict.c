@@ -43,10 +43,7 @@ sweep(void)
 			residence_drop_tree(listing->residence, status.tree_id);
 	}
 	list_free_deep(listings);
-
-	TimestampTz took = GetCurrentTimestamp() - start;
-
-	pg_atomic_write_u64(&common->next_sweep, (uint64) (start + SWEEP_SHARE * took));
+	deadline_set(&common->next_sweep, (SWEEP_SHARE - 1) * (GetCurrentTimestamp() - start));
 }
 
 static bool
@@ -127,6 +124,6 @@ void
 cache_tidy_if_due(void)
 {
 	common_attach();
-	if ((uint64) GetCurrentTimestamp() >= pg_atomic_read_u64(&common->next_sweep))
+	if (!deadline_is_ahead(&common->next_sweep))
 		cache_tidy();
 }

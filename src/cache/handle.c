@@ -5,9 +5,10 @@
 
 #include "access/xact.h"
 #include "access/xlog.h"
-#include "memory/host.h"
+#include "cache/key_lock.h"
 #include "common/hashfn.h"
 #include "compat.h"
+#include "memory/host.h"
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 
@@ -20,6 +21,7 @@ void
 cache_init(void)
 {
 	common_init();
+	key_lock_init();
 }
 
 IndexFile
@@ -77,7 +79,7 @@ enter_registry(const Listing *wanted, size_t words, Listing *found)
 {
 	if (registry_find(&wanted->file, found))
 		return true;
-	if ((uint64) GetCurrentTimestamp() < pg_atomic_read_u64(&common->full_until))
+	if (deadline_is_ahead(&common->full_until))
 		return false;
 	while (!registry_enter(wanted, words, found))
 	{
@@ -85,7 +87,7 @@ enter_registry(const Listing *wanted, size_t words, Listing *found)
 
 		if (victims.oldest == NULL)
 		{
-			pg_atomic_write_u64(&common->full_until, (uint64) (GetCurrentTimestamp() + FULL_RETRY));
+			deadline_set(&common->full_until, FULL_RETRY);
 			return false;
 		}
 		residence_drop_tree(victims.oldest, victims.oldest_tree);

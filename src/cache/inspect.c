@@ -15,7 +15,8 @@ cache_availability(CacheHandle *cache)
 bool
 cache_is_loading(CacheHandle *cache)
 {
-	bool asked = cache->residence != NULL && pg_atomic_read_u64(&cache->residence->asked_by) != 0;
+	bool asked =
+		cache->residence != NULL && pg_atomic_read_u64(&cache->residence->chores.asked_by) != 0;
 	TreeState state = handle_status(cache).state;
 
 	return state == TREE_LOADING ||

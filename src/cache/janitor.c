@@ -24,17 +24,13 @@ void
 cache_janitor_check_in(void)
 {
 	common_attach();
-	pg_atomic_write_u64(&common->janitor_due, (uint64) (GetCurrentTimestamp() + PRESUMED_DEAD));
+	deadline_set(&common->janitor_due, PRESUMED_DEAD);
 }
 
 void
 janitor_summon(void)
 {
-	uint64 due = pg_atomic_read_u64(&common->janitor_due);
-	uint64 now = (uint64) GetCurrentTimestamp();
-
-	if (now >= due &&
-		pg_atomic_compare_exchange_u64(&common->janitor_due, &due, now + PRESUMED_DEAD))
+	if (deadline_renew(&common->janitor_due, PRESUMED_DEAD))
 		worker_start("lipp janitor", "lipp_janitor_main", 0, NULL);
 }
 
@@ -44,7 +40,7 @@ retire(void)
 {
 	if (pg_atomic_read_u64(&shared->tree_bytes) > 0)
 		return false;
-	pg_atomic_exchange_u64(&common->janitor_due, 0);
+	deadline_clear(&common->janitor_due);
 	return pg_atomic_read_u64(&shared->tree_bytes) == 0;
 }
 
@@ -75,7 +71,7 @@ cache_janitor_loop(void (*chore)(void))
 		else if (retire())
 			return;
 	}
-	pg_atomic_write_u64(&common->janitor_due, 0);
+	deadline_clear(&common->janitor_due);
 }
 
 void

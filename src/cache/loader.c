@@ -40,7 +40,7 @@ find_request(Oid database, Listing *found)
 	foreach (cell, listings)
 	{
 		const Listing *listing = lfirst(cell);
-		uint64 asked_by = pg_atomic_read_u64(&listing->residence->asked_by);
+		uint64 asked_by = pg_atomic_read_u64(&listing->residence->chores.asked_by);
 
 		if (asked_by != 0 && asked_by < earliest &&
 			(database == InvalidOid || listing->file.database == database))
@@ -73,7 +73,7 @@ take_turn_on(Relation relation, const Listing *request)
 
 	CacheHandle *cache = &lipp_index(relation)->cache;
 
-	cache->serving = (TimestampTz) pg_atomic_read_u64(&request->residence->asked_by);
+	cache->serving = (TimestampTz) pg_atomic_read_u64(&request->residence->chores.asked_by);
 	cache_follow(cache);
 	return chore_step(cache) ? TURN_MORE : TURN_DONE;
 }
@@ -113,7 +113,7 @@ leave(int code, Datum argument)
 	if (in_hand == NULL)
 		return;
 	summons_decline(in_hand);
-	pg_atomic_write_u64(&common->loader_due, 0);
+	deadline_clear(&common->loader_due);
 }
 
 void
@@ -138,12 +138,12 @@ lipp_loader_main(Datum argument)
 			CHECK_FOR_INTERRUPTS();
 		if (turn == TURN_DECLINED)
 			summons_decline(in_hand);
-		pg_atomic_write_u64(&in_hand->asked_by, 0);
+		pg_atomic_write_u64(&in_hand->chores.asked_by, 0);
 		in_hand = NULL;
 	}
 
 	/* A query asks before it looks for a loader, so one of the two sees the other. */
-	pg_atomic_exchange_u64(&common->loader_due, 0);
+	deadline_clear(&common->loader_due);
 	if (find_request(InvalidOid, &request))
 		summons_start_loader(request.file.database);
 }

@@ -69,12 +69,6 @@ make_unused_residences(void)
 		pg_atomic_init_u64(&residence->removals_end, 0);
 		pg_atomic_init_u64(&residence->bytes, 0);
 		pg_atomic_init_u64(&residence->last_used, 0);
-		pg_atomic_init_u64(&residence->quiet_until, 0);
-		pg_atomic_init_u64(&residence->asked_by, 0);
-		pg_atomic_init_u64(&residence->asked_at, 0);
-		pg_atomic_init_u64(&residence->unattended_until, 0);
-		pg_atomic_init_u64(&residence->tend_after, 0);
-		pg_atomic_init_u64(&residence->no_room_until, 0);
 		SpinLockInit(&residence->mutex);
 		LWLockInitialize(&residence->driver, shared->tranches[TRANCHE_DRIVER]);
 		residence->self = ref;
@@ -82,6 +76,17 @@ make_unused_residences(void)
 		common->unused_residences = ref;
 	}
 	return true;
+}
+
+static void
+forget_chores(Chores *chores)
+{
+	pg_atomic_init_u64(&chores->asked_by, 0);
+	deadline_init(&chores->loader_expected);
+	deadline_init(&chores->unattended_until);
+	deadline_init(&chores->quiet_until);
+	deadline_init(&chores->tend_after);
+	deadline_init(&chores->no_room_until);
 }
 
 static TreeRef
@@ -96,11 +101,7 @@ take_residence(const Listing *wanted, size_t words)
 	residence->incarnation = wanted->incarnation;
 	residence->index = wanted->index;
 	residence->words = words;
-	pg_atomic_write_u64(&residence->quiet_until, 0);
-	pg_atomic_write_u64(&residence->asked_by, 0);
-	pg_atomic_write_u64(&residence->tend_after, 0);
-	pg_atomic_write_u64(&residence->no_room_until, 0);
-	pg_atomic_write_u64(&residence->unattended_until, 0);
+	forget_chores(&residence->chores);
 	SpinLockAcquire(&residence->mutex);
 	residence->status = (Status){.id = id};
 	residence->refusal = (Refusal){0};

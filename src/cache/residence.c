@@ -89,7 +89,7 @@ residence_free_tree(Residence *residence)
 	residence->status.tree_id = 0;
 	residence->status.header = TREE_NO_REF;
 	residence_publish(residence);
-	pg_atomic_write_u64(&residence->quiet_until, 0);
+	deadline_clear(&residence->chores.quiet_until);
 	pg_atomic_fetch_add_u64(&common->trees_dropped, 1);
 }
 

@@ -76,6 +76,17 @@ typedef struct Evictions
 	TimestampTz latest;
 } Evictions;
 
+/* Who loads the tree or tends the store, and when. All of it is advice. */
+typedef struct Chores
+{
+	pg_atomic_uint64 asked_by; /* the start of a statement that wants the loader, or 0 */
+	Deadline loader_expected;  /* to take its next step on this index by then */
+	Deadline unattended_until; /* the loader could not get at it, so queries step in */
+	Deadline quiet_until;      /* queries do not look for a chore */
+	Deadline tend_after;
+	Deadline no_room_until; /* for merges */
+} Chores;
+
 typedef struct Residence
 {
 	/* All that a lookup reads. Inserts leave this cache line alone. */
@@ -95,12 +106,7 @@ typedef struct Residence
 	Progress progress;
 	pg_atomic_uint64 bytes;
 	pg_atomic_uint64 last_used;
-	pg_atomic_uint64 quiet_until;      /* until then, queries leave its chores alone */
-	pg_atomic_uint64 asked_by;         /* the start of a statement that wants the loader, or 0 */
-	pg_atomic_uint64 asked_at;         /* or when the loader last worked on it */
-	pg_atomic_uint64 unattended_until; /* the loader could not get at it, so queries step in */
-	pg_atomic_uint64 tend_after;
-	pg_atomic_uint64 no_room_until; /* for merges */
+	Chores chores;
 	Refusal refusal;
 	Evictions evictions;
 	TreeRef self;

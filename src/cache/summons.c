@@ -13,54 +13,45 @@
 void
 summons_check_in(Residence *in_hand)
 {
-	uint64 now = (uint64) GetCurrentTimestamp();
-
-	pg_atomic_write_u64(&in_hand->asked_at, now);
-	pg_atomic_write_u64(&common->loader_due, now + PRESUMED_DEAD);
+	deadline_set(&in_hand->chores.loader_expected, PRESUMED_DEAD);
+	deadline_set(&common->loader_due, PRESUMED_DEAD);
 }
 
 /* True if one is at work already. It sends for its own successor in another database. */
 bool
 summons_start_loader(Oid database)
 {
-	uint64 due = pg_atomic_read_u64(&common->loader_due);
-	uint64 now = (uint64) GetCurrentTimestamp();
-
-	if (now < due ||
-		!pg_atomic_compare_exchange_u64(&common->loader_due, &due, now + PRESUMED_DEAD) ||
+	if (!deadline_renew(&common->loader_due, PRESUMED_DEAD) ||
 		worker_start("lipp loader", "lipp_loader_main", ObjectIdGetDatum(database), NULL))
 		return true;
-	pg_atomic_write_u64(&common->loader_due, 0);
+	deadline_clear(&common->loader_due);
 	return false;
 }
 
 void
 summons_decline(Residence *residence)
 {
-	pg_atomic_write_u64(&residence->unattended_until,
-						(uint64) (GetCurrentTimestamp() + UNATTENDED_USECS));
-	pg_atomic_write_u64(&residence->asked_by, 0);
+	deadline_set(&residence->chores.unattended_until, UNATTENDED_USECS);
+	pg_atomic_write_u64(&residence->chores.asked_by, 0);
 }
 
 bool
 summons_ask_for(Residence *residence)
 {
-	uint64 now = (uint64) GetCurrentTimestamp();
+	Chores *chores = &residence->chores;
 
-	if (now < pg_atomic_read_u64(&residence->unattended_until))
+	if (deadline_is_ahead(&chores->unattended_until))
 		return false;
-	if (pg_atomic_read_u64(&residence->asked_by) == 0)
+	if (pg_atomic_read_u64(&chores->asked_by) == 0)
 	{
-		pg_atomic_write_u64(&residence->asked_at, now);
-		pg_atomic_exchange_u64(&residence->asked_by,
+		deadline_set(&chores->loader_expected, PRESUMED_DEAD);
+		pg_atomic_exchange_u64(&chores->asked_by,
 							   (uint64) Max(GetCurrentStatementStartTimestamp(), 1));
 	}
+	if (deadline_is_ahead(&chores->loader_expected) && summons_start_loader(MyDatabaseId))
+		return true;
 
 	/* It never came, or has long been busy with another index. */
-	bool in_vain = now >= pg_atomic_read_u64(&residence->asked_at) + PRESUMED_DEAD;
-
-	if (!in_vain && summons_start_loader(MyDatabaseId))
-		return true;
 	summons_decline(residence);
 	return false;
 }

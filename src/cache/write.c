@@ -6,8 +6,6 @@
  */
 #include "cache/internal.h"
 
-#include "common/hashfn.h"
-
 /* Their cache misses overlap. */
 #define ENTRIES_AT_ONCE 16
 
@@ -220,13 +218,4 @@ cache_forget(CacheHandle *cache, Reading *reading, const uint64_t *entries, size
 		store_remove(&cache->store, entries, count, &reading->removals_end, note_append, &write);
 		finish_write(&write);
 	}
-}
-
-LWLock *
-cache_key_lock(const CacheHandle *cache, const uint64_t *entry)
-{
-	uint32 hash =
-		hash_bytes((const unsigned char *) entry, (int) entry_bytes(1, cache->store.words));
-
-	return &common->key_locks[(hash ^ cache->store.identity) % KEY_LOCKS].lock;
 }

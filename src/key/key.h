@@ -101,6 +101,8 @@ extern const KeyType *key_type(Oid oid);
 extern const KeyType *key_class_type(Oid family, Oid oid);
 /* The operator class's type, or the column's if that is polymorphic. */
 extern Oid key_hashed_type(Oid class_type, Oid column_type);
+/* InvalidOid if the column's operator class has none. */
+extern Oid key_equality(Relation index, int column);
 extern Code key_type_encode(const KeyType *type, Datum value);
 
 /* layout.c */

@@ -5,6 +5,11 @@
 #include "key/approximate.h"
 
 extern LossyCoder *lossy_coder(Relation index, int number, const KeyType *type);
+/*
+ * The seed for a new index. Dropping a field of a composite type makes its stored hashes useless,
+ * and tells no index. So some of the seed's bits say which fields were dropped before.
+ */
+extern uint64 lossy_seed(const KeyLayout *layout, uint64 random);
 /* `type` is that of a comparison's argument, or InvalidOid for the column's own. */
 extern Approximation lossy_encode(const KeyLayout *layout, const KeyColumn *column, Oid type,
 								  Datum value);

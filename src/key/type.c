@@ -6,6 +6,7 @@
 #include "catalog/pg_type_d.h"
 #include "port/pg_bswap.h"
 #include "utils/lsyscache.h"
+#include "utils/rel.h"
 
 StaticAssertDecl(sizeof(Datum) == sizeof(uint64), "lipp needs a 64-bit platform");
 
@@ -71,6 +72,14 @@ Oid
 key_hashed_type(Oid class_type, Oid column_type)
 {
 	return get_typtype(class_type) == TYPTYPE_PSEUDO ? column_type : class_type;
+}
+
+Oid
+key_equality(Relation index, int column)
+{
+	Oid type = index->rd_opcintype[column];
+
+	return get_opfamily_member(index->rd_opfamily[column], type, type, BTEqualStrategyNumber);
 }
 
 /* Both zeroes get one code, and all NaNs the one above infinity. */

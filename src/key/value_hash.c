@@ -69,6 +69,37 @@ value_hash_obstacle(Oid oid)
 	return find_obstacle(oid, false);
 }
 
+bool
+value_hash_has_fields(const TypeCacheEntry *type)
+{
+	return IsTrueArrayType(type) ? value_hash_has_fields(value_hash_type(type->typelem))
+								 : type->typtype == TYPTYPE_COMPOSITE;
+}
+
+uint64
+value_hash_dropped_fields(const TypeCacheEntry *type)
+{
+	check_stack_depth();
+	if (IsTrueArrayType(type))
+		return value_hash_dropped_fields(value_hash_type(type->typelem));
+	if (type->typtype != TYPTYPE_COMPOSITE)
+		return 0;
+
+	TupleDesc fields = lookup_rowtype_tupdesc(type->type_id, -1);
+	uint64 all = 0;
+
+	for (int i = 0; i < fields->natts; i++)
+	{
+		Form_pg_attribute field = TupleDescAttr(fields, i);
+		uint64 within =
+			field->attisdropped ? 1 : value_hash_dropped_fields(value_hash_type(field->atttypid));
+
+		all += within != 0 ? hash_bytes_uint32_extended((uint32) i, within) : 0;
+	}
+	ReleaseTupleDesc(fields);
+	return all;
+}
+
 /* A NULL adds nothing, but takes a position. */
 static uint64
 add_part(uint64 hash, int position, TypeCacheEntry *type, Datum value, Oid collation)

@@ -64,8 +64,8 @@ reserve_run(size_t count, uint32 segments, size_t *missing)
 static void
 free_run(TreeRef block, size_t bytes, bool supplied)
 {
-	PageMap map = page_map_of(block >> TREE_OFFSET_BITS);
-	size_t first = (size_t) ((char *) segment_address(block) - map.start) / segment_page_bytes();
+	PageMap map = page_map_of(ref_segment(block));
+	size_t first = ref_offset(block) / segment_page_bytes();
 	size_t count = bytes / segment_page_bytes();
 
 	LWLockAcquire(&shared->pool_lock, LW_EXCLUSIVE);

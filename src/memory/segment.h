@@ -6,6 +6,7 @@
 #define LIPP_MEMORY_SEGMENT_H
 
 #include "memory/shared.h"
+#include "tree/address.h"
 
 /* The size of a huge page. Segments are mapped at a multiple of it, and divided into chunks. */
 #define CHUNK_BYTES ((size_t) 2 << 20)
@@ -39,8 +40,7 @@ extern uint64 segment_system_room(void);
 static inline void *
 segment_address(TreeRef ref)
 {
-	return (char *) segment_map(ref >> TREE_OFFSET_BITS) +
-		   (ref & ((UINT64CONST(1) << TREE_OFFSET_BITS) - 1));
+	return (char *) segment_map(ref_segment(ref)) + ref_offset(ref);
 }
 
 #endif

@@ -22,9 +22,6 @@
 #define COPY_SHARE 0.5
 /* Of a random read, until the tree is loaded. With more, btree would win and it never happen. */
 #define LOAD_SHARE 0.5
-/* A scan reads up to a batch of unwanted entries before it skips the rest of them. */
-#define TREE_BATCH 512
-#define STORE_BATCH 8192
 
 /* btree's own figures: a page of a descent in operator calls, and how full its pages are. */
 #define PAGE_OPERATORS 50
@@ -264,8 +261,8 @@ cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 	Relation relation = index_open(index->indexoid, NoLock);
 	LippIndex *lipp = lipp_index(relation);
 	int descents = count_descents(index, &lipp->cache);
-	ScanWork work =
-		work_estimate(root, path, lipp->layout, descents > IN_TREE_SOON ? STORE_BATCH : TREE_BATCH);
+	ScanWork work = work_estimate(root, path, lipp->layout,
+								  descents > IN_TREE_SOON ? MAX_STORE_BATCH : MAX_TREE_BATCH);
 	Estimate estimate = {.root = root,
 						 .index = index,
 						 .work = work,

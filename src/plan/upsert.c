@@ -9,6 +9,7 @@
 #include "catalog/pg_am_d.h"
 #include "compat.h"
 #include "executor/executor.h"
+#include "key/key.h"
 #include "miscadmin.h"
 #include "plan/cost.h"
 #include "plan/hooks.h"
@@ -51,9 +52,7 @@ set_equality_operators(Relation index, IndexInfo *info)
 	info->ii_UniqueStrats = palloc(count * sizeof(uint16));
 	for (size_t i = 0; i < count; i++)
 	{
-		Oid type = index->rd_opcintype[i];
-		Oid equality =
-			get_opfamily_member(index->rd_opfamily[i], type, type, BTEqualStrategyNumber);
+		Oid equality = key_equality(index, (int) i);
 
 		if (!OidIsValid(equality))
 			ereport(ERROR, errcode(ERRCODE_INVALID_OBJECT_DEFINITION),

@@ -45,8 +45,7 @@ link_is_removed(Store *store, const Run *run, uint64 sequence)
 	if (parent == InvalidBuffer)
 		return false;
 
-	bool removed = (*run_link(BufferGetPage(parent), sequence % page_capacity(words, 1), words) &
-					LINK_IS_REMOVED) != 0;
+	bool removed = run_link_is_removed(parent, sequence, words);
 
 	UnlockReleaseBuffer(parent);
 	return removed;

@@ -7,15 +7,6 @@
 /* A build hands its entries to the run in pieces of this size. */
 #define PIECE_BYTES ((size_t) 4 << 20)
 
-void
-store_choose_identity(Store *store)
-{
-	if (!pg_strong_random(&store->identity, sizeof(store->identity)))
-		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
-				errmsg("could not generate a random identity for index \"%s\"",
-					   RelationGetRelationName(store->index)));
-}
-
 /* No checkpoint need follow, and recovery copies the init fork from the file. */
 static void
 write_first_page(Store *store, ForkNumber fork, const char *image)
@@ -50,7 +41,6 @@ store_create_init_fork(Store *store)
 {
 	StoreMeta meta;
 
-	store_choose_identity(store);
 	write_empty_store(store, INIT_FORKNUM, &meta);
 	smgrimmedsync(RelationGetSmgr(store->index), INIT_FORKNUM);
 }

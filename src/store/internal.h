@@ -76,6 +76,14 @@ run_link(Page page, size_t place, size_t words)
 	return &page_body(page)->items[place * (words + 1) + words];
 }
 
+/* Whether the parent of this leaf says that all its entries are removed. */
+static inline bool
+run_link_is_removed(Buffer parent, uint64 sequence, size_t words)
+{
+	return (*run_link(BufferGetPage(parent), sequence % page_capacity(words, 1), words) &
+			LINK_IS_REMOVED) != 0;
+}
+
 static inline bool
 run_may_hold(const Run *run, const uint64_t *low, const uint64_t *high)
 {

@@ -248,33 +248,3 @@ store_has_history(Store *store, const StoreState *state, LogPoint point)
 	return point.position <= state->end && point.block < store->known_blocks &&
 		   read_page(store, &point, point.position, NULL, &count, NULL) == NULL;
 }
-
-bool
-store_added_since(Store *store, const StoreState *earlier, const EntryRange *range)
-{
-	size_t words = store->words;
-	LogPoint point = earlier->tail;
-	uint64_t records[PAGE_ITEM_WORDS];
-	StoreState now;
-
-	store_read_state(store, &now);
-	while (now.end > earlier->end && point.position < now.end)
-	{
-		uint64 position = point.position;
-		size_t count;
-
-		if (!store_read_log(store, &point, now.end, records, &count, NULL))
-			return true;
-		for (size_t i = 0; i < count; i++)
-		{
-			uint64_t entry[ENTRY_MAX_WORDS];
-
-			record_to_entry(entry, records + i * words, words);
-			if (position + i >= earlier->end &&
-				record_kind(records + i * words, words) == RECORD_ADD &&
-				entry_within(entry, range->low, range->high, words))
-				return true;
-		}
-	}
-	return false;
-}

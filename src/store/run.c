@@ -91,7 +91,7 @@ run_lock_next_leaf(Store *store, const Run *run, uint64 sequence, bool backward,
 		if (parent == InvalidBuffer)
 			return InvalidBuffer;
 		while (sequence / fanout == family && sequence != last &&
-			   (*run_link(BufferGetPage(parent), sequence % fanout, words) & LINK_IS_REMOVED) != 0)
+			   run_link_is_removed(parent, sequence, words))
 			sequence += backward ? -1 : 1;
 
 		BlockNumber block = child_block(parent, sequence % fanout, words);

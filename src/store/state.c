@@ -93,8 +93,6 @@ store_read_state(Store *store, StoreState *state)
 		const char *fault = log_tail_fault(BufferGetPage(buffer), &state->meta, &count);
 		uint64 tail_start = state->meta.tail_start;
 
-		state->tail =
-			(LogPoint){tail_start, state->meta.tail, page_body(BufferGetPage(buffer))->seed};
 		UnlockReleaseBuffer(buffer);
 		state->end = tail_start + count;
 		if (fault == NULL)

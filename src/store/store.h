@@ -32,8 +32,7 @@ typedef struct Store
 typedef struct StoreState
 {
 	StoreMeta meta;
-	LogPoint tail; /* where the last page begins */
-	uint64 end;    /* the position after the last record */
+	uint64 end; /* the position after the last record */
 } StoreState;
 
 static inline uint64
@@ -79,8 +78,6 @@ extern void store_remove(Store *store, const uint64_t *entries, size_t count, ui
 extern bool store_read_log(Store *store, LogPoint *point, uint64 end, uint64_t *records,
 						   size_t *count, BufferAccessStrategy strategy);
 extern bool store_has_history(Store *store, const StoreState *state, LogPoint point);
-/* Whether an entry in the range may have been added since the state was read. */
-extern bool store_added_since(Store *store, const StoreState *earlier, const EntryRange *range);
 
 /* stream.c. Like tree_read(), with no tree. */
 extern size_t store_search(Store *store, const EntryRange *range, bool backward, uint64_t *out,
@@ -102,8 +99,7 @@ extern void store_check_runs(Store *store, BufferAccessStrategy strategy);
 /* create.c. A source gives sorted entries, and then NULL. */
 typedef const uint64_t *(*EntrySource)(void *argument);
 
-/* Comes before store_create(), and is random. */
-extern void store_choose_identity(Store *store);
+/* The caller chooses the identity first. */
 extern void store_create(Store *store, EntrySource source, void *argument);
 extern void store_create_init_fork(Store *store);
 

@@ -49,30 +49,35 @@ fold(Store *store, StoreState *state, Room room, Tending *tending)
 	return true;
 }
 
+/* Nobody waits for the end of a VACUUM, so it finds all lost pages before it needs any. */
+static bool
+sweep_goes_first(Store *store, const StoreMeta *meta, Room room, Tending *tending)
+{
+	bool urgent = tending->pace >= TEND_REMOVALS && room.is_short;
+
+	if (meta->sweep_next != META_BLOCK)
+		return tending->pace == TEND_FULLY;
+	if (tending->has_swept || !space_has_lost_pages(store, meta, urgent))
+		return false;
+	tending->has_swept = true;
+	return true;
+}
+
 static bool
 take_step(Store *store, Tending *tending)
 {
-	bool in_vacuum = tending->pace >= TEND_REMOVALS;
 	StoreState state;
 	const StoreMeta *meta = &state.meta;
 
 	store_read_state(store, &state);
-	if (!in_vacuum && !store_needs_tending(&state, tending->pace))
+	if (tending->pace < TEND_REMOVALS && !store_needs_tending(&state, tending->pace))
 		return false;
 
 	Room room = space_room(store);
 
 	if (room.is_short && fold_release_log(store, &state, TEND_STEP_ENTRIES, room, tending))
 		return true;
-	if (meta->sweep_next == META_BLOCK && !tending->has_swept &&
-		space_has_lost_pages(store, meta, in_vacuum && room.is_short))
-	{
-		tending->has_swept = true;
-		space_sweep_step(store, meta, tending->strategy);
-		return true;
-	}
-	/* Nobody waits for the end of a VACUUM, so it finds the lost pages before it needs any. */
-	if (meta->sweep_next != META_BLOCK && tending->pace == TEND_FULLY)
+	if (sweep_goes_first(store, meta, room, tending))
 	{
 		space_sweep_step(store, meta, tending->strategy);
 		return true;

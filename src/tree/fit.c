@@ -113,6 +113,14 @@ fit_resize(const Sample *sample, Fit *fit, uint32_t slots)
 	fit_measure(sample, fit);
 }
 
+static void
+fit_line_of_degree(const Sample *sample, Fit *fit, uint32_t slots, size_t degree)
+{
+	fit->model = (Model){0};
+	fmcd_set_line(&fit->model, sample->keys, sample->count, slots, degree);
+	fit_measure(sample, fit);
+}
+
 /* Fit a plain line if its conflict degree is at most `degree`. Fails fast otherwise. */
 bool
 fit_within_degree(const Sample *sample, Fit *fit, uint32_t slots, size_t degree)
@@ -124,9 +132,7 @@ fit_within_degree(const Sample *sample, Fit *fit, uint32_t slots, size_t degree)
 
 	if (reached > degree)
 		return false;
-	*fit = (Fit){0};
-	fmcd_set_line(&fit->model, sample->keys, sample->count, slots, reached);
-	fit_measure(sample, fit);
+	fit_line_of_degree(sample, fit, slots, reached);
 	return true;
 }
 
@@ -139,9 +145,7 @@ fit_apart(const Sample *sample, Fit *fit, uint32_t slots)
 {
 	for (size_t degree = 0; 2 * degree + 1 < sample->count; degree++)
 	{
-		*fit = (Fit){0};
-		fmcd_set_line(&fit->model, sample->keys, sample->count, slots, degree);
-		fit_measure(sample, fit);
+		fit_line_of_degree(sample, fit, slots, degree);
 		if (fit->child_entries == 0)
 			return true;
 	}
@@ -192,9 +196,7 @@ fit_line_or_spline(Sample *sample, Fit *fit, uint32_t slots)
 
 	if (degree < hopeless)
 	{
-		fit->model = (Model){0};
-		fmcd_set_line(&fit->model, sample->keys, sample->count, slots, degree);
-		fit_measure(sample, fit);
+		fit_line_of_degree(sample, fit, slots, degree);
 		if ((double) fit->conflicts <= GOOD_CONFLICT_SHARE * (double) sample->entries)
 			return;
 		to_beat = KERNEL_MARGIN * (double) fit->conflicts;
