@@ -84,6 +84,21 @@ SELECT * FROM in_parallel('SELECT count(*), sum(id) FROM items WHERE k = ANY (''
 SELECT * FROM in_parallel('SELECT k FROM items WHERE k > 10 AND id % 3 = 0 ORDER BY k', 'index');
 RESET ALL;
 
+-- On a table of this size, scans ask for their rows ahead, whatever the statistics say of it.
+ALTER TABLE items SET (fillfactor = 25);
+VACUUM (FULL, ANALYZE) items;
+SELECT relpages > 256 AS is_large, wander('index') = wander('sequential') AS cursor_agrees
+FROM pg_class WHERE oid = 'items'::regclass;
+SET enable_hashjoin = off;
+SET enable_material = off;
+SET enable_nestloop = off;
+SELECT checked(:'merge', 'index');
+RESET ALL;
+UPDATE pg_class SET reltuples = 1 WHERE oid = 'items'::regclass;
+SELECT checked('SELECT id FROM items WHERE k > 900', 'index');
+UPDATE pg_class SET reltuples = 1e7 WHERE oid = 'items'::regclass;
+SELECT checked('SELECT id FROM items WHERE k > 900', 'index');
+
 -- A queue's dead rows are visited once. A temporary table's are dead at once.
 CREATE TEMPORARY TABLE queue AS SELECT generate_series(1, 20000) AS id;
 CREATE INDEX queue_id ON queue USING lipp (id);

@@ -19,12 +19,16 @@
 #define index_tablespace(index) ((index)->rd_locator.spcOid)
 #define index_database(index) ((index)->rd_locator.dbOid)
 #define index_file_number(index) ((index)->rd_locator.relNumber)
+#define set_buffer_tag(tag, relation, block)                                                       \
+	InitBufferTag(&(tag), &(relation)->rd_locator, MAIN_FORKNUM, block)
 #define vacuum_limit_in_force() vacuum_cost_limit
 #define owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
 #else
 #define index_tablespace(index) ((index)->rd_node.spcNode)
 #define index_database(index) ((index)->rd_node.dbNode)
 #define index_file_number(index) ((index)->rd_node.relNode)
+#define set_buffer_tag(tag, relation, block)                                                       \
+	INIT_BUFFERTAG(tag, (relation)->rd_node, MAIN_FORKNUM, block)
 #define vacuum_limit_in_force() VacuumCostLimit
 #define owns_relation(relation, role) pg_class_ownercheck(relation, role)
 #endif
@@ -58,23 +62,6 @@
 #define pause_vacuum() vacuum_delay_point(false)
 #define main_fork_path(database, tablespace, number, backend)                                      \
 	pstrdup(GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM).str)
-#define OFFER_ORDERING(routine)                                                                    \
-	((routine)->amconsistentequality = (routine)->amconsistentordering = true,                     \
-	 (routine)->amtranslatestrategy = lipp_strategy_to_comparison,                                 \
-	 (routine)->amtranslatecmptype = lipp_comparison_to_strategy)
-
-/* btree's strategy numbers are the comparison types. The others of ours promise no order. */
-static inline CompareType
-lipp_strategy_to_comparison(uint16 strategy, Oid family)
-{
-	return strategy <= COMPARE_GT ? (CompareType) strategy : COMPARE_INVALID;
-}
-
-static inline uint16
-lipp_comparison_to_strategy(CompareType comparison, Oid family)
-{
-	return comparison <= COMPARE_GT ? (uint16) comparison : 0;
-}
 #else
 #if PG_VERSION_NUM >= 170000
 #define PARALLEL_ESTIMATE_PARAMETERS int key_count, int order_count

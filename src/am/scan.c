@@ -8,6 +8,7 @@
 #include "utils/snapmgr.h"
 
 #define TIDS_AT_ONCE 512
+#define ROWS_PER_PREFETCH 8
 
 IndexScanDesc
 lipp_begin_scan(Relation relation, int key_count, int order_count)
@@ -35,6 +36,7 @@ reposition(LippScan *state, bool backward, const uint64_t *entry)
 	state->batch.next_limit = FIRST_BATCH_ENTRIES;
 	state->batch.count = state->returned = entry != NULL;
 	state->batch.plain = 0;
+	state->batch.prefetched = state->batch.count;
 	state->batch_number++;
 	if (entry == NULL)
 		return;
@@ -87,7 +89,7 @@ count_plain_entries(IndexScanDesc scan, const LippScan *state)
 	if (!state->mvcc)
 		return 0;
 	if (!scan->xs_want_itup)
-		return batch->count;
+		return batch->prefetched == batch->count ? batch->count : 0;
 	if (!layout->one_integer || key_has_null(layout, batch->entries) ||
 		key_has_null(layout, batch->entries + (batch->count - 1) * layout->words))
 		return 0;
@@ -103,7 +105,7 @@ next_batch(IndexScanDesc scan, LippScan *state)
 {
 	state->on_entry = false;
 	state->returned_before += state->returned;
-	state->batch.count = state->batch.plain = state->returned = 0;
+	state->batch.count = state->batch.plain = state->batch.prefetched = state->returned = 0;
 	state->batch_number++;
 	if (state->cursor.finished)
 		return false;
@@ -132,6 +134,9 @@ next_batch(IndexScanDesc scan, LippScan *state)
 	} while (state->batch.count == 0 && !state->cursor.finished);
 	if (scan->xs_want_itup && !state->estimating)
 		visibility_check_batch(scan, state);
+	if (scan->xs_want_itup || state->to_bitmap ||
+		!row_prefetch_is_due(&state->prefetch, scan->heapRelation, state->batch.count))
+		state->batch.prefetched = state->batch.count;
 	if (state->batch.count > 1)
 		state->batch.plain = count_plain_entries(scan, state);
 	refuse_old_snapshot(scan->xs_snapshot, scan->indexRelation);
@@ -164,6 +169,22 @@ offer_entry(IndexScanDesc scan, LippScan *state)
 	return visible;
 }
 
+/* It keeps ahead of the executor, and has the scan take the long way again before it runs out. */
+static void
+prefetch_rows(IndexScanDesc scan, LippScan *state)
+{
+	Batch *batch = &state->batch;
+	size_t end = Min(state->returned + 2 * ROWS_PER_PREFETCH, batch->count);
+
+	if (end <= batch->prefetched)
+		return;
+	row_prefetch(&state->prefetch, scan->heapRelation, state->index->layout,
+				 batch->entries + batch->prefetched * state->words, end - batch->prefetched);
+	batch->prefetched = end;
+	if (state->mvcc)
+		batch->plain = end == batch->count ? end : end - ROWS_PER_PREFETCH;
+}
+
 static pg_noinline bool
 offer_next_entry(IndexScanDesc scan, LippScan *state, ScanDirection direction)
 {
@@ -175,6 +196,8 @@ offer_next_entry(IndexScanDesc scan, LippScan *state, ScanDirection direction)
 	{
 		if (state->returned == state->batch.count && !next_batch(scan, state))
 			return false;
+		if (state->batch.prefetched < state->batch.count)
+			prefetch_rows(scan, state);
 		state->returned++;
 		state->on_entry = true;
 	} while (!offer_entry(scan, state));

@@ -8,8 +8,9 @@
 #include "am/callbacks.h"
 
 #include "access/relscan.h"
-#include "am/real_key.h"
 #include "am/pruned.h"
+#include "am/real_key.h"
+#include "am/row_prefetch.h"
 #include "executor/tuptable.h"
 #include "key/selection.h"
 
@@ -29,7 +30,8 @@ typedef struct Batch
 	uint64_t *entries; /* in scan order */
 	bool *all_visible; /* for index-only scans: the entry's row is known to be live */
 	size_t count;
-	size_t plain; /* so many at the front need no check, and differ at most in one integer */
+	size_t plain;      /* so many at the front need no check, and differ at most in one integer */
+	size_t prefetched; /* the rows of so many have been asked for */
 	size_t capacity;
 	size_t next_limit;
 	Reading reading;
@@ -70,6 +72,7 @@ typedef struct LippScan
 	Batch batch;
 	Cursor cursor;
 	PrunedSearch pruned;
+	RowPrefetch prefetch;
 	MemoryContext memory;
 	TupleTableSlot *row; /* made when first needed, like the next */
 	RealKey *real_key;
