@@ -150,6 +150,26 @@ INSERT INTO logins VALUES ('Ada'), ('Bob');
 INSERT INTO logins VALUES ('ADA');
 SELECT checked($$SELECT login FROM logins WHERE login = 'aDa'$$, 'index bitmap');
 
+-- A restore can make a type's lipp class before its btree class. Merge joins must still use btree's.
+CREATE OPERATOR === (LEFTARG = text, RIGHTARG = text, FUNCTION = texteq, COMMUTATOR = ===, MERGES, RESTRICT = eqsel);
+CREATE OPERATOR CLASS early_ops FOR TYPE text USING lipp AS OPERATOR 3 ===, FUNCTION 10 hashtextextended(text, bigint);
+CREATE OPERATOR CLASS late_ops FOR TYPE text USING btree AS OPERATOR 1 ~<~, OPERATOR 3 ===, OPERATOR 5 ~>~,
+	FUNCTION 1 bttext_pattern_cmp(text, text);
+CREATE TABLE twice AS SELECT g::text AS word FROM generate_series(1, 100) g;
+CREATE UNIQUE INDEX ON twice USING lipp (word early_ops);
+INSERT INTO twice VALUES ('7'), ('101') ON CONFLICT DO NOTHING;
+SELECT checked($$SELECT word FROM twice WHERE word === '7'$$, 'index bitmap');
+BEGIN;
+SET LOCAL enable_nestloop = off;
+\set join 'SELECT count(*) FROM twice a JOIN (TABLE twice OFFSET 0) b ON a.word === b.word'
+SELECT plan_of(:'join');
+:join;
+COMMIT;
+DROP TABLE twice;
+DROP OPERATOR FAMILY early_ops USING lipp;
+DROP OPERATOR FAMILY late_ops USING btree;
+DROP OPERATOR === (text, text);
+
 -- Classes that would give wrong rows.
 CREATE OPERATOR CLASS ordered_ops FOR TYPE text USING lipp AS OPERATOR 1 <, OPERATOR 3 =;
 CREATE OPERATOR CLASS like_ops FOR TYPE text USING lipp AS OPERATOR 3 ~~;

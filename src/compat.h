@@ -73,7 +73,6 @@
 #define pause_vacuum() vacuum_delay_point()
 #define main_fork_path(database, tablespace, number, backend)                                      \
 	GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM)
-#define OFFER_ORDERING(routine) ((void) 0)
 #endif
 
 #endif

@@ -4,8 +4,29 @@
 #include "commands/vacuum.h"
 #include "fmgr.h"
 #include "plan/cost.h"
+#include "plan/family.h"
 
 SQL_FUNCTION(lipp_handler);
+
+#if CORE_TAKES_ANY_ORDERED_INDEX
+/*
+ * btree's strategy numbers are the comparison types. The others of ours promise no order. A merge
+ * join sorts by the oldest family that owns up to its equality, which must not be one of ours.
+ */
+static CompareType
+comparison_of_strategy(StrategyNumber strategy, Oid family)
+{
+	if (strategy > COMPARE_GT || (strategy == COMPARE_EQ && !family_follows_btree(family)))
+		return COMPARE_INVALID;
+	return (CompareType) strategy;
+}
+
+static StrategyNumber
+strategy_of_comparison(CompareType comparison, Oid family)
+{
+	return comparison <= COMPARE_GT ? (StrategyNumber) comparison : InvalidStrategy;
+}
+#endif
 
 Datum
 lipp_handler(PG_FUNCTION_ARGS)
@@ -29,7 +50,11 @@ lipp_handler(PG_FUNCTION_ARGS)
 	routine->amusemaintenanceworkmem = true;
 	routine->amparallelvacuumoptions =
 		VACUUM_OPTION_PARALLEL_BULKDEL | VACUUM_OPTION_PARALLEL_CLEANUP;
-	OFFER_ORDERING(routine);
+#if CORE_TAKES_ANY_ORDERED_INDEX
+	routine->amconsistentequality = routine->amconsistentordering = true;
+	routine->amtranslatestrategy = comparison_of_strategy;
+	routine->amtranslatecmptype = strategy_of_comparison;
+#endif
 
 	routine->ambuild = lipp_build;
 	routine->ambuildempty = lipp_build_empty;

@@ -88,3 +88,35 @@ family_in_btree(Oid family, Oid type)
 	}
 	return remembered[slot].btree;
 }
+
+static bool
+is_in_older_btree_family(Oid operator, Oid family)
+{
+	CatCList *uses = SearchSysCacheList1(AMOPOPID, ObjectIdGetDatum(operator));
+	bool found = false;
+
+	for (int i = 0; i < uses->n_members && !found; i++)
+	{
+		Form_pg_amop use = (Form_pg_amop) GETSTRUCT(&uses->members[i]->tuple);
+
+		found = use->amopmethod == BTREE_AM_OID && use->amopfamily < family;
+	}
+	ReleaseCatCacheList(uses);
+	return found;
+}
+
+bool
+family_follows_btree(Oid family)
+{
+	CatCList *members = SearchSysCacheList1(AMOPSTRATEGY, ObjectIdGetDatum(family));
+	Oid equality = InvalidOid;
+
+	for (int i = 0; i < members->n_members && !OidIsValid(equality); i++)
+	{
+		Form_pg_amop member = (Form_pg_amop) GETSTRUCT(&members->members[i]->tuple);
+
+		equality = member->amopstrategy == BTEqualStrategyNumber ? member->amopopr : InvalidOid;
+	}
+	ReleaseCatCacheList(members);
+	return is_in_older_btree_family(equality, family);
+}

@@ -13,5 +13,7 @@ typedef struct BtreeFamily
 extern void family_init(void);
 /* `family` may be btree's already. */
 extern BtreeFamily family_in_btree(Oid family, Oid type);
+/* Whether an older btree family has its equality. */
+extern bool family_follows_btree(Oid family);
 
 #endif
