@@ -99,15 +99,14 @@ def without_trees(db: Connection) -> Iterator[None]:
 
 
 @contextmanager
-def standby() -> Iterator[Connection]:
+def standby(options: str) -> Iterator[Connection]:
     """A connection to a streaming copy of the cluster, on its socket."""
     as_server = os.environ["LIPP_BENCH_AS_SERVER"]
     control = f"{as_server} pg_ctl --silent -D standby -l standby.log"
     try:
         _shell(f"{as_server} pg_basebackup -D standby --checkpoint=fast "
                "--write-recovery-conf --no-sync")
-        _shell(f"{control} start -o '--port={STANDBY_PORT} "
-               "--shared_buffers=256MB'")
+        _shell(f"{control} start -o '--port={STANDBY_PORT} {options}'")
         with closing(Connection(f"port={STANDBY_PORT}")) as db:
             yield db
     finally:

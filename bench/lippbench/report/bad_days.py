@@ -28,6 +28,11 @@ ROWS = (
     Row("bad_lookup", "buffers", "Lookup with no tree, most buffers", 50),
     Row("bad_lookup", "microseconds", "Lookup with no tree, µs",
         times_btree=8),
+    Row("bad_lone_lookup", "first_buffers",
+        "On a standby with none while the primary has one: "
+        "a connection's first lookup, buffers", 50),
+    Row("bad_lone_lookup", "buffers", "Its later lookups, most buffers", 50),
+    Row("bad_lone_lookup", "microseconds", "The same, µs", times_btree=8),
     Row("bad_unique", "microseconds",
         "Unique insert with no tree, a tenth more rows, µs", times_btree=8),
     Row("bad_unique_later", "microseconds", "The next tenth, µs",

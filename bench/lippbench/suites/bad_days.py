@@ -86,16 +86,18 @@ class Subject(GrowingTable):
             raise BenchError(f"{query} gave {answer}, not row {row}")
         return seconds * 1000
 
-    def look_up_without_tree(self) -> None:
+    def look_up_without_tree(self, db: Connection, work: str) -> None:
         timed = (f"SELECT extract(epoch FROM avg(took)) * 1e6 FROM "
                  f"{self.table}_lookups({LOOKUPS}, {self.rows}, {self.rows}) "
                  "took")
-        with self.db.rolled_back(plans.FORCE_INDEX):
-            plans.require(self.db, self.lookups[0][0], self.index)
-            self.db.run(timed)
+        server.reconnect(db)
+        with db.rolled_back(plans.FORCE_INDEX):
+            plans.require(db, self.lookups[0][0], self.index)
+            first = usage.buffers(db, self.lookups[0][0])
+            db.run(timed)
             self.record(
-                "bad_lookup", microseconds=float(self.db.value(timed)),
-                buffers=max(usage.buffers(self.db, query) for query, _ in
+                work, microseconds=float(db.value(timed)), first_buffers=first,
+                buffers=max(usage.buffers(db, query) for query, _ in
                             self.lookups[::LOOKUPS // COUNTED_LOOKUPS]))
 
     def is_loaded(self) -> bool:
@@ -161,7 +163,7 @@ def _old_versions(context: Context) -> None:
     for method in METHODS:
         _record(context, "bad_bitmap", method,
                 entries=old_versions.bitmap_entries(context, method))
-    with server.standby() as standby:
+    with server.standby("--shared_buffers=256MB") as standby:
         for method in METHODS:
             cold, warm = old_versions.standby_buffers(context, standby, method)
             _record(context, "bad_standby", method, buffers=cold,
@@ -179,10 +181,14 @@ def run(context: Context) -> None:
     for method in METHODS:
         context.say(f"filling, {method}")
         subjects[method].fill()
+    context.say("lookups on a standby without a tree")
+    with server.standby("-c lipp.memory_limit=0") as standby:
+        for method in interleaved(METHODS, repeats):
+            subjects[method].look_up_without_tree(standby, "bad_lone_lookup")
     context.say("lookups without a tree")
     with server.without_trees(db):
         for method in interleaved(METHODS, repeats):
-            subjects[method].look_up_without_tree()
+            subjects[method].look_up_without_tree(db, "bad_lookup")
     for work, stop in (("bad_restart", server.restart),
                        ("bad_crash", server.crash)):
         context.say(f"lookups after a {stop.__name__}")
