@@ -116,13 +116,15 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 	report_phase(PHASE_WRITING, entries);
 	if (info->ii_Unique)
 		build.duplicates = duplicates_begin(heap, relation, build.index->layout);
-	store_create(&build.index->cache.store, next_to_write, &build);
+	cache_tidy_if_due();
+	store_create(&build.index->cache.store);
+	parallel_build_allow_load(&build.parallel);
+	store_fill(&build.index->cache.store, next_to_write, &build);
 	if (info->ii_Unique)
 		duplicates_end(build.duplicates);
 	parallel_build_end(&build.parallel);
 
 	report_phase(PHASE_LOADING, entries);
-	cache_tidy_if_due();
 	lipp_index_forget(relation);
 	cache_prewarm(&lipp_index(relation)->cache, entries > 0 ? WARNING : DEBUG1, report_entries);
 	if (info->ii_Unique && is_being_created(&build, relation))

@@ -43,7 +43,8 @@ typedef struct SharedScan
 	uint64 query_id;
 	int memory_kb; /* for each process */
 	uint64 seed;
-	slock_t mutex; /* guards what the workers found */
+	pg_atomic_uint64 entries_to_load; /* 0 until the store exists */
+	slock_t mutex;                    /* guards what the workers found */
 	IndexBuildResult found;
 	bool broken_hot_chain;
 } SharedScan;
@@ -78,9 +79,34 @@ add_found(IndexBuildResult *total, IndexBuildResult share)
 	total->index_tuples += share.index_tuples;
 }
 
+static bool
+load_some(SharedScan *common, Relation relation)
+{
+	uint64 entries = pg_atomic_read_u64(&common->entries_to_load);
+
+	return ParallelWorkerNumber == 0 && entries > 0 &&
+		   cache_load_during_build(&lipp_index(relation)->cache, entries);
+}
+
+/* False if the leader has gone. */
+static bool
+send_message(SharedScan *common, Relation relation, shm_mq_handle *queue, const uint64_t *message,
+			 size_t bytes)
+{
+	for (bool has_other_work = true;; has_other_work = load_some(common, relation))
+	{
+		CHECK_FOR_INTERRUPTS();
+
+		shm_mq_result result = shm_mq_send(queue, bytes, message, has_other_work, true);
+
+		if (result != SHM_MQ_WOULD_BLOCK)
+			return result == SHM_MQ_SUCCESS;
+	}
+}
+
 /* An empty message ends the share, so that the leader can tell that from a lost worker. */
 static void
-send_share(const RowSort *rows, shm_mq_handle *queue)
+send_share(SharedScan *common, Relation relation, const RowSort *rows, shm_mq_handle *queue)
 {
 	size_t words = rows->layout->words;
 	uint64_t message[MESSAGE_WORDS];
@@ -89,14 +115,12 @@ send_share(const RowSort *rows, shm_mq_handle *queue)
 
 	do
 	{
-		CHECK_FOR_INTERRUPTS();
 		for (used = 0; entry != NULL && used + words <= MESSAGE_WORDS; used += words)
 		{
 			entry_copy(message + used, entry, words);
 			entry = sorter_next(rows->sorter);
 		}
-	} while (shm_mq_send(queue, entry_bytes(1, used), message, false, true) == SHM_MQ_SUCCESS &&
-			 used > 0);
+	} while (send_message(common, relation, queue, message, entry_bytes(1, used)) && used > 0);
 }
 
 static WorkerUsage *
@@ -139,7 +163,7 @@ lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
 	common->broken_hot_chain |= info->ii_BrokenHotChain;
 	SpinLockRelease(&common->mutex);
 	sorter_sort(rows.sorter);
-	send_share(&rows, output);
+	send_share(common, relation, &rows, output);
 	sorter_end(rows.sorter);
 	InstrEndParallelQuery(&usage->buffers, &usage->wal);
 	index_close(relation, AccessShareLock);
@@ -202,6 +226,7 @@ launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, uint64
 									 pgstat_get_my_query_id(),
 									 .memory_kb = maintenance_work_mem / (team->nworkers + 1),
 									 .seed = seed};
+	pg_atomic_init_u64(&parallel->common->entries_to_load, 0);
 	SpinLockInit(&parallel->common->mutex);
 	table_parallelscan_initialize(heap, add_part(team->toc, PART_TABLE_SCAN, scan_bytes),
 								  parallel->snapshot);
@@ -254,6 +279,14 @@ parallel_build_sort(ParallelBuild *parallel)
 		return;
 	add_found(&parallel->found, parallel->common->found);
 	parallel->info->ii_BrokenHotChain |= parallel->common->broken_hot_chain;
+}
+
+void
+parallel_build_allow_load(const ParallelBuild *parallel)
+{
+	if (parallel->team != NULL)
+		pg_atomic_exchange_u64(&parallel->common->entries_to_load,
+							   (uint64) parallel->found.index_tuples);
 }
 
 void

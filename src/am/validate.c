@@ -195,9 +195,16 @@ statement_choosing_lipp(void)
 
 	const Node *statement = linitial_node(PlannedStmt, ActivePortal->stmts)->utilityStmt;
 
-	return statement != NULL && IsA(statement, IndexStmt) &&
-				   strcmp(((const IndexStmt *) statement)->accessMethod, "lipp") == 0
-			   ? (const IndexStmt *) statement
+	if (statement == NULL || !IsA(statement, IndexStmt))
+		return NULL;
+
+	/* An event trigger may be indexing another table. */
+	const IndexStmt *create = (const IndexStmt *) statement;
+	const char *table = get_rel_name(MyBEEntry->st_progress_command_target);
+
+	return strcmp(create->accessMethod, "lipp") == 0 && table != NULL &&
+				   strcmp(create->relation->relname, table) == 0
+			   ? create
 			   : NULL;
 }
 

@@ -109,6 +109,13 @@ admission_expects_fit(CacheHandle *cache)
 }
 
 bool
+admission_has_room_for(CacheHandle *cache, uint64 entries)
+{
+	return read_refusal(cache->residence).until == 0 &&
+		   entries * cache->store.words * USUAL_WORD_BYTES <= pool_free_bytes();
+}
+
+bool
 admission_allows(CacheHandle *cache)
 {
 	Refusal refusal = review_refusal(cache);

@@ -100,6 +100,12 @@ cache_add(CacheHandle *cache, const uint64_t *entry)
 	cache_add_many(cache, entry, 1);
 }
 
+/*
+ * load.c. One step behind a build that is writing `expected` entries. False if there is none to
+ * take. The load is left unfinished, for cache_prewarm().
+ */
+extern bool cache_load_during_build(CacheHandle *cache, uint64 expected);
+
 /* chore.c */
 extern void cache_tend(CacheHandle *cache);
 /* Make the tree resident and current if it is not, and say whether it is. */

@@ -11,6 +11,7 @@
 
 /* Builds spend at most one part in this many of their time on sweeping. */
 #define SWEEP_SHARE 20
+#define ABANDONED_USECS (10 * USECS_PER_SEC)
 
 /* The file of a dropped relation stays, empty, until the next checkpoint. */
 static bool
@@ -22,6 +23,15 @@ file_is_gone(const IndexFile *file)
 
 	pfree(path);
 	return gone;
+}
+
+/* A concurrent build that fails leaves its file, and nobody would finish the load. */
+static bool
+load_was_abandoned(Residence *residence, const Status *status)
+{
+	return status->state == TREE_LOADING && status->for_build &&
+		   (TimestampTz) pg_atomic_read_u64(&residence->last_used) <
+			   GetCurrentTimestamp() - ABANDONED_USECS;
 }
 
 static void
@@ -39,7 +49,7 @@ sweep(void)
 		CHECK_FOR_INTERRUPTS();
 		if (file_is_gone(&listing->file))
 			registry_remove(listing);
-		else if (status.state == TREE_DISTRUSTED)
+		else if (status.state == TREE_DISTRUSTED || load_was_abandoned(listing->residence, &status))
 			residence_drop_tree(listing->residence, status.tree_id);
 	}
 	list_free_deep(listings);

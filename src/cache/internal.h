@@ -83,6 +83,8 @@ extern bool evict_make_room(CacheHandle *cache, double growth);
 /* Whether a load is worth a try, and whether it is likely to succeed. */
 extern bool admission_allows(CacheHandle *cache);
 extern bool admission_expects_fit(CacheHandle *cache);
+/* Whether a tree of so many entries is likely to fit without evicting, and was never refused. */
+extern bool admission_has_room_for(CacheHandle *cache, uint64 entries);
 extern void admission_forget(CacheHandle *cache);
 extern void admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system);
 extern void admission_report(CacheHandle *cache, int level);

@@ -18,7 +18,7 @@ learn_log_end(CacheHandle *cache, StoreState *state)
 
 /* With the driver held. */
 static bool
-create_tree(CacheHandle *cache, const StoreState *state)
+create_tree(CacheHandle *cache, const StoreState *state, uint64 being_built)
 {
 	Residence *residence = cache->residence;
 	uint64 tree_id = common_new_id();
@@ -31,18 +31,20 @@ create_tree(CacheHandle *cache, const StoreState *state)
 
 	if (header == TREE_NO_REF)
 		return false;
-	residence->progress = (Progress){.expected = store_entries(state)};
+	residence->progress = (Progress){.expected = Max(store_entries(state), being_built)};
 	SpinLockAcquire(&residence->mutex);
 	residence->status.tree_id = tree_id;
 	residence->status.header = header;
 	residence->status.state = TREE_LOADING;
+	residence->status.for_build = being_built > 0;
 	residence->status.applied = state->meta.folded;
 	residence_publish(residence);
 	return true;
 }
 
+/* `being_built` is the number of entries that a build is writing, or 0. */
 static void
-begin_load(CacheHandle *cache)
+begin_load(CacheHandle *cache, uint64 being_built)
 {
 	StoreState state;
 
@@ -51,7 +53,7 @@ begin_load(CacheHandle *cache)
 
 	Status status = residence_status(cache->residence);
 	bool has_room = status.id != cache->residence_id || status.state == TREE_LOADING ||
-					status.state == TREE_READY || create_tree(cache, &state);
+					status.state == TREE_READY || create_tree(cache, &state, being_built);
 
 	LWLockRelease(&cache->residence->driver);
 	if (has_room)
@@ -179,6 +181,19 @@ apply_log(CacheHandle *cache)
 		admission_forget(cache);
 }
 
+/* False if the tree is no longer being loaded. */
+static bool
+join_load(CacheHandle *cache, const Status *status, Progress *start)
+{
+	handle_attach_tree(cache, status);
+
+	bool loading = drive_load(cache);
+
+	*start = cache->residence->progress;
+	LWLockRelease(&cache->residence->driver);
+	return loading;
+}
+
 void
 load_step(CacheHandle *cache, void (*progress)(uint64 entries))
 {
@@ -189,19 +204,43 @@ load_step(CacheHandle *cache, void (*progress)(uint64 entries))
 	handle_mark_used(cache);
 	if (status.state != TREE_LOADING && status.state != TREE_READY)
 	{
-		begin_load(cache);
+		begin_load(cache, 0);
 		return;
 	}
-	handle_attach_tree(cache, &status);
 
-	bool loading = drive_load(cache);
-	Progress start = cache->residence->progress;
+	Progress start;
+	bool loading = join_load(cache, &status, &start);
 
-	LWLockRelease(&cache->residence->driver);
 	if (progress != NULL)
 		progress(start.taken);
 	if (loading && !start.runs_taken)
 		load_shard(cache, &start);
 	else
 		apply_log(cache);
+}
+
+bool
+cache_load_during_build(CacheHandle *cache, uint64 expected)
+{
+	Status status = handle_status(cache);
+	Progress start;
+	StoreState state;
+
+	if (cache->residence == NULL)
+		return false;
+	pg_atomic_write_u64(&cache->residence->last_used, (uint64) GetCurrentTimestamp());
+	if (status.state == TREE_ABSENT && admission_has_room_for(cache, expected))
+	{
+		begin_load(cache, expected);
+		return true;
+	}
+	if (status.state != TREE_LOADING || !join_load(cache, &status, &start))
+		return false;
+	store_read_state(&cache->store, &state);
+
+	/* It must never meet the end of the run, which it would take for the end of the index. */
+	if (store_entries(&state) < start.taken + TREE_LOAD_ENTRIES)
+		return false;
+	load_shard(cache, &start);
+	return true;
 }

@@ -41,6 +41,7 @@ typedef struct Status
 	uint64 tree_id;
 	TreeRef header;
 	TreeState state;
+	bool for_build;   /* the load began while the index was being built */
 	LogPoint applied; /* the tree reflects every record before this */
 	uint64 log_end;
 	uint64 loads;

@@ -1,18 +1,19 @@
 #include "store/sorter.h"
 
 #include "commands/tablespace.h"
-#include "lib/binaryheap.h"
 #include "miscadmin.h"
 #include "nodes/pg_list.h"
 #include "utils/logtape.h"
 #include "utils/memutils.h"
 
 #define FIRST_CAPACITY 256
-/* One radix pass over this many bytes cannot be cancelled, so it must stay short. */
-#define MAX_RUN_BYTES ((size_t) 256 * 1024 * 1024)
+/* Items are sorted a slice at a time, so that the radix sort needs little memory beside them. */
+#define MAX_SLICE_BYTES ((size_t) 16 << 20)
 #define MERGE_BUFFER_BYTES ((size_t) 4 * BLCKSZ)
+/* The buffers of so many tapes take the memory of a slice. */
+#define TAPES_PER_SLICE ((int) (MAX_SLICE_BYTES / (MERGE_BUFFER_BYTES + BLCKSZ)))
 
-/* A sorted sequence that is being read: the items in memory, or a piece of a tape or an input. */
+/* A sorted sequence that is being read: a slice in memory, or a piece of a tape or an input. */
 typedef struct Source
 {
 	LogicalTape *tape;
@@ -21,21 +22,31 @@ typedef struct Source
 	uint64_t *buffer;
 	const uint64_t *next;
 	const uint64_t *end;
+	size_t first_match; /* its node in the tournament */
 } Source;
 
 struct Sorter
 {
 	MemoryContext context;
 	size_t words;
-	uint64_t *items;
+	uint64_t *items; /* the slice that is being filled */
 	uint64_t *spare;
 	size_t count;
 	size_t capacity;
 	size_t max_capacity;
+	int kept_slices; /* the first sources; the later ones are spilled */
+	int max_kept_slices;
 	LogicalTapeSet *tapes;
 	List *sources;
-	binaryheap *heap;
-	Source *current; /* of the item that was returned last */
+
+	/*
+	 * A tournament: at 0 the source with the least item, and at each other node the one that lost
+	 * there. binaryheap would compare through a function, and branch on each result.
+	 */
+	Source **losers;
+	size_t source_count;
+	bool has_begun;                      /* the winner's item has been returned */
+	uint64_t beyond_all[SORT_MAX_WORDS]; /* the item of a source that has no more */
 };
 
 Sorter *
@@ -44,12 +55,14 @@ sorter_begin(size_t words, int memory_kb)
 	MemoryContext context =
 		AllocSetContextCreate(CurrentMemoryContext, "lipp sort", ALLOCSET_DEFAULT_SIZES);
 	Sorter *sorter = MemoryContextAllocZero(context, sizeof(Sorter));
-	size_t run_bytes = Min((size_t) memory_kb * 1024 / 2, MAX_RUN_BYTES);
+	size_t bytes = (size_t) Max(memory_kb, 1) * 1024;
+	size_t slice_bytes = Min(bytes / 2, MAX_SLICE_BYTES);
 
 	sorter->context = context;
 	sorter->words = words;
 	sorter->capacity = FIRST_CAPACITY;
-	sorter->max_capacity = Max(run_bytes / entry_bytes(1, words), FIRST_CAPACITY);
+	sorter->max_capacity = Max(slice_bytes / entry_bytes(1, words), FIRST_CAPACITY);
+	sorter->max_kept_slices = (int) (bytes / slice_bytes) - 2;
 	sorter->items = MemoryContextAlloc(context, entry_bytes(FIRST_CAPACITY, words));
 	return sorter;
 }
@@ -64,36 +77,77 @@ sort_items(Sorter *sorter)
 }
 
 static void
-spill(Sorter *sorter)
+add_source(Sorter *sorter, Source source)
 {
 	MemoryContext caller = MemoryContextSwitchTo(sorter->context);
-	Source *source = palloc0(sizeof(Source));
-	size_t bytes = entry_bytes(sorter->count, sorter->words);
+
+	sorter->sources =
+		lappend(sorter->sources, memcpy(palloc(sizeof(Source)), &source, sizeof(Source)));
+	MemoryContextSwitchTo(caller);
+}
+
+static void
+add_slice(Sorter *sorter)
+{
+	add_source(sorter, (Source){.next = sorter->items,
+								.end = sorter->items + sorter->count * sorter->words});
+}
+
+static void
+spill_slice(Sorter *sorter, Source *slice)
+{
+	MemoryContext caller = MemoryContextSwitchTo(sorter->context);
+	size_t bytes = entry_bytes((size_t) (slice->end - slice->next), 1);
 
 	if (sorter->tapes == NULL)
 	{
 		PrepareTempTablespaces();
 		sorter->tapes = LogicalTapeSetCreate(false, NULL, -1);
 	}
-	sort_items(sorter);
-	source->tape = LogicalTapeCreate(sorter->tapes);
+
+	LogicalTape *tape = LogicalTapeCreate(sorter->tapes);
+
 	for (size_t done = 0; done < bytes; done += MERGE_BUFFER_BYTES)
 	{
 		CHECK_FOR_INTERRUPTS();
-		LogicalTapeWrite(source->tape, (char *) sorter->items + done,
-						 Min(MERGE_BUFFER_BYTES, bytes - done));
+		LogicalTapeWrite(tape, (char *) slice->next + done, Min(MERGE_BUFFER_BYTES, bytes - done));
 	}
-	LogicalTapeRewindForRead(source->tape, BLCKSZ);
-	sorter->sources = lappend(sorter->sources, source);
-	sorter->count = 0;
+	LogicalTapeRewindForRead(tape, BLCKSZ);
 	MemoryContextSwitchTo(caller);
+	*slice = (Source){.tape = tape};
+}
+
+static void
+start_next_slice(Sorter *sorter)
+{
+	sort_items(sorter);
+	add_slice(sorter);
+	sorter->count = 0;
+	if (sorter->kept_slices < sorter->max_kept_slices)
+	{
+		sorter->kept_slices++;
+		sorter->items =
+			MemoryContextAlloc(sorter->context, entry_bytes(sorter->capacity, sorter->words));
+		return;
+	}
+	spill_slice(sorter, llast(sorter->sources));
+	if (sorter->kept_slices > 0 &&
+		(list_length(sorter->sources) - sorter->kept_slices) % TAPES_PER_SLICE == 0)
+	{
+		Source *kept = list_nth(sorter->sources, --sorter->kept_slices);
+		void *memory = (void *) kept->next;
+
+		sorter->max_kept_slices--;
+		spill_slice(sorter, kept);
+		pfree(memory);
+	}
 }
 
 uint64_t *
 sorter_add(Sorter *sorter)
 {
 	if (sorter->count == sorter->max_capacity)
-		spill(sorter);
+		start_next_slice(sorter);
 	else if (sorter->count == sorter->capacity)
 	{
 		sorter->capacity = Min(sorter->capacity * 4, sorter->max_capacity);
@@ -105,12 +159,7 @@ sorter_add(Sorter *sorter)
 void
 sorter_merge_with(Sorter *sorter, SortedInput input, void *argument)
 {
-	MemoryContext caller = MemoryContextSwitchTo(sorter->context);
-	Source *source = palloc(sizeof(Source));
-
-	*source = (Source){.input = input, .argument = argument};
-	sorter->sources = lappend(sorter->sources, source);
-	MemoryContextSwitchTo(caller);
+	add_source(sorter, (Source){.input = input, .argument = argument});
 }
 
 static bool
@@ -140,58 +189,68 @@ refill(const Sorter *sorter, Source *source)
 	return source->next < source->end;
 }
 
-/* binaryheap keeps its largest element on top. */
-static int
-compare_sources(Datum a, Datum b, void *argument)
+ALWAYS_INLINE void
+replay_matches(Sorter *sorter, Source *winner, size_t words)
 {
-	const Sorter *sorter = argument;
-	const Source *left = (const Source *) DatumGetPointer(a);
-	const Source *right = (const Source *) DatumGetPointer(b);
+	for (size_t node = winner->first_match; node > 0; node /= 2)
+	{
+		Source *pair[] = {winner, sorter->losers[node]};
+		bool upset = entry_less(pair[1]->next, winner->next, words);
 
-	return entry_less(left->next, right->next, sorter->words) ? 1 : -1;
+		sorter->losers[node] = pair[!upset];
+		winner = pair[upset];
+	}
+	sorter->losers[0] = winner;
+}
+
+/* Returns the winner below the node. The sources are the nodes from `source_count` on. */
+static Source *
+play_matches(Sorter *sorter, size_t node)
+{
+	if (node >= sorter->source_count)
+	{
+		Source *source = list_nth(sorter->sources, (int) (node - sorter->source_count));
+
+		source->first_match = node / 2;
+		if (source->next == source->end && !refill(sorter, source))
+			source->next = sorter->beyond_all;
+		return source;
+	}
+
+	Source *left = play_matches(sorter, 2 * node);
+	Source *right = play_matches(sorter, 2 * node + 1);
+	bool upset = entry_less(right->next, left->next, sorter->words);
+
+	sorter->losers[node] = upset ? left : right;
+	return upset ? right : left;
 }
 
 void
 sorter_sort(Sorter *sorter)
 {
-	MemoryContext caller = MemoryContextSwitchTo(sorter->context);
-	Source *in_memory = palloc0(sizeof(Source));
-	ListCell *cell;
-
 	sort_items(sorter);
 	pfree(sorter->spare);
-	in_memory->next = sorter->items;
-	in_memory->end = sorter->items + sorter->count * sorter->words;
-	sorter->heap = binaryheap_allocate(list_length(sorter->sources) + 1, compare_sources, sorter);
-	if (sorter->count > 0)
-		binaryheap_add(sorter->heap, PointerGetDatum(in_memory));
-	foreach (cell, sorter->sources)
-	{
-		if (refill(sorter, lfirst(cell)))
-			binaryheap_add(sorter->heap, PointerGetDatum(lfirst(cell)));
-	}
-	MemoryContextSwitchTo(caller);
+	add_slice(sorter);
+	sorter->source_count = (size_t) list_length(sorter->sources);
+	sorter->losers = MemoryContextAlloc(sorter->context, sorter->source_count * sizeof(Source *));
+	entry_fill(sorter->beyond_all, UINT64_MAX, sorter->words);
+	sorter->losers[0] = play_matches(sorter, 1);
 }
 
 const uint64_t *
 sorter_next(Sorter *sorter)
 {
-	Source *source = sorter->current;
+	Source *source = sorter->losers[0];
 
-	if (source != NULL)
+	if (likely(sorter->has_begun && source->next != sorter->beyond_all))
 	{
 		source->next += sorter->words;
-		if (source->next == source->end && !refill(sorter, source))
-			binaryheap_remove_first(sorter->heap);
-		else if (sorter->sources == NIL)
-			return source->next;
-		else
-			binaryheap_replace_first(sorter->heap, PointerGetDatum(source));
+		if (unlikely(source->next == source->end) && !refill(sorter, source))
+			source->next = sorter->beyond_all;
+		FOR_WIDTH(sorter->words, replay_matches, sorter, source);
 	}
-	sorter->current = binaryheap_empty(sorter->heap)
-						  ? NULL
-						  : (Source *) DatumGetPointer(binaryheap_first(sorter->heap));
-	return sorter->current != NULL ? sorter->current->next : NULL;
+	sorter->has_begun = true;
+	return sorter->losers[0]->next != sorter->beyond_all ? sorter->losers[0]->next : NULL;
 }
 
 void

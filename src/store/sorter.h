@@ -19,7 +19,7 @@ extern void radix_sort(uint64_t *items, uint64_t *spare, size_t count, size_t wo
 typedef struct Sorter Sorter;
 
 extern Sorter *sorter_begin(size_t words, int memory_kb);
-/* Room for one more item, to be filled in at once. */
+/* Room for one more item, to be filled in at once. It must not be all ones. */
 extern uint64_t *sorter_add(Sorter *sorter);
 /* Items that are sorted already. Points at some more, and returns their words; 0 at the end. */
 typedef size_t (*SortedInput)(void *argument, const uint64_t **items);

@@ -100,8 +100,10 @@ extern void store_check_runs(Store *store, BufferAccessStrategy strategy);
 typedef const uint64_t *(*EntrySource)(void *argument);
 
 /* The caller chooses the identity first. */
-extern void store_create(Store *store, EntrySource source, void *argument);
+extern void store_create(Store *store);
 extern void store_create_init_fork(Store *store);
+/* Writes a new store's one run. Meanwhile, readers find more and more of its front. */
+extern void store_fill(Store *store, EntrySource source, void *argument);
 
 /* tend.c: folding the log into runs, merging runs, and finding free pages. */
 typedef enum TendPace
