@@ -1,4 +1,4 @@
-/* Everything that differs between the PostgreSQL versions. */
+/* One name for what differs between the PostgreSQL versions. */
 #ifndef LIPP_COMPAT_H
 #define LIPP_COMPAT_H
 
@@ -52,7 +52,7 @@
 		 : (void) 0)
 #endif
 
-/* For upserts, proofs of uniqueness and a column's extremes. Until then it takes only btree. */
+/* For upserts, proofs of uniqueness and a column's extremes. Before 18 it takes only btree. */
 #define CORE_TAKES_ANY_ORDERED_INDEX (PG_VERSION_NUM >= 180000)
 
 #if PG_VERSION_NUM >= 180000

@@ -113,7 +113,7 @@ study_settings(const Arguments &arguments)
 int
 main(int count, char **words)
 {
-	/* The server's shared memory has no huge pages, so no contender gets any. */
+	/* Which blocks get huge pages would depend on each contender's allocator, so none does. */
 	prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0);
 	try
 	{

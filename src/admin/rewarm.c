@@ -15,7 +15,6 @@
 #include "storage/lmgr.h"
 #include "tcop/tcopprot.h"
 #include "utils/memutils.h"
-#include "utils/snapmgr.h"
 
 #define LIST_FILE "lipp_resident"
 #define NEW_LIST_FILE LIST_FILE ".tmp"

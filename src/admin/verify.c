@@ -15,7 +15,6 @@
 #include "storage/bufmgr.h"
 #include "utils/snapmgr.h"
 
-#define TREE_BATCH 512
 #define SUSPECTS_AT_ONCE 4096
 /* An entry could be added, removed and added again between our looks, but not this often. */
 #define SECOND_LOOKS 3
@@ -183,7 +182,7 @@ check_rows_through(Check *check, const uint64_t *last, bool in_tree)
 static bool
 check_tree_entries(Check *check)
 {
-	uint64_t *entries = palloc(entry_bytes(TREE_BATCH, check->words));
+	uint64_t *entries = palloc(entry_bytes(MAX_TREE_BATCH, check->words));
 	EntryRange rest;
 	size_t count;
 
@@ -196,7 +195,7 @@ check_tree_entries(Check *check)
 		cache_begin_read(check->cache, false, &reading);
 		if (!reading.from_tree)
 			return false;
-		count = cache_read(check->cache, &reading, &rest, false, entries, TREE_BATCH);
+		count = cache_read(check->cache, &reading, &rest, false, entries, MAX_TREE_BATCH);
 		cache_end_read(&reading);
 		for (size_t i = 0; i < count; i++)
 		{
@@ -206,7 +205,7 @@ check_tree_entries(Check *check)
 			if (!store_reaches(check, entry))
 				add_suspect(check, entry);
 		}
-	} while (count == TREE_BATCH &&
+	} while (count == MAX_TREE_BATCH &&
 			 entry_range_after(&rest, entries + (count - 1) * check->words, false, check->words));
 	return true;
 }

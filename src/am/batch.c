@@ -2,7 +2,6 @@
 #include "am/scan.h"
 
 #include "miscadmin.h"
-#include "utils/memutils.h"
 
 #define BATCH_GROWTH 4
 /* The lookups of an array overlap their cache misses in groups of this size. */

@@ -3,7 +3,6 @@
 
 #include "am/duplicates.h"
 #include "am/validate.h"
-#include "catalog/index.h"
 #include "commands/progress.h"
 #include "key/lossy.h"
 #include "pgstat.h"

@@ -22,7 +22,8 @@ lipp_define_options(void)
 					   1, 8, lock);
 	add_enum_reloption(
 		kind, "kernel", "Function that a node's model applies to the key", kernels, KERNEL_AUTO,
-		"Valid values are \"auto\", \"linear\", \"log\", \"sqrt\", \"square\", and \"exp\".", lock);
+		"Valid values are \"auto\", \"linear\", \"log\", \"sqrt\", \"square\", \"exp\", and \"spline\".",
+		lock);
 	add_int_reloption(kind, "fillfactor", "Accepted as for btree, and ignored", 90, 10, 100, lock);
 	add_bool_reloption(kind, "deduplicate_items", "Accepted as for btree, and ignored", true, lock);
 }

@@ -56,6 +56,13 @@ admission_forget(CacheHandle *cache)
 	write_refusal(cache->residence, &forgotten);
 }
 
+/* Not if the clock has been set back since. */
+static bool
+is_recent(TimestampTz time, TimestampTz now)
+{
+	return time <= now && now < time + RECHECK_INTERVAL;
+}
+
 /* The refusal, with `has_room` up to date. Zeroes if there is none. */
 static Refusal
 review_refusal(CacheHandle *cache)
@@ -73,7 +80,7 @@ review_refusal(CacheHandle *cache)
 		admission_forget(cache);
 		return (Refusal){0};
 	}
-	if (now < refusal.checked + RECHECK_INTERVAL && dropped == refusal.trees_dropped)
+	if (is_recent(refusal.checked, now) && dropped == refusal.trees_dropped)
 		return refusal;
 	refusal.has_room = refusal.bytes_per_entry * current_entries(cache) <=
 					   (double) (pool_free_bytes() + victims_bytes(cache));
@@ -89,7 +96,7 @@ recent_entries(CacheHandle *cache)
 {
 	TimestampTz now = GetCurrentTimestamp();
 
-	if (now >= cache->counted_at + RECHECK_INTERVAL || now < cache->counted_at)
+	if (!is_recent(cache->counted_at, now))
 	{
 		cache->counted_entries = current_entries(cache);
 		cache->counted_at = now;

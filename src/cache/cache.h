@@ -108,10 +108,10 @@ extern bool cache_load_during_build(CacheHandle *cache, uint64 expected);
 
 /* chore.c */
 extern void cache_tend(CacheHandle *cache);
-/* Make the tree resident and current if it is not, and say whether it is. */
-extern bool cache_load(CacheHandle *cache);
+/* Make the tree resident and current if it is not. */
+extern void cache_load(CacheHandle *cache);
 /* The same, whatever was refused before. Reports at `level` if the tree does not fit. */
-extern bool cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries));
+extern void cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries));
 
 /* After each addition, with no lock held: a writer that has filled a page tends the store. */
 static inline void

@@ -126,13 +126,13 @@ finish_load(CacheHandle *cache, int patience, void (*progress)(uint64 entries))
 }
 
 /* One try only: if trees are dropped as fast as they load, the store still answers. */
-bool
+void
 cache_load(CacheHandle *cache)
 {
-	return finish_load(cache, 1, NULL);
+	finish_load(cache, 1, NULL);
 }
 
-bool
+void
 cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries))
 {
 	handle_status(cache);
@@ -146,12 +146,11 @@ cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries))
 		{
 			handle_mark_used(cache);
 			gate_leave();
-			return true;
+			return;
 		}
 		CHECK_FOR_INTERRUPTS();
 	}
 	admission_report(cache, level);
-	return false;
 }
 
 /* No other process can open a temporary index, or one that is not committed. */

@@ -24,8 +24,8 @@ cache_init(void)
 	key_lock_init();
 }
 
-IndexFile
-handle_file(const CacheHandle *cache)
+static IndexFile
+file_of(const CacheHandle *cache)
 {
 	Relation index = cache->store.index;
 
@@ -104,7 +104,7 @@ find_residence(CacheHandle *cache)
 	cache->residence = NULL;
 	store_read_meta(&cache->store, &meta);
 
-	Listing wanted = {.file = handle_file(cache),
+	Listing wanted = {.file = file_of(cache),
 					  .incarnation = {meta.identity, database_stamp()},
 					  .index = RelationGetRelid(cache->store.index)};
 

@@ -9,7 +9,6 @@
 #include "storage/ipc.h"
 
 /* handle.c */
-extern IndexFile handle_file(const CacheHandle *cache);
 /* The status of the index's residence, which is found anew if need be. Zeroes if it has none. */
 extern Status handle_status(CacheHandle *cache);
 extern void handle_attach_tree(CacheHandle *cache, const Status *status);
@@ -83,7 +82,7 @@ extern bool evict_make_room(CacheHandle *cache, double growth);
 /* Whether a load is worth a try, and whether it is likely to succeed. */
 extern bool admission_allows(CacheHandle *cache);
 extern bool admission_expects_fit(CacheHandle *cache);
-/* Whether a tree of so many entries is likely to fit without evicting, and was never refused. */
+/* Whether a tree of so many entries is likely to fit without evicting, and is not refused. */
 extern bool admission_has_room_for(CacheHandle *cache, uint64 entries);
 extern void admission_forget(CacheHandle *cache);
 extern void admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system);

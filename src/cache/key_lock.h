@@ -1,7 +1,7 @@
 /*
  * The lock under which a unique key is checked and added in one step. Its holder may wait for the
  * disk, so it is one key's alone, and a wait for it can be cancelled. An LWLock is neither, and
- * the lock manager costs as much as the insert. A process holds one at most, until it aborts.
+ * the lock manager costs as much as the insert. A process holds one at most; an abort frees it.
  */
 #ifndef LIPP_CACHE_KEY_LOCK_H
 #define LIPP_CACHE_KEY_LOCK_H

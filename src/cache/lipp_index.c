@@ -5,7 +5,6 @@
 #include "cache/lipp_index.h"
 
 #include "utils/hsearch.h"
-#include "utils/memutils.h"
 
 typedef struct Handle
 {

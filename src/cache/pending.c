@@ -112,8 +112,8 @@ pending_flush_one(Relation index)
 		flush(pending, &lipp_index(index)->cache);
 }
 
-void
-pending_flush_all(void)
+static void
+flush_all(void)
 {
 	while (pending_indexes > 0)
 	{
@@ -129,7 +129,7 @@ static void
 at_transaction_event(XactEvent event, void *argument)
 {
 	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
-		pending_flush_all();
+		flush_all();
 	else if (event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT || event == XACT_EVENT_PREPARE)
 	{
 		by_index = NULL;
@@ -161,7 +161,7 @@ start_query(QueryDesc *query, int flags)
 {
 	proven_start = ExecutorStart_hook;
 	if (query->plannedstmt->parallelModeNeeded)
-		pending_flush_all();
+		flush_all();
 	(earlier_start != NULL ? earlier_start : standard_ExecutorStart)(query, flags);
 }
 
@@ -171,7 +171,7 @@ finish_query(QueryDesc *query)
 {
 	(earlier_finish != NULL ? earlier_finish : standard_ExecutorFinish)(query);
 	if (query->operation != CMD_SELECT || query->plannedstmt->hasModifyingCTE)
-		pending_flush_all();
+		flush_all();
 }
 
 /* In a transaction that has failed, only a rollback gets this far. */
@@ -182,11 +182,11 @@ run_utility(PlannedStmt *statement, const char *text, bool read_only, ProcessUti
 {
 	proven_utility = ProcessUtility_hook;
 	if (IsTransactionState())
-		pending_flush_all();
+		flush_all();
 	(earlier_utility != NULL ? earlier_utility : standard_ProcessUtility)(
 		statement, text, read_only, context, parameters, environment, receiver, completion);
 	if (IsTransactionState())
-		pending_flush_all();
+		flush_all();
 }
 
 void

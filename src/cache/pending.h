@@ -19,7 +19,6 @@ extern void pending_install_hooks(void);
 extern Pending *pending_of(Relation index);
 extern void pending_add(Pending *pending, CacheHandle *cache, const uint64_t *entry);
 extern void pending_flush_one(Relation index);
-extern void pending_flush_all(void);
 
 static inline void
 pending_flush_index(Relation index)

@@ -114,8 +114,6 @@ take_residence(const Listing *wanted, size_t words)
 bool
 registry_enter(const Listing *wanted, size_t words, Listing *found)
 {
-	if (registry_find(&wanted->file, found))
-		return true;
 	LWLockAcquire(&common->registry_lock, LW_EXCLUSIVE);
 
 	TreeRef *link = link_to(&wanted->file);

@@ -117,12 +117,6 @@ field_of_null(const KeyColumn *column)
 }
 
 ALWAYS_INLINE bool
-field_is_null(const KeyColumn *column, Field field)
-{
-	return field.tie != column->nulls_first;
-}
-
-ALWAYS_INLINE bool
 field_less(Field a, Field b)
 {
 	return a.code != b.code ? a.code < b.code : a.tie < b.tie;

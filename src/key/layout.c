@@ -2,7 +2,6 @@
 #include "key/field.h"
 
 #include "catalog/pg_index.h"
-#include "catalog/pg_type_d.h"
 #include "key/lossy.h"
 #include "utils/builtins.h"
 #include "utils/rel.h"

@@ -2,7 +2,6 @@
 
 #include "access/genam.h"
 #include "key/value_hash.h"
-#include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rel.h"

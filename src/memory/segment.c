@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include "miscadmin.h"
-#include "utils/memutils.h"
 #include "utils/resowner.h"
 
 /* Parallel query needs /dev/shm too. It is left an eighth, up to this much. */

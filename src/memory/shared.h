@@ -1,7 +1,7 @@
 /*
  * Our small block of shared memory, and its locks. They are taken in the order
  *
- *	key lock, a residence's driver, gate, tree locks or buffer locks, registry, growth, pool
+ *	key lock, buffer locks or a residence's driver, gate, tree locks, registry, growth, pool
  */
 #ifndef LIPP_MEMORY_SHARED_H
 #define LIPP_MEMORY_SHARED_H

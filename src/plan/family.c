@@ -90,9 +90,9 @@ family_in_btree(Oid family, Oid type)
 }
 
 static bool
-is_in_older_btree_family(Oid operator, Oid family)
+is_in_older_btree_family(Oid equality, Oid family)
 {
-	CatCList *uses = SearchSysCacheList1(AMOPOPID, ObjectIdGetDatum(operator));
+	CatCList *uses = SearchSysCacheList1(AMOPOPID, ObjectIdGetDatum(equality));
 	bool found = false;
 
 	for (int i = 0; i < uses->n_members && !found; i++)

@@ -4,8 +4,6 @@
  */
 #include "store/internal.h"
 
-#include "utils/rel.h"
-
 /* A tree that is behind catches up from the log, so some is kept after it has been folded. */
 #define RETAINED_SHARE 8
 #define RELEASE_STEP_PAGES 256

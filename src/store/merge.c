@@ -4,8 +4,6 @@
  */
 #include "store/internal.h"
 
-#include "utils/rel.h"
-
 /* A run is merged with all smaller ones once those have this many times its entries. */
 #define LAZY_RATIO 6.5
 #define EAGER_RATIO 0.5

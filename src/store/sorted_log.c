@@ -2,8 +2,6 @@
 #include "store/internal.h"
 #include "store/sorter.h"
 
-#include "utils/memutils.h"
-
 static uint64_t *
 allocate_items(size_t count, size_t words)
 {
