@@ -67,4 +67,17 @@ for my $time (1, 2)
 	is(sql($node, $pages), $before, "free pages that a crash has lost are found again, time $time");
 }
 
+# The map's first page is torn: its top says that nothing is free, and its slots that much is.
+sql($node, 'REINDEX INDEX grown_k');
+sql($node, 'DELETE FROM grown WHERE id > 100000; VACUUM grown');
+($map, $before) = (file_of($node, 'grown_k') . '_fsm', sql($node, $pages));
+$node->stop;
+open my $file, '+<:raw', $map or die "$map: $!";
+seek $file, 28, 0;
+print $file "\0" x (512 - 28);
+close $file or die "$map: $!";
+$node->start;
+sql($node, 'VACUUM (INDEX_CLEANUP on) grown; INSERT INTO grown SELECT g, g FROM generate_series(1, 70000) g');
+is(sql($node, $pages), $before, 'and so are those that a loss of power has hidden');
+
 done_testing();

@@ -214,14 +214,21 @@ space_take_page(Store *store, const StoreMeta *meta, BlockList *reserved,
 	}
 }
 
+static BlockNumber
+map_pages(Store *store)
+{
+	SMgrRelation file = RelationGetSmgr(store->index);
+
+	return smgrexists(file, FSM_FORKNUM) ? smgrnblocks(file, FSM_FORKNUM) : 0;
+}
+
 /* The map itself may have to grow, which on a full volume would be an error. */
 static bool
 map_can_cover(Store *store, BlockNumber block)
 {
-	SMgrRelation file = RelationGetSmgr(store->index);
 	uint64 leaves = block / SlotsPerFSMPage + 1;
 	uint64 needed = MAP_UPPER_PAGES + leaves + leaves / SlotsPerFSMPage;
-	uint64 present = smgrexists(file, FSM_FORKNUM) ? smgrnblocks(file, FSM_FORKNUM) : 0;
+	uint64 present = map_pages(store);
 
 	return present >= needed || space_room(store).pages >= needed - present;
 }
@@ -275,6 +282,23 @@ space_has_lost_pages(Store *store, const StoreMeta *meta, bool urgent)
 		   map_is_empty(store);
 }
 
+/* A torn page of the map can hide all free pages for good: the server mends only what it changes.
+ */
+static void
+mend_map(Store *store)
+{
+	for (BlockNumber block = map_pages(store); block-- > 0;)
+	{
+		Buffer buffer =
+			ReadBufferExtended(store->index, FSM_FORKNUM, block, RBM_ZERO_ON_ERROR, NULL);
+
+		LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
+		if (!PageIsNew(BufferGetPage(buffer)) && fsm_rebuild_page(BufferGetPage(buffer)))
+			MarkBufferDirtyHint(buffer, false);
+		UnlockReleaseBuffer(buffer);
+	}
+}
+
 /* Begins a sweep if none is under way. */
 void
 space_sweep_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strategy)
@@ -286,6 +310,8 @@ space_sweep_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strat
 	BlockList found = {0};
 	StoreMeta changed;
 
+	if (meta->sweep_next == META_BLOCK)
+		mend_map(store);
 	for (int i = 0; i < SWEEP_STEP_PAGES && block < end; i++, block++)
 	{
 		Buffer buffer = store_lock_page(store, block, BUFFER_LOCK_SHARE, strategy);
