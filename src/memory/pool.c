@@ -93,13 +93,18 @@ trim_chunk(const PageMap *map, size_t chunk, bool break_all)
 		map->chunks[chunk] == CHUNK_COLLAPSING ||
 		(map->chunks[chunk] == CHUNK_HUGE_PAGE && !break_all && huge_is_worth_keeping(map, chunk));
 
-	while (!keep && (first = page_map_next(map, first, end, true, true)) < end)
+	while (!keep && (first = page_map_next(map, first, end, true, false)) < end)
 	{
-		size_t count = page_map_next(map, first, end, false, true) - first;
+		size_t count = page_map_next(map, first, end, false, false) - first;
 
-		segment_give_back(map->start + first * segment_page_bytes(), count * segment_page_bytes());
-		shared->spare_pages -= page_map_set(map->supplied, first, count, false);
-		map->chunks[chunk] = CHUNK_SMALL_PAGES;
+		/* The whole run goes, as the kernel may have supplied a page's neighbours unasked. */
+		if (page_map_next(map, first, first + count, true, true) < first + count)
+		{
+			segment_give_back(map->start + first * segment_page_bytes(),
+							  count * segment_page_bytes());
+			shared->spare_pages -= page_map_set(map->supplied, first, count, false);
+			map->chunks[chunk] = CHUNK_SMALL_PAGES;
+		}
 		first += count;
 	}
 	LWLockRelease(&shared->pool_lock);
