@@ -101,10 +101,10 @@ SKIP:
 	fails_with($node, q{DELETE FROM contested WHERE word = 'word 1'}, '23503', 'and keeps it');
 }
 
-# On 16 and 17, core reserves the replica identity for btree.
+# On 17, core reserves the replica identity for btree.
 SKIP:
 {
-	skip 'the replica identity must be a btree', 2 if $node->pg_version >= 16 && $node->pg_version < 18;
+	skip 'the replica identity must be a btree', 2 if $node->pg_version >= 17 && $node->pg_version < 18;
 	sql($_, 'CREATE TABLE shipped (word text NOT NULL, n integer)') for $node, $subscriber;
 	sql($node, q{
 		ALTER TABLE shipped ADD PRIMARY KEY (word);

@@ -1,4 +1,4 @@
-# A logical subscriber keeps its lipp indexes, and on 15 and 18 finds rows through one.
+# A logical subscriber keeps its lipp indexes, and except on 17 finds rows through one.
 use strict;
 use warnings;
 use LippTest;
@@ -26,7 +26,7 @@ my $change = 'UPDATE shipped SET k = scrambled(k), id = -id WHERE id % 3 = 0; DE
 sql($publisher, $change);
 
 # Core reserves the replica identity for btree there.
-if ($subscriber->pg_version >= 16 && $subscriber->pg_version < 18)
+if ($subscriber->pg_version >= 17 && $subscriber->pg_version < 18)
 {
 	ok($subscriber->wait_for_log(qr/ERROR: .*(missing operator|unexpected|strategy)/), 'applying stops');
 	sql($subscriber, 'ALTER TABLE shipped ADD PRIMARY KEY (id), REPLICA IDENTITY DEFAULT');

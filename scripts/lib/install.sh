@@ -26,6 +26,8 @@ postgres_copy() {
 			tar -C "$PG_ROOT$dir" -x --no-same-owner
 	done
 	PG_BIN=$PG_ROOT$("$PG_CONFIG" --bindir)
+	[[ $("$PG_BIN/pg_config" --sharedir) == "$PG_ROOT"/* ]] ||
+		die "a copy of this PostgreSQL would use the original's files: set another PG_CONFIG"
 	PATH=$PG_BIN:$PATH
 }
 
