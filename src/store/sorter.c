@@ -37,6 +37,7 @@ struct Sorter
 	int kept_slices; /* the first sources; the later ones are spilled */
 	int max_kept_slices;
 	LogicalTapeSet *tapes;
+	size_t buffer_bytes; /* whole items, read from a tape at once */
 	List *sources;
 
 	/*
@@ -63,6 +64,7 @@ sorter_begin(size_t words, int memory_kb)
 	sorter->capacity = FIRST_CAPACITY;
 	sorter->max_capacity = Max(slice_bytes / entry_bytes(1, words), FIRST_CAPACITY);
 	sorter->max_kept_slices = (int) (bytes / slice_bytes) - 2;
+	sorter->buffer_bytes = entry_bytes(MERGE_BUFFER_BYTES / entry_bytes(1, words), words);
 	sorter->items = MemoryContextAlloc(context, entry_bytes(FIRST_CAPACITY, words));
 	return sorter;
 }
@@ -165,8 +167,6 @@ sorter_merge_with(Sorter *sorter, SortedInput input, void *argument)
 static bool
 refill(const Sorter *sorter, Source *source)
 {
-	size_t wanted = MERGE_BUFFER_BYTES - MERGE_BUFFER_BYTES % entry_bytes(1, sorter->words);
-
 	CHECK_FOR_INTERRUPTS();
 	if (source->input != NULL)
 	{
@@ -181,10 +181,11 @@ refill(const Sorter *sorter, Source *source)
 	MemoryContext caller = MemoryContextSwitchTo(sorter->context);
 
 	if (source->buffer == NULL)
-		source->buffer = palloc(wanted);
+		source->buffer = palloc(sorter->buffer_bytes);
 	source->next = source->buffer;
 	source->end =
-		source->buffer + LogicalTapeRead(source->tape, source->buffer, wanted) / sizeof(uint64_t);
+		source->buffer +
+		LogicalTapeRead(source->tape, source->buffer, sorter->buffer_bytes) / sizeof(uint64_t);
 	MemoryContextSwitchTo(caller);
 	return source->next < source->end;
 }
