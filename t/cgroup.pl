@@ -13,7 +13,7 @@ my $node = start_node('main');
 my ($ram_kb) = slurp_file('/proc/meminfo') =~ /MemTotal: *(\d+)/;
 
 # Without /proc, a program whose libraries lie beside it has to be told where it is.
-($ENV{LD_ORIGIN_PATH}) = run_command([ 'pg_config', '--bindir' ]);
+$ENV{LD_ORIGIN_PATH} = $node->config_data('--bindir');
 
 # `groups` is /proc/self/cgroup, and `files` are under /sys/fs/cgroup.
 sub default_megabytes
