@@ -4,6 +4,9 @@
 # shellcheck source=scripts/lib/postgres.sh
 source "$(dirname "${BASH_SOURCE[0]}")/postgres.sh"
 
+# What a script adds to the command line of make, such as PAUSE_POINTS=1.
+MAKE_VARIABLES=()
+
 # Sets SOURCE_DIR to a copy of the project that the server's user can read, and in which building
 # disturbs neither the checkout nor another run. Repeated calls do nothing.
 sources_stage() {
@@ -38,6 +41,6 @@ extension_install() {
 	sources_stage
 	postgres_copy
 	say "Building lipp for $("$PG_CONFIG" --version)"
-	make -C "$SOURCE_DIR" -s -j "$(nproc)" install PG_CONFIG="$PG_CONFIG" DESTDIR="$PG_ROOT" >&2 ||
-		die "the extension does not build"
+	make -C "$SOURCE_DIR" -s -j "$(nproc)" install PG_CONFIG="$PG_CONFIG" DESTDIR="$PG_ROOT" \
+		"${MAKE_VARIABLES[@]}" >&2 || die "the extension does not build"
 }

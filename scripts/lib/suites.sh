@@ -7,7 +7,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/cluster.sh"
 source "$(dirname "${BASH_SOURCE[0]}")/jobs.sh"
 
 declare -A SUITE_FILES=(
-	[tree]='t/tree/test_*.c' [regress]='sql/*.sql' [isolation]='specs/*.spec' [tap]='t/*.pl')
+	[tree]='t/tree/test_*.c' [regress]='sql/*.sql' [isolation]='specs/*.spec' [tap]='t/*/*.pl')
 declare -A SUITE_DATABASES=([regress]=contrib_regression [isolation]=isolation_regression)
 TREE_CFLAGS=(-std=gnu11 -O1 -g '-fsanitize=address,undefined' -fno-sanitize-recover=all -pthread)
 PASSED=0
@@ -16,6 +16,12 @@ FAILED=()
 # suite_files SUITE: prints its files, in the order in which `make installcheck` runs them.
 suite_files() {
 	(cd "$PROJECT_DIR" && compgen -G "${SUITE_FILES[$1]}") | LC_ALL=C sort
+}
+
+# test_name SUITE FILE: prints the name of the test, which for a TAP test begins with its subject.
+test_name() {
+	local name=${2%.*}
+	[[ $1 == tap ]] && echo "${name#t/}" || echo "${name##*/}"
 }
 
 # record TEST STATUS NOTE
