@@ -105,6 +105,23 @@ FROM plan_nodes('SELECT * FROM (VALUES (2, 100), (3, 200)) v (x, y)
 	JOIN pages ON (tenant, id) > (x, y) AND (tenant, id) <= (x, y + 40)', 'ANALYZE') node
 WHERE node->>'Relation Name' = 'pages';
 
+-- Bounds that leave nothing must not make the scan count through the first column's values.
+RESET ALL;
+CREATE TABLE triples AS SELECT (g % 3)::bigint AS a, g / 100 AS b, g AS c FROM generate_series(1, 3000) g;
+CREATE INDEX triples_abc ON triples USING lipp (a, b, c);
+VACUUM ANALYZE triples;
+SELECT condition, checked('SELECT * FROM triples WHERE ' || condition),
+	checked('SELECT * FROM triples WHERE ' || condition || ' ORDER BY a DESC, b DESC, c DESC', 'index only') AS backward
+FROM unnest(ARRAY[
+	'(b, c) > (5, 510) AND (b, c) <= (5, 510)',
+	'(b, c) > (5, 510) AND (b, c) <= (5, 510) AND a BETWEEN 0 AND 30000000',
+	'(b, c) > (5, 510) AND (b, c) <= (5, 513)',
+	'(b, c) > (6, 0) AND (b, c) < (5, 0)',
+	'(b, c) > (5, 510) AND b < 5',
+	'(b, c) > (5, 510) AND b = 5 AND c < 400',
+	'(b, c) > (2147483647, 2147483647)',
+	'(b, c) < ((SELECT NULL::integer), 1)']) condition;
+
 DROP VIEW comparisons;
 DROP FUNCTION check_comparisons;
-DROP TABLE grid, times, pages;
+DROP TABLE grid, times, pages, triples;

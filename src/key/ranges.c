@@ -1,5 +1,4 @@
-/* Spans to ranges of entries. Nothing here depends on earlier calls, so a scan can resume anywhere.
- */
+/* Spans to ranges of entries. No range depends on earlier calls, so a scan can resume anywhere. */
 #include "key/selection.h"
 
 #include "fmgr.h"
@@ -129,6 +128,7 @@ next_range_of_columns(Selection *selection, const uint64_t *from, bool backward,
 	uint64_t *start = backward ? range->high : range->low;
 	uint64_t *end = backward ? range->low : range->high;
 	Field last = {0};
+	int carries = 0;
 
 	/* Move the start on to the first entry whose every column lies in a span. */
 	entry_copy(start, from, words);
@@ -146,6 +146,18 @@ next_range_of_columns(Selection *selection, const uint64_t *from, bool backward,
 			bits_fill_from(start, columns[i].offset, !backward, words);
 			if (!entry_step(start, backward, words))
 				return false;
+
+			/*
+			 * Spans alone need one carry a column at most. Row comparisons that contradict each
+			 * other need one for every possible value of the earlier columns, and the caller may
+			 * hold the gate. So read on from here instead, and let the filter decide.
+			 */
+			if (++carries > 2 * selection->constrained)
+			{
+				entry_fill(end, backward ? 0 : UINT64_MAX, words);
+				selection->first_filtered = 0;
+				return true;
+			}
 			i = -1;
 			continue;
 		}
@@ -211,7 +223,7 @@ passes_operator(const Selection *selection, const Doubt *doubt, const uint64_t *
 static bool
 is_selected(Selection *selection, const uint64_t *entry)
 {
-	for (int i = selection->range_column + 1; i < selection->constrained; i++)
+	for (int i = selection->first_filtered; i < selection->constrained; i++)
 	{
 		Field field = field_get(&selection->layout->columns[i], entry);
 		Span room;
@@ -237,7 +249,7 @@ selection_filter(Selection *selection, uint64_t *entries, size_t count)
 	size_t kept = 0;
 
 	if (selection->one_range ||
-		(selection->range_column + 1 == selection->constrained && selection->doubt_count == 0))
+		(selection->first_filtered == selection->constrained && selection->doubt_count == 0))
 		return count;
 	for (size_t i = 0; i < count; i++)
 	{

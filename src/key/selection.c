@@ -113,6 +113,7 @@ set_spans(Selection *selection, ScanKey keys, int count)
 		if (!all_are_points(&selection->columns[i]))
 			selection->range_column = i;
 	}
+	selection->first_filtered = selection->range_column + 1;
 }
 
 static bool

@@ -56,9 +56,10 @@ typedef struct Selection
 	bool recheck;   /* a lossy column lets rows through that may fail the keys */
 	bool one_range; /* it is `range`, and nothing else below is needed */
 	EntryRange range;
-	bool multiplies;  /* its ranges combine the spans of several columns */
-	int range_column; /* those before it are compared for equality only */
-	int constrained;  /* no later column has a key */
+	bool multiplies;    /* its ranges combine the spans of several columns */
+	int range_column;   /* those before it are compared for equality only */
+	int first_filtered; /* the ranges enforce the spans of the columns before it */
+	int constrained;    /* no later column has a key */
 	SpanList columns[INDEX_MAX_KEYS];
 	Doubt *doubts;
 	int doubt_count;
