@@ -53,7 +53,9 @@ remember_values(Duplicates *search)
 {
 	const RealKey *key = search->real_key;
 	MemoryContext caller = MemoryContextSwitchTo(search->group_memory);
-	Datum *values = palloc0((size_t) search->layout->key_count * sizeof(Datum));
+	size_t count = (size_t) search->layout->key_count;
+	Datum *values = palloc0(count * sizeof(Datum));
+	KeyValues *copy = palloc(sizeof(KeyValues));
 
 	for (int i = 0; i < search->layout->key_count; i++)
 	{
@@ -62,7 +64,8 @@ remember_values(Duplicates *search)
 		if (!key->isnull[i])
 			values[i] = datumCopy(key->values[i], column->by_value, column->length);
 	}
-	search->group_values = lappend(search->group_values, values);
+	*copy = (KeyValues){values, memcpy(palloc(count), key->isnull, count)};
+	search->group_values = lappend(search->group_values, copy);
 	MemoryContextSwitchTo(caller);
 }
 
@@ -79,7 +82,7 @@ compare_with_group(Duplicates *search, ItemPointerData tid)
 	foreach (cell, search->group_values)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (real_key_equals(key, search->layout, lfirst(cell)))
+		if (real_key_equals(key, search->layout, *(KeyValues *) lfirst(cell)))
 			report_duplicate(search,
 							 BuildIndexValueDescription(search->index, key->values, key->isnull));
 	}

@@ -44,10 +44,10 @@ real_key_fetch(RealKey *key, ItemPointerData tid, Snapshot snapshot, bool *all_d
 }
 
 bool
-real_key_equals(const RealKey *key, const KeyLayout *layout, const Datum *values)
+real_key_equals(const RealKey *key, const KeyLayout *layout, KeyValues other)
 {
 	MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(key->executor));
-	bool equal = lossy_keys_equal(layout, key->values, values, key->isnull);
+	bool equal = lossy_keys_equal(layout, (KeyValues){key->values, key->isnull}, other);
 
 	MemoryContextSwitchTo(caller);
 	return equal;

@@ -6,7 +6,7 @@
 
 #include "access/skey.h"
 #include "access/tableam.h"
-#include "key/key.h"
+#include "key/lossy.h"
 #include "nodes/execnodes.h"
 
 typedef struct RealKey
@@ -25,7 +25,7 @@ extern void real_key_compute(RealKey *key, TupleTableSlot *row);
 /* Puts in `key->row` the version that the snapshot sees, if there is one. */
 extern bool real_key_fetch(RealKey *key, ItemPointerData tid, Snapshot snapshot, bool *all_dead);
 /* Whether the key equals another that has the same codes. */
-extern bool real_key_equals(const RealKey *key, const KeyLayout *layout, const Datum *values);
+extern bool real_key_equals(const RealKey *key, const KeyLayout *layout, KeyValues other);
 /* Whether it passes a scan's comparisons on lossy columns. */
 extern bool real_key_passes(const RealKey *key, const KeyLayout *layout, ScanKey conditions,
 							int count);

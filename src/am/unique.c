@@ -42,10 +42,21 @@ static bool
 clear_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
 {
 	const KeyLayout *layout = check->index->layout;
+	uint64_t now[ENTRY_MAX_WORDS];
 
 	real_key_compute(check->comparing, check->comparing->row);
-	if (real_key_equals(check->comparing, layout, check->row->values))
+	if (real_key_equals(check->comparing, layout,
+						(KeyValues){check->row->values, check->row->isnull}))
 		return false;
+	key_encode(layout, check->comparing->values, check->comparing->isnull, check->row->tid, now);
+	if (!entry_within(now, check->key.low, check->key.high, layout->words))
+		ereport(
+			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
+			errmsg("index \"%s\" must be rebuilt",
+				   RelationGetRelationName(check->index->cache.store.index)),
+			errdetail(
+				"A row no longer has the key that it was indexed under. A function that the index uses may have changed."),
+			errhint("Please REINDEX it."));
 	if (check->cleared.len == 0)
 		check->cleared_in = *reading;
 	appendBinaryStringInfo(&check->cleared, (const char *) rival,

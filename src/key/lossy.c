@@ -107,14 +107,17 @@ lossy_encode(const KeyLayout *layout, const KeyColumn *column, Oid type, Datum v
 }
 
 bool
-lossy_keys_equal(const KeyLayout *layout, const Datum *a, const Datum *b, const bool *isnull)
+lossy_keys_equal(const KeyLayout *layout, KeyValues a, KeyValues b)
 {
 	for (int i = 0; i < layout->key_count; i++)
 	{
 		LossyCoder *coder = layout->columns[i].coder;
 
-		if (coder != NULL && !isnull[i] &&
-			!DatumGetBool(FunctionCall2Coll(&coder->equal, coder->collation, a[i], b[i])))
+		if (a.isnull[i] != b.isnull[i])
+			return false;
+		if (coder != NULL && !a.isnull[i] &&
+			!DatumGetBool(
+				FunctionCall2Coll(&coder->equal, coder->collation, a.values[i], b.values[i])))
 			return false;
 	}
 	return true;

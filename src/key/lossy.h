@@ -4,6 +4,13 @@
 
 #include "key/approximate.h"
 
+/* The values of an index's columns for one row. */
+typedef struct KeyValues
+{
+	const Datum *values;
+	const bool *isnull;
+} KeyValues;
+
 extern LossyCoder *lossy_coder(Relation index, int number, const KeyType *type);
 /*
  * The seed for a new index. Dropping a field of a composite type makes its stored hashes useless,
@@ -14,10 +21,10 @@ extern uint64 lossy_seed(const KeyLayout *layout, uint64 random);
 extern Approximation lossy_encode(const KeyLayout *layout, const KeyColumn *column, Oid type,
 								  Datum value);
 /*
- * Whether two keys with the same codes are equal. This can run any code and read toasted values,
- * and leaves garbage in the current memory context.
+ * Whether two keys that were stored with the same codes are equal. Either may have been computed
+ * again, to anything. This can run any code and read toasted values, and leaves garbage in the
+ * current memory context.
  */
-extern bool lossy_keys_equal(const KeyLayout *layout, const Datum *a, const Datum *b,
-							 const bool *isnull);
+extern bool lossy_keys_equal(const KeyLayout *layout, KeyValues a, KeyValues b);
 
 #endif
