@@ -14,6 +14,8 @@ PG_CFLAGS = -std=gnu11 -Wno-declaration-after-statement -fno-math-errno -fno-sem
 # The server loads libraries into one namespace, and before 16 does not hide their symbols.
 PG_CFLAGS += -fvisibility=hidden
 PG_CPPFLAGS += '-DPGDLLEXPORT=__attribute__((visibility("default")))'
+# For tests only: lets them stop a process at a named place. See src/pause.h.
+PG_CPPFLAGS += $(if $(PAUSE_POINTS),-DLIPP_PAUSE_POINTS)
 SHLIB_LINK = -lm -ldl
 
 REGRESS = $(basename $(notdir $(call files,sql/*.sql)))
@@ -21,6 +23,7 @@ REGRESS_OPTS = --load-extension=lipp
 ISOLATION = $(basename $(notdir $(call files,specs/*.spec)))
 ISOLATION_OPTS = --load-extension=lipp
 TAP_TESTS = 1
+PROVE_TESTS = t/*/*.pl
 
 # JIT never inlines an access method, so bitcode would only add a need for clang.
 override with_llvm = no
@@ -41,8 +44,8 @@ $(OBJ_DIRS):
 
 # Processes share memory only if they were built from the same sources.
 STAMPED = $(addprefix $(project),Makefile $(call files,src/*.[ch] src/*/*.[ch]))
-src/memory/library.o: $(STAMPED)
-src/memory/library.o: override CPPFLAGS += \
+src/shmem/library.o: $(STAMPED)
+src/shmem/library.o: override CPPFLAGS += \
 	-DLIPP_SOURCE_STAMP=0x$(shell cat $(STAMPED) | sha256sum | cut -c 1-16)
 
 # The source archive holds the last commit, without uncommitted changes.

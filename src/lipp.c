@@ -3,10 +3,11 @@
 
 #include "admin/admin.h"
 #include "am/callbacks.h"
-#include "cache/pending.h"
+#include "am/key_lock.h"
+#include "cache/insert_buffer.h"
 #include "fmgr.h"
-#include "memory/library.h"
-#include "memory/setting.h"
+#include "shmem/library.h"
+#include "shmem/setting.h"
 #include "miscadmin.h"
 #include "plan/hooks.h"
 #include "utils/guc.h"
@@ -21,6 +22,7 @@ _PG_init(void)
 	library_init();
 	setting_define_all();
 	cache_init();
+	key_lock_init();
 	lipp_define_options();
 	index_info_install_hook();
 	paths_install_hook();

@@ -3,7 +3,7 @@
 
 #include "access/xlog.h"
 #include "admin/named_index.h"
-#include "am/validate.h"
+#include "key/opclass.h"
 #include "catalog/index.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_opclass.h"

@@ -5,7 +5,7 @@
 #include "access/htup_details.h"
 #include "catalog/pg_authid.h"
 #include "funcapi.h"
-#include "memory/huge.h"
+#include "shmem/huge.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
 #include "utils/acl.h"

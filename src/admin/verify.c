@@ -4,12 +4,12 @@
  * be in both. Other differences are normal, except an entry that only the tree has.
  */
 #include "admin/admin.h"
-#include "am/row_sort.h"
+#include "build/row_sort.h"
 
 #include "access/tableam.h"
 #include "access/transam.h"
 #include "access/xact.h"
-#include "cache/pending.h"
+#include "cache/insert_buffer.h"
 #include "catalog/index.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"

@@ -1,8 +1,9 @@
 /* CREATE INDEX: sort the table's rows, write them as the store's run, and load the tree. */
-#include "am/parallel_build.h"
+#include "am/callbacks.h"
+#include "build/parallel_build.h"
 
-#include "am/duplicates.h"
-#include "am/validate.h"
+#include "build/duplicates.h"
+#include "key/opclass.h"
 #include "commands/progress.h"
 #include "key/lossy.h"
 #include "pgstat.h"

@@ -48,7 +48,4 @@ extern IndexBulkDeleteResult *lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkD
 extern IndexBulkDeleteResult *lipp_vacuum_cleanup(IndexVacuumInfo *info,
 												  IndexBulkDeleteResult *stats);
 
-/* validate.c */
-extern bool lipp_validate(Oid class);
-
 #endif

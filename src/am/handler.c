@@ -1,6 +1,6 @@
 #include "am/callbacks.h"
 
-#include "am/validate.h"
+#include "key/opclass.h"
 #include "commands/vacuum.h"
 #include "fmgr.h"
 #include "plan/cost.h"

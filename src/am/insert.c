@@ -4,10 +4,10 @@
 #include "access/htup_details.h"
 #include "access/tableam.h"
 #include "access/xact.h"
-#include "am/predicate.h"
-#include "am/pruned.h"
+#include "scan/predicate.h"
+#include "scan/pruned.h"
 #include "am/unique.h"
-#include "cache/pending.h"
+#include "cache/insert_buffer.h"
 #include "nodes/execnodes.h"
 #include "storage/bufmgr.h"
 

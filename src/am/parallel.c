@@ -2,7 +2,8 @@
  * Parallel scans. Each worker reads a batch from the shared cursor, and keeps it if it is
  * the first to move the cursor on. Nobody waits, and each worker's batches are in order.
  */
-#include "am/scan.h"
+#include "am/callbacks.h"
+#include "scan/scan.h"
 
 #include "storage/spin.h"
 

@@ -1,7 +1,8 @@
 /* The scan callbacks: moving through batches, in either direction. */
-#include "am/scan.h"
+#include "am/callbacks.h"
+#include "scan/scan.h"
 
-#include "am/predicate.h"
+#include "scan/predicate.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "storage/bufmgr.h"

@@ -6,9 +6,9 @@
 #include "am/unique.h"
 
 #include "access/tableam.h"
-#include "am/predicate.h"
-#include "am/real_key.h"
-#include "cache/key_lock.h"
+#include "scan/predicate.h"
+#include "scan/heap_key.h"
+#include "am/key_lock.h"
 #include "miscadmin.h"
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"

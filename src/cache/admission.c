@@ -4,7 +4,7 @@
  */
 #include "cache/internal.h"
 
-#include "memory/pool.h"
+#include "shmem/pool.h"
 #include "utils/rel.h"
 #include "utils/timestamp.h"
 

@@ -3,7 +3,7 @@
 #define LIPP_CACHE_COMMON_H
 
 #include "cache/deadline.h"
-#include "memory/shared.h"
+#include "shmem/shared.h"
 #include "storage/condition_variable.h"
 
 #define KEY_BUCKETS 128

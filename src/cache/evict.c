@@ -3,7 +3,7 @@
 
 #include <sys/stat.h>
 
-#include "memory/host.h"
+#include "shmem/host.h"
 #include "common/relpath.h"
 #include "compat.h"
 #include "miscadmin.h"

@@ -5,10 +5,9 @@
 
 #include "access/xact.h"
 #include "access/xlog.h"
-#include "cache/key_lock.h"
 #include "common/hashfn.h"
 #include "compat.h"
-#include "memory/host.h"
+#include "shmem/host.h"
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 
@@ -21,7 +20,6 @@ void
 cache_init(void)
 {
 	common_init();
-	key_lock_init();
 }
 
 static IndexFile

@@ -3,9 +3,9 @@
 #define LIPP_CACHE_INTERNAL_H
 
 #include "cache/cache.h"
-#include "cache/residence.h"
-#include "memory/gate.h"
-#include "memory/limit.h"
+#include "cache/shared_index.h"
+#include "shmem/gate.h"
+#include "shmem/limit.h"
 #include "storage/ipc.h"
 
 /* handle.c */

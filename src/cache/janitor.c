@@ -5,7 +5,7 @@
 #include "cache/internal.h"
 
 #include "cache/worker.h"
-#include "memory/huge.h"
+#include "shmem/huge.h"
 #include "miscadmin.h"
 #include "postmaster/interrupt.h"
 #include "storage/latch.h"

@@ -1,7 +1,7 @@
 /* Getting into a tree that is up to date, or else settling for the store. */
 #include "cache/internal.h"
 
-#include "cache/pending.h"
+#include "cache/insert_buffer.h"
 
 void
 cache_begin_read_of_store(CacheHandle *cache, Reading *reading)

@@ -1,6 +1,6 @@
 /* A hash table of residences, by file. dshash needs DSA, and frees what it removes. */
-#include "memory/pool.h"
-#include "cache/residence.h"
+#include "shmem/pool.h"
+#include "cache/shared_index.h"
 #include "common/hashfn.h"
 #include "miscadmin.h"
 

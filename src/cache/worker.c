@@ -1,6 +1,6 @@
 #include "cache/worker.h"
 
-#include "memory/library.h"
+#include "shmem/library.h"
 #include "miscadmin.h"
 
 BackgroundWorker

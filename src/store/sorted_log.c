@@ -1,6 +1,6 @@
 /* Sorting a stretch of the log in memory. The last record of an entry wins. */
 #include "store/internal.h"
-#include "store/sorter.h"
+#include "sort/sorter.h"
 
 static uint64_t *
 allocate_items(size_t count, size_t words)

@@ -1,0 +1,32 @@
+/*
+ * A table's rows for a build, in order. Parallel workers each scan and sort a share of them,
+ * and stream it to the leader, whose sorter merges all shares. The first of them spends the time
+ * that it would wait for the leader on loading the tree.
+ */
+#ifndef LIPP_BUILD_PARALLEL_BUILD_H
+#define LIPP_BUILD_PARALLEL_BUILD_H
+
+#include "build/row_sort.h"
+
+#include "access/parallel.h"
+#include "nodes/execnodes.h"
+
+typedef struct ParallelBuild
+{
+	RowSort rows; /* the leader's share */
+	IndexInfo *info;
+	IndexBuildResult found;
+	ParallelContext *team; /* NULL without workers */
+	struct SharedScan *common;
+	Snapshot snapshot;
+} ParallelBuild;
+
+extern void parallel_build_scan(ParallelBuild *parallel, Relation heap, Relation relation,
+								IndexInfo *info, const KeyLayout *layout);
+/* Completes `found` and the IndexInfo. Then `rows.sorter` gives the entries of all shares. */
+extern void parallel_build_sort(ParallelBuild *parallel);
+/* Once the store exists. */
+extern void parallel_build_allow_load(const ParallelBuild *parallel);
+extern void parallel_build_end(ParallelBuild *parallel);
+
+#endif

@@ -1,0 +1,203 @@
+#include "cache/insert_buffer.h"
+
+#include "access/genam.h"
+#include "access/xact.h"
+#include "cache/lipp_index.h"
+#include "executor/executor.h"
+#include "lib/ilist.h"
+#include "tcop/utility.h"
+#include "utils/hsearch.h"
+#include "utils/memutils.h"
+
+/* A statement may fill thousands of partitions, so each starts small. */
+#define FIRST_CAPACITY 32
+
+struct Pending
+{
+	Oid index; /* the key of the table */
+	SubTransactionId owner;
+	size_t count;
+	size_t capacity_words;
+	uint64_t *entries;
+	dlist_node link; /* among the waiting, if it has any */
+};
+
+int pending_indexes;
+
+static HTAB *by_index;
+static dlist_head waiting = DLIST_STATIC_INIT(waiting);
+
+static ExecutorStart_hook_type earlier_start;
+static ExecutorFinish_hook_type earlier_finish;
+static ProcessUtility_hook_type earlier_utility;
+/* The outermost hooks when ours last ran. Any others might not pass the call on. */
+static ExecutorStart_hook_type proven_start;
+static ProcessUtility_hook_type proven_utility;
+
+static void
+empty(Pending *pending)
+{
+	pending->count = 0;
+	dlist_delete(&pending->link);
+	pending_indexes--;
+}
+
+/* They stay if this fails, as the error may end only a subtransaction that began later. */
+static void
+flush(Pending *pending, CacheHandle *cache)
+{
+	cache_add_many(cache, pending->entries, pending->count);
+	empty(pending);
+	cache_finish_adding(cache);
+}
+
+Pending *
+pending_of(Relation index)
+{
+	HASHCTL sizes = {
+		.keysize = sizeof(Oid), .entrysize = sizeof(Pending), .hcxt = TopTransactionContext};
+	bool found;
+
+	if (ExecutorStart_hook != proven_start || ProcessUtility_hook != proven_utility)
+		return NULL;
+	if (by_index == NULL)
+		by_index =
+			hash_create("lipp pending entries", 16, &sizes, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+
+	Pending *pending = hash_search(by_index, &RelationGetRelid(index), HASH_ENTER, &found);
+
+	if (!found)
+		*pending = (Pending){.index = RelationGetRelid(index)};
+	return pending;
+}
+
+static void
+grow(Pending *pending, size_t words)
+{
+	size_t capacity =
+		Min(Max(4 * pending->capacity_words, FIRST_CAPACITY * words), PAGE_ITEM_WORDS);
+
+	pending->entries = pending->entries == NULL
+						   ? MemoryContextAlloc(TopTransactionContext, entry_bytes(capacity, 1))
+						   : repalloc(pending->entries, entry_bytes(capacity, 1));
+	pending->capacity_words = capacity;
+}
+
+void
+pending_add(Pending *pending, CacheHandle *cache, const uint64_t *entry)
+{
+	SubTransactionId current = GetCurrentSubTransactionId();
+	size_t words = cache->store.words;
+
+	if (pending->count > 0 &&
+		(pending->owner != current || (pending->count + 1) * words > PAGE_ITEM_WORDS))
+		flush(pending, cache);
+	if ((pending->count + 1) * words > pending->capacity_words)
+		grow(pending, words);
+	if (pending->count == 0)
+	{
+		pending->owner = current;
+		dlist_push_tail(&waiting, &pending->link);
+		pending_indexes++;
+	}
+	entry_copy(pending->entries + pending->count++ * words, entry, words);
+}
+
+void
+pending_flush_one(Relation index)
+{
+	Pending *pending = hash_search(by_index, &RelationGetRelid(index), HASH_FIND, NULL);
+
+	if (pending != NULL && pending->count > 0)
+		flush(pending, &lipp_index(index)->cache);
+}
+
+static void
+flush_all(void)
+{
+	while (pending_indexes > 0)
+	{
+		Pending *pending = dlist_head_element(Pending, link, &waiting);
+		Relation index = index_open(pending->index, RowExclusiveLock);
+
+		flush(pending, &lipp_index(index)->cache);
+		index_close(index, RowExclusiveLock);
+	}
+}
+
+static void
+at_transaction_event(XactEvent event, void *argument)
+{
+	if (event == XACT_EVENT_PRE_COMMIT || event == XACT_EVENT_PRE_PREPARE)
+		flush_all();
+	else if (event == XACT_EVENT_COMMIT || event == XACT_EVENT_ABORT || event == XACT_EVENT_PREPARE)
+	{
+		by_index = NULL;
+		dlist_init(&waiting);
+		pending_indexes = 0;
+	}
+}
+
+/* A subtransaction's children have higher numbers, and its parents lower ones. */
+static void
+at_subtransaction_event(SubXactEvent event, SubTransactionId ending, SubTransactionId parent,
+						void *argument)
+{
+	dlist_mutable_iter walk;
+
+	if (event != SUBXACT_EVENT_ABORT_SUB)
+		return;
+	dlist_foreach_modify(walk, &waiting)
+	{
+		Pending *pending = dlist_container(Pending, link, walk.cur);
+
+		if (pending->owner >= ending)
+			empty(pending);
+	}
+}
+
+static void
+start_query(QueryDesc *query, int flags)
+{
+	proven_start = ExecutorStart_hook;
+	if (query->plannedstmt->parallelModeNeeded)
+		flush_all();
+	(earlier_start != NULL ? earlier_start : standard_ExecutorStart)(query, flags);
+}
+
+/* Only so that a statement reports its own errors, such as a full disk, and its own WAL. */
+static void
+finish_query(QueryDesc *query)
+{
+	(earlier_finish != NULL ? earlier_finish : standard_ExecutorFinish)(query);
+	if (query->operation != CMD_SELECT || query->plannedstmt->hasModifyingCTE)
+		flush_all();
+}
+
+/* In a transaction that has failed, only a rollback gets this far. */
+static void
+run_utility(PlannedStmt *statement, const char *text, bool read_only, ProcessUtilityContext context,
+			ParamListInfo parameters, QueryEnvironment *environment, DestReceiver *receiver,
+			QueryCompletion *completion)
+{
+	proven_utility = ProcessUtility_hook;
+	if (IsTransactionState())
+		flush_all();
+	(earlier_utility != NULL ? earlier_utility : standard_ProcessUtility)(
+		statement, text, read_only, context, parameters, environment, receiver, completion);
+	if (IsTransactionState())
+		flush_all();
+}
+
+void
+pending_install_hooks(void)
+{
+	earlier_start = ExecutorStart_hook;
+	earlier_finish = ExecutorFinish_hook;
+	earlier_utility = ProcessUtility_hook;
+	proven_start = ExecutorStart_hook = start_query;
+	ExecutorFinish_hook = finish_query;
+	proven_utility = ProcessUtility_hook = run_utility;
+	RegisterXactCallback(at_transaction_event, NULL);
+	RegisterSubXactCallback(at_subtransaction_event, NULL);
+}

@@ -1,0 +1,148 @@
+/*
+ * What all processes know about one index file: its tree, if it has one, and how far the
+ * tree and the log have got. A residence's memory is only ever used for residences, so a
+ * stale pointer is safe to follow; the id says whether it is still the same one.
+ */
+#ifndef LIPP_CACHE_SHARED_INDEX_H
+#define LIPP_CACHE_SHARED_INDEX_H
+
+#include "cache/common.h"
+#include "datatype/timestamp.h"
+#include "nodes/pg_list.h"
+#include "storage/spin.h"
+#include "store/store.h"
+
+typedef struct IndexFile
+{
+	Oid tablespace;
+	Oid database;
+	Oid number;
+	int backend;
+} IndexFile;
+
+/* Tells apart the indexes that have had one path. */
+typedef struct Incarnation
+{
+	uint64 identity;
+	uint64 database_stamp;
+} Incarnation;
+
+typedef enum TreeState
+{
+	TREE_ABSENT,
+	TREE_LOADING,
+	TREE_READY,
+	TREE_DISTRUSTED /* it only waits to be dropped */
+} TreeState;
+
+typedef struct Status
+{
+	uint64 id; /* 0 while the residence is unused */
+	uint64 tree_id;
+	TreeRef header;
+	TreeState state;
+	bool for_build;   /* the load began while the index was being built */
+	LogPoint applied; /* the tree reflects every record before this */
+	uint64 log_end;
+	uint64 loads;
+} Status;
+
+/* How far a load has got. */
+typedef struct Progress
+{
+	uint64 expected; /* entries in all */
+	uint64 taken;
+	bool runs_taken; /* only the log is left */
+	uint64_t next[ENTRY_MAX_WORDS];
+} Progress;
+
+/* Why and when the tree last did not fit. */
+typedef struct Refusal
+{
+	TimestampTz until; /* 0 if the estimate is forgotten */
+	TimestampTz checked;
+	TimestampTz logged;
+	uint64 limit;
+	uint64 trees_dropped;
+	double bytes_per_entry;
+	int repeats;
+	bool by_system;
+	bool has_room; /* for the estimate, when that was last checked */
+} Refusal;
+
+/* Recent ones, to make room for other trees. */
+typedef struct Evictions
+{
+	int count;
+	TimestampTz latest;
+} Evictions;
+
+/* Who loads the tree or tends the store, and when. All of it is advice. */
+typedef struct Chores
+{
+	pg_atomic_uint64 asked_by; /* the start of a statement that wants the loader, or 0 */
+	Deadline loader_expected;  /* to take its next step on this index by then */
+	Deadline unattended_until; /* the loader could not get at it, so queries step in */
+	Deadline quiet_until;      /* queries do not look for a chore */
+	Deadline tend_after;
+	Deadline no_room_until; /* for merges */
+} Chores;
+
+typedef struct Residence
+{
+	/* All that a lookup reads. Inserts leave this cache line alone. */
+	pg_atomic_uint64 current_tree; /* the tree's id if it is ready and not behind, else 0 */
+	pg_atomic_uint64 removals_end;
+	IndexFile file;
+	Incarnation incarnation;
+	size_t words;
+	Oid index;
+
+	/* The mutex guards the status, the refusal and changes to the two atomics above. */
+	slock_t mutex pg_attribute_aligned(64);
+	Status status;
+
+	/* Held for each step of a load or catch-up, and to drop the tree. */
+	LWLock driver pg_attribute_aligned(64);
+	Progress progress;
+	pg_atomic_uint64 bytes;
+	pg_atomic_uint64 last_used;
+	Chores chores;
+	Refusal refusal;
+	Evictions evictions;
+	TreeRef self;
+	TreeRef next; /* in its bucket, or among the unused */
+} Residence;
+
+/* A residence as it was when the registry was read. */
+typedef struct Listing
+{
+	Residence *residence;
+	uint64 id;
+	IndexFile file;
+	Incarnation incarnation;
+	Oid index;
+} Listing;
+
+/* registry.c */
+extern bool registry_find(const IndexFile *file, Listing *found);
+/* Finds or makes one. False if there is no memory even for that. */
+extern bool registry_enter(const Listing *wanted, size_t words, Listing *found);
+extern List *registry_list(void);
+extern void registry_remove(const Listing *listing);
+
+/* residence.c */
+extern Status residence_status(Residence *residence);
+/* Ends a change of the status, which began with taking the mutex. */
+extern void residence_publish(Residence *residence);
+/* Tell a residence how far the log has got. False if it is no longer the one with this id. */
+extern bool residence_notify(Residence *residence, uint64 id, uint64 log_end, uint64 removals_end);
+extern void residence_distrust(Residence *residence, uint64 tree_id);
+/* Takes the driver, waiting interruptibly. */
+extern void residence_drive(Residence *residence);
+/* The caller holds the driver. */
+extern void residence_free_tree(Residence *residence);
+/* Takes the driver. False if the residence no longer has that tree. */
+extern bool residence_drop_tree(Residence *residence, uint64 tree_id);
+
+#endif

@@ -1,0 +1,108 @@
+#include "scan/heap_key.h"
+
+#include "catalog/index.h"
+#include "executor/executor.h"
+#include "key/lossy.h"
+#include "utils/array.h"
+
+RealKey *
+real_key_begin(Relation heap, Relation index)
+{
+	EState *executor = CreateExecutorState();
+	MemoryContext caller = MemoryContextSwitchTo(executor->es_query_cxt);
+	RealKey *key = palloc0(sizeof(RealKey));
+
+	key->executor = executor;
+	key->info = BuildIndexInfo(index);
+	key->heap = heap;
+	MemoryContextSwitchTo(caller);
+	return key;
+}
+
+void
+real_key_compute(RealKey *key, TupleTableSlot *row)
+{
+	ResetPerTupleExprContext(key->executor);
+	GetPerTupleExprContext(key->executor)->ecxt_scantuple = row;
+	FormIndexDatum(key->info, row, key->executor, key->values, key->isnull);
+}
+
+bool
+real_key_fetch(RealKey *key, ItemPointerData tid, Snapshot snapshot, bool *all_dead)
+{
+	bool call_again = false;
+
+	if (key->fetch == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(key->executor->es_query_cxt);
+
+		key->row = table_slot_create(key->heap, NULL);
+		key->fetch = table_index_fetch_begin(key->heap);
+		MemoryContextSwitchTo(caller);
+	}
+	return table_index_fetch_tuple(key->fetch, &tid, snapshot, key->row, &call_again, all_dead);
+}
+
+bool
+real_key_equals(const RealKey *key, const KeyLayout *layout, KeyValues other)
+{
+	MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(key->executor));
+	bool equal = lossy_keys_equal(layout, (KeyValues){key->values, key->isnull}, other);
+
+	MemoryContextSwitchTo(caller);
+	return equal;
+}
+
+static bool
+passes_comparison(ScanKey condition, Datum value, Datum argument)
+{
+	return DatumGetBool(
+		FunctionCall2Coll(&condition->sk_func, condition->sk_collation, value, argument));
+}
+
+static bool
+passes_condition(ScanKey condition, Datum value)
+{
+	if ((condition->sk_flags & SK_SEARCHARRAY) == 0)
+		return passes_comparison(condition, value, condition->sk_argument);
+
+	ArrayIterator elements =
+		array_create_iterator(DatumGetArrayTypeP(condition->sk_argument), 0, NULL);
+	Datum argument;
+	bool isnull;
+
+	while (array_iterate(elements, &argument, &isnull))
+	{
+		if (!isnull && passes_comparison(condition, value, argument))
+			return true;
+	}
+	return false;
+}
+
+bool
+real_key_passes(const RealKey *key, const KeyLayout *layout, ScanKey conditions, int count)
+{
+	MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(key->executor));
+	bool passes = true;
+
+	for (ScanKey condition = conditions; passes && condition < conditions + count; condition++)
+	{
+		int column = condition->sk_attno - 1;
+
+		if (layout->columns[column].lossy && (condition->sk_flags & SK_ISNULL) == 0)
+			passes = !key->isnull[column] && passes_condition(condition, key->values[column]);
+	}
+	MemoryContextSwitchTo(caller);
+	return passes;
+}
+
+void
+real_key_end(RealKey *key)
+{
+	if (key->fetch != NULL)
+	{
+		ExecDropSingleTupleTableSlot(key->row);
+		table_index_fetch_end(key->fetch);
+	}
+	FreeExecutorState(key->executor);
+}

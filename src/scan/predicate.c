@@ -1,0 +1,111 @@
+/*
+ * Keys have no fixed page, so the locks are on cells: all the entries that begin with the same
+ * bits. A hash of those bits serves as the page number. Cells come in several lengths. A scan
+ * locks the smallest that cover it, and an insert checks its own cell of every length.
+ */
+#include "scan/predicate.h"
+
+#include "access/xact.h"
+#include "common/hashfn.h"
+#include "storage/predicate.h"
+#include "utils/snapmgr.h"
+
+/* A cell holds about as many consecutive integers as a btree page does. */
+#define BITS_BETWEEN_LENGTHS 8
+/* A scan of more ranges locks the index. By default, core does that for it much earlier. */
+#define MAX_LOCKED_RANGES 1024
+
+/* The next shorter length of a cell, or 0. Each column's end is one. */
+static size_t
+shorter_length(const KeyLayout *layout, size_t length)
+{
+	const KeyColumn *column = &layout->columns[layout->key_count - 1];
+
+	while (column->offset >= length)
+		column--;
+
+	size_t code_bits = Min(length - column->offset, column->bits);
+
+	return column->offset + code_bits - Min(code_bits, BITS_BETWEEN_LENGTHS);
+}
+
+static void
+cell_end(const KeyLayout *layout, const uint64_t *entry, size_t length, uint64_t *end)
+{
+	entry_copy(end, entry, layout->words);
+	bits_fill_from(end, length, true, layout->words);
+}
+
+static BlockNumber
+cell_page(const KeyLayout *layout, const uint64_t *entry, size_t length)
+{
+	uint64_t end[ENTRY_MAX_WORDS];
+
+	cell_end(layout, entry, length, end);
+	return (BlockNumber) (hash_bytes_extended((const unsigned char *) end,
+											  (int) entry_bytes(1, layout->words), length) %
+						  MaxBlockNumber);
+}
+
+/* A short range can still cross the border between the largest cells, hence two. */
+static bool
+fits_two_cells(const KeyLayout *layout, const EntryRange *range, size_t length)
+{
+	uint64_t end[ENTRY_MAX_WORDS];
+
+	cell_end(layout, range->low, length, end);
+	if (!entry_step(end, false, layout->words))
+		return true;
+	bits_fill_from(end, length, true, layout->words);
+	return !entry_less(end, range->high, layout->words);
+}
+
+/* False if the range is too wide for that. */
+static bool
+lock_cells(const LippIndex *index, const EntryRange *range, Snapshot snapshot)
+{
+	const KeyLayout *layout = index->layout;
+	size_t length = layout->key_bits;
+
+	while (length > 0 && !fits_two_cells(layout, range, length))
+		length = shorter_length(layout, length);
+	if (length == 0)
+		return false;
+	PredicateLockPage(index->cache.store.index, cell_page(layout, range->low, length), snapshot);
+	PredicateLockPage(index->cache.store.index, cell_page(layout, range->high, length), snapshot);
+	return true;
+}
+
+void
+predicate_lock_selection(const LippIndex *index, Selection *selection, Snapshot snapshot)
+{
+	if (likely(!IsolationIsSerializable()) || !IsMVCCSnapshot(snapshot))
+		return;
+
+	EntryRange range;
+	uint64_t from[ENTRY_MAX_WORDS] = {0};
+
+	for (int count = 0; selection_next_range(selection, from, false, &range); count++)
+	{
+		if (count == MAX_LOCKED_RANGES || !lock_cells(index, &range, snapshot))
+		{
+			PredicateLockRelation(index->cache.store.index, snapshot);
+			return;
+		}
+		entry_copy(from, range.high, index->layout->words);
+		if (!entry_step(from, false, index->layout->words))
+			return;
+	}
+}
+
+void
+predicate_check_insert(const LippIndex *index, const uint64_t *entry)
+{
+	const KeyLayout *layout = index->layout;
+
+	if (likely(!IsolationIsSerializable()))
+		return;
+	for (size_t length = layout->key_bits; length > 0; length = shorter_length(layout, length))
+		CheckForSerializableConflictIn(index->cache.store.index, NULL,
+									   cell_page(layout, entry, length));
+}

@@ -1,0 +1,109 @@
+#include "scan/row_prefetch.h"
+
+#include "access/tableam.h"
+#include "common/hashfn.h"
+#include "compat.h"
+#include "storage/buf_internals.h"
+#include "tree/address.h"
+
+/* A scan that has fetched this many rows is likely to fetch many more. */
+#define MIN_SCAN_ROWS 32
+/* A smaller table stays in the CPU's cache. */
+#define MIN_TABLE_PAGES 256
+#define REMEMBERED_PAGES (1 << 17)
+/* Pages move to other buffers, so one use in so many asks the buffer table again. */
+#define USES_PER_REFRESH 61
+
+typedef struct Whereabouts
+{
+	uint32 page; /* the block, plus a number for its table */
+	Buffer buffer;
+} Whereabouts;
+
+static Whereabouts remembered[REMEMBERED_PAGES];
+
+static bool
+study_table(RowPrefetch *prefetch, Relation heap)
+{
+	if (heap->rd_tableam != GetHeapamTableAmRoutine() || RelationUsesLocalBuffers(heap) ||
+		heap->rd_rel->relpages < MIN_TABLE_PAGES || heap->rd_rel->reltuples < 1)
+		return false;
+
+	float room = (float) (RelationGetTargetPageUsage(heap, HEAP_DEFAULT_FILLFACTOR) -
+						  (int) SizeOfPageHeaderData);
+
+	prefetch->row_bytes = Max(room * (float) heap->rd_rel->relpages / heap->rd_rel->reltuples -
+								  (float) sizeof(ItemIdData),
+							  0);
+	return true;
+}
+
+bool
+row_prefetch_is_due(RowPrefetch *prefetch, Relation heap, size_t count)
+{
+	if (prefetch->rows_before < MIN_SCAN_ROWS && (prefetch->rows_before += count) >= MIN_SCAN_ROWS)
+		prefetch->is_on = study_table(prefetch, heap);
+	return prefetch->is_on;
+}
+
+/* PrefetchBuffer() would add a system call to each read of a page that is in no buffer. */
+static Buffer
+look_up_buffer(Relation heap, BlockNumber block)
+{
+	BufferTag tag;
+
+	set_buffer_tag(tag, heap, block);
+
+	uint32 hash = BufTableHashCode(&tag);
+	LWLock *lock = BufMappingPartitionLock(hash);
+
+	LWLockAcquire(lock, LW_SHARED);
+
+	Buffer buffer = BufTableLookup(&tag, hash) + 1;
+
+	LWLockRelease(lock);
+	return buffer;
+}
+
+static Buffer
+guess_buffer(Relation heap, BlockNumber block)
+{
+	static uint32 uses;
+	uint32 page = murmurhash32(RelationGetRelid(heap)) + block;
+	Whereabouts *known = &remembered[page % REMEMBERED_PAGES];
+
+	if (known->page != page || known->buffer == InvalidBuffer || ++uses % USES_PER_REFRESH == 0)
+		*known = (Whereabouts){page, look_up_buffer(heap, block)};
+	return known->buffer;
+}
+
+void
+row_prefetch(RowPrefetch *prefetch, Relation heap, const KeyLayout *layout, const uint64_t *entries,
+			 size_t count)
+{
+	for (size_t i = 0; i < count; i++)
+	{
+		ItemPointerData tid;
+
+		key_tid(layout, entries + i * layout->words, &tid);
+
+		BlockNumber block = ItemPointerGetBlockNumberNoCheck(&tid);
+		OffsetNumber offset = ItemPointerGetOffsetNumberNoCheck(&tid);
+		Buffer buffer = block != prefetch->last_block ? guess_buffer(heap, block) : InvalidBuffer;
+
+		prefetch->last_block = block;
+		if (buffer == InvalidBuffer)
+			continue;
+
+		const char *page = BufferGetPage(buffer);
+		/* Rows fill a page from its end. */
+		const char *row =
+			page + BLCKSZ - (size_t) Min(prefetch->row_bytes * (float) offset, BLCKSZ);
+
+		__builtin_prefetch(page);
+		__builtin_prefetch(page + SizeOfPageHeaderData + (offset - 1) * sizeof(ItemIdData));
+		__builtin_prefetch(row);
+		__builtin_prefetch(row + CACHE_LINE);
+		__builtin_prefetch(GetBufferDescriptor(buffer - 1));
+	}
+}

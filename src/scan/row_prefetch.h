@@ -1,0 +1,27 @@
+/*
+ * Fetching a row takes five cache misses, each of which waits for the last: two in the buffer
+ * table, then the buffer's descriptor, the page's header and the row. Asked for ahead, they
+ * overlap. Nothing is pinned or read, so a wrong guess costs only time.
+ */
+#ifndef LIPP_SCAN_ROW_PREFETCH_H
+#define LIPP_SCAN_ROW_PREFETCH_H
+
+#include "key/key.h"
+
+#include "utils/relcache.h"
+
+/* Start from zeroes. */
+typedef struct RowPrefetch
+{
+	size_t rows_before; /* that the scan met before it chose whether to prefetch */
+	bool is_on;
+	float row_bytes; /* on average */
+	BlockNumber last_block;
+} RowPrefetch;
+
+/* Before each batch of `count` rows. False while the scan is short, and for a small table. */
+extern bool row_prefetch_is_due(RowPrefetch *prefetch, Relation heap, size_t count);
+extern void row_prefetch(RowPrefetch *prefetch, Relation heap, const KeyLayout *layout,
+						 const uint64_t *entries, size_t count);
+
+#endif

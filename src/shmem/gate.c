@@ -1,0 +1,45 @@
+#include "shmem/gate.h"
+
+#include "shmem/shared.h"
+#include "miscadmin.h"
+
+static Gate *
+own_gate(void)
+{
+	return &shared->gates[(unsigned) MyProcPid % GATES];
+}
+
+static void
+wait_until_empty(Gate *gate)
+{
+	LWLockAcquire(&gate->lock, LW_EXCLUSIVE);
+	LWLockRelease(&gate->lock);
+}
+
+/* An LWLock lets shared lockers past a waiting exclusive one, which busy writers would starve. */
+void
+gate_enter(void)
+{
+	Gate *gate = own_gate();
+
+	if (unlikely(pg_atomic_read_u32(&gate->passers) > 0))
+		wait_until_empty(gate);
+	LWLockAcquire(&gate->lock, LW_SHARED);
+}
+
+void
+gate_leave(void)
+{
+	LWLockRelease(&own_gate()->lock);
+}
+
+void
+gate_pass_all(void)
+{
+	for (Gate *gate = shared->gates; gate < shared->gates + GATES; gate++)
+	{
+		pg_atomic_fetch_add_u32(&gate->passers, 1);
+		wait_until_empty(gate);
+		pg_atomic_fetch_sub_u32(&gate->passers, 1);
+	}
+}

@@ -1,0 +1,46 @@
+/*
+ * Pinned segments of dynamic shared memory. An idle backend may map one for ever, so none is
+ * destroyed: pages are taken from the system and given back one by one instead.
+ */
+#ifndef LIPP_SHMEM_SEGMENT_H
+#define LIPP_SHMEM_SEGMENT_H
+
+#include "shmem/shared.h"
+#include "tree/address.h"
+
+/* The size of a huge page. Segments are mapped at a multiple of it, and divided into chunks. */
+#define CHUNK_BYTES ((size_t) 2 << 20)
+
+typedef enum Collapse
+{
+	COLLAPSE_DONE,
+	COLLAPSE_BUSY,   /* another try may succeed */
+	COLLAPSE_REFUSED /* the system has no huge page to give */
+} Collapse;
+
+/* Where this process has mapped each segment, or 0. */
+extern uintptr_t segment_addresses[MAX_SEGMENTS];
+
+extern uintptr_t segment_map(size_t number);
+/* Mapping can throw, so it comes before work that must not stop half way. Returns their count. */
+extern uint32 segment_map_all(void);
+extern size_t segment_page_bytes(void);
+/* Fills in the table's next row, for the caller to publish. False if the system refuses. */
+extern bool segment_create(size_t bytes);
+/* Touching a page that the system cannot supply would crash, so each is claimed first. */
+extern bool segment_claim(void *start, size_t bytes);
+extern bool segment_give_back(void *start, size_t bytes);
+/* Whether it is worth asking for huge pages at all. */
+extern bool segment_can_collapse(void);
+/* Moves a chunk to a huge page, which supplies its missing pages. */
+extern Collapse segment_collapse(void *chunk);
+/* What the system has left for us. */
+extern uint64 segment_system_room(void);
+
+static inline void *
+segment_address(TreeRef ref)
+{
+	return (char *) segment_map(ref_segment(ref)) + ref_offset(ref);
+}
+
+#endif

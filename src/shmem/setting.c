@@ -1,0 +1,135 @@
+#include "shmem/setting.h"
+
+#include "access/parallel.h"
+#include "shmem/ram.h"
+#include "utils/guc.h"
+#include "utils/timestamp.h"
+
+#define FALLBACK_LIMIT_MB 1024
+
+/* What this process knows of a setting. */
+typedef struct Reading
+{
+	const char *name;
+	GucSource source;
+	bool hidden; /* the connection had a value of its own when the library was loaded */
+} Reading;
+
+static Reading readings[SETTINGS] = {[SETTING_MEMORY_LIMIT] = {.name = "lipp.memory_limit"},
+									 [SETTING_HUGE_PAGES] = {.name = "lipp.huge_pages"}};
+static int memory_limit_kb;
+static bool huge_pages_wanted = true;
+
+static int
+default_limit_kb(void)
+{
+	uint64 bytes = ram_bytes();
+	uint64 megabytes = bytes != PG_UINT64_MAX ? bytes / 4 >> 20 : FALLBACK_LIMIT_MB;
+
+	return (int) Min(megabytes, INT_MAX / 1024) * 1024;
+}
+
+static void
+note_source(Setting setting, GucSource source)
+{
+	if (source <= PGC_S_ARGV)
+		readings[setting].source = Max(readings[setting].source, source);
+}
+
+static bool
+check_memory_limit(int *value, void **extra, GucSource source)
+{
+	note_source(SETTING_MEMORY_LIMIT, source);
+	return true;
+}
+
+static bool
+check_huge_pages(bool *value, void **extra, GucSource source)
+{
+	note_source(SETTING_HUGE_PAGES, source);
+	return true;
+}
+
+static uint32
+own_value(Setting setting)
+{
+	return setting == SETTING_MEMORY_LIMIT ? (uint32) memory_limit_kb : huge_pages_wanted;
+}
+
+static void
+read_from_files(const char *name)
+{
+	ConfigVariable *first = NULL;
+	ConfigVariable *last = NULL;
+
+	ParseConfigFile(ConfigFileName, true, NULL, 0, 0, LOG, &first, &last);
+	ParseConfigFile(PG_AUTOCONF_FILENAME, false, NULL, 0, 0, LOG, &first, &last);
+	for (const ConfigVariable *line = first; line != NULL; line = line->next)
+	{
+		if (line->name != NULL && pg_strcasecmp(line->name, name) == 0)
+			set_config_option(name, line->value, PGC_SIGHUP, PGC_S_FILE, GUC_ACTION_SET, true, LOG,
+							  false);
+	}
+	FreeConfigVariables(first);
+}
+
+/*
+ * Until a setting is defined, anybody can give it a value for a connection. The server rejects
+ * that value now, but it has taken the place of the configured one, which must be read again.
+ */
+void
+setting_define_all(void)
+{
+	for (Reading *reading = readings; reading < readings + SETTINGS; reading++)
+		reading->hidden = GetConfigOption(reading->name, true, false) != NULL;
+	memory_limit_kb = default_limit_kb();
+	DefineCustomIntVariable(readings[SETTING_MEMORY_LIMIT].name,
+							"Sets the shared memory that all lipp trees may hold together.",
+							"An index whose tree does not fit is read from its pages instead.",
+							&memory_limit_kb, memory_limit_kb, 0, INT_MAX, PGC_SIGHUP, GUC_UNIT_KB,
+							check_memory_limit, NULL, NULL);
+	DefineCustomBoolVariable(readings[SETTING_HUGE_PAGES].name,
+							 "Moves lipp trees to huge pages where the system allows it.", NULL,
+							 &huge_pages_wanted, true, PGC_SIGHUP, 0, check_huge_pages, NULL, NULL);
+	for (Reading *reading = readings; reading < readings + SETTINGS; reading++)
+	{
+		reading->hidden = reading->hidden && reading->source < PGC_S_FILE;
+		if (reading->hidden)
+			read_from_files(reading->name);
+	}
+}
+
+/* The reading of the highest rank holds for all. */
+static uint64
+rank_of(const Reading *reading)
+{
+	/* A parallel worker has its leader's values, however old, and the postmaster's time. */
+	if (unlikely(IsParallelWorker()))
+		return 1;
+	/* No reload overrides the server's command line. */
+	if (unlikely(reading->source == PGC_S_ARGV))
+		return PG_UINT64_MAX;
+	/* The files may have changed since the reload, so any other process knows better. */
+	return (uint64) PgReloadTime - reading->hidden;
+}
+
+uint32
+setting_value(Setting setting)
+{
+	SharedSetting *cluster = &shared->settings[setting];
+	uint64 rank = rank_of(&readings[setting]);
+
+	if (unlikely(rank > pg_atomic_read_u64(&cluster->rank)))
+	{
+		SpinLockAcquire(&cluster->mutex);
+		if (rank > pg_atomic_read_u64(&cluster->rank))
+		{
+			pg_atomic_write_u32(&cluster->value, own_value(setting));
+			pg_write_barrier();
+			pg_atomic_write_u64(&cluster->rank, rank);
+		}
+		SpinLockRelease(&cluster->mutex);
+	}
+	pg_read_barrier();
+	return pg_atomic_read_u32(&cluster->value);
+}

@@ -1,0 +1,14 @@
+/*
+ * Settings that hold for the whole cluster. A process reloads its own copy only between
+ * statements, so the newest reading is shared, or one process would load what another evicts.
+ */
+#ifndef LIPP_SHMEM_SETTING_H
+#define LIPP_SHMEM_SETTING_H
+
+#include "shmem/shared.h"
+
+extern void setting_define_all(void);
+/* The cluster's value, in the setting's own unit. Does not throw. */
+extern uint32 setting_value(Setting setting);
+
+#endif

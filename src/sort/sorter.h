@@ -1,0 +1,32 @@
+/*
+ * Sorting integers of several words. tuplesort would wrap each in a tuple and compare it
+ * through a function; a radix sort of the bare words is several times faster.
+ */
+#ifndef LIPP_SORT_SORTER_H
+#define LIPP_SORT_SORTER_H
+
+#include "postgres.h"
+
+#include "entry.h"
+
+/* An item may be an entry and one more word. */
+#define SORT_MAX_WORDS (ENTRY_MAX_WORDS + 1)
+
+/* radix.c. `spare` is as large as `items`. */
+extern void radix_sort(uint64_t *items, uint64_t *spare, size_t count, size_t words);
+
+/* sorter.c: the same for any amount, spilling to temporary files beyond `memory_kb`. */
+typedef struct Sorter Sorter;
+
+extern Sorter *sorter_begin(size_t words, int memory_kb);
+/* Room for one more item, to be filled in at once. It must not be all ones. */
+extern uint64_t *sorter_add(Sorter *sorter);
+/* Items that are sorted already. Points at some more, and returns their words; 0 at the end. */
+typedef size_t (*SortedInput)(void *argument, const uint64_t **items);
+extern void sorter_merge_with(Sorter *sorter, SortedInput input, void *argument);
+extern void sorter_sort(Sorter *sorter);
+/* Valid until the next call; NULL at the end. */
+extern const uint64_t *sorter_next(Sorter *sorter);
+extern void sorter_end(Sorter *sorter);
+
+#endif
