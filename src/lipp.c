@@ -28,7 +28,7 @@ _PG_init(void)
 	paths_install_hook();
 	upsert_install_hook();
 	/* Last, so that they are known to run from the first statement on. */
-	pending_install_hooks();
+	insert_buffer_install_hooks();
 	if (process_shared_preload_libraries_in_progress)
 		rewarm_register();
 	MarkGUCPrefixReserved("lipp");

@@ -91,9 +91,9 @@ class Lipp
 		return owner.bytes;
 	}
 
-	TreeSurvey survey() const
+	TreeStats stats() const
 	{
-		return heap_tree_survey(&tree, false);
+		return heap_tree_stats(&tree, false);
 	}
 
   private:

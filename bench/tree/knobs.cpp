@@ -43,7 +43,7 @@ study_knobs(const Dataset &dataset)
 
 			row.record("insert_ns", time_inserts(lipp, keys));
 			row.record("lookup_ns", time_lookups(lipp, keys));
-			row.record("adjustments", static_cast<double>(lipp.survey().adjustments));
+			row.record("adjustments", static_cast<double>(lipp.stats().adjustments));
 			record_shape(row, lipp);
 		}
 	};

@@ -99,14 +99,14 @@ time_load(Lipp &lipp, const Keys &keys)
 inline void
 record_shape(const Case &row, const Lipp &lipp)
 {
-	TreeSurvey survey = lipp.survey();
-	TreeLevel total = tree_survey_total(&survey);
+	TreeStats stats = lipp.stats();
+	TreeLevel total = tree_stats_total(&stats);
 
 	row.record("bytes", per(lipp.bytes(), total.entries));
-	row.record("height_avg", tree_survey_average_height(&survey));
-	row.record("height_max", survey.height);
+	row.record("height_avg", tree_stats_average_height(&stats));
+	row.record("height_max", stats.height);
 	row.record("outside_slot_%", 100 * per(total.overflow_entries, total.entries));
 	/* A slot for each level below the directory, and perhaps an array. */
-	row.record("lines_read", tree_survey_average_height(&survey) - 1 +
-								 per(total.overflow_entries, total.entries));
+	row.record("lines_read",
+			   tree_stats_average_height(&stats) - 1 + per(total.overflow_entries, total.entries));
 }

@@ -40,26 +40,26 @@ count_datum(uint64 count)
 
 /* All zeroes unless the tree is resident. */
 static bool
-survey_tree(CacheHandle *cache, TreeSurvey *survey)
+collect_tree_stats(CacheHandle *cache, TreeStats *stats)
 {
 	cache_follow(cache);
-	if (cache_survey(cache, survey, false))
+	if (cache_tree_stats(cache, stats, false))
 		return true;
-	memset(survey, 0, sizeof(TreeSurvey));
+	memset(stats, 0, sizeof(TreeStats));
 	return false;
 }
 
 static Datum
-nodes_by_kernel(const TreeSurvey *survey)
+nodes_by_kernel(const TreeStats *stats)
 {
 	StringInfoData json;
 
 	initStringInfo(&json);
 	for (int kernel = 0; kernel < KERNEL_COUNT; kernel++)
 	{
-		if (survey->kernels[kernel] > 0)
+		if (stats->kernels[kernel] > 0)
 			appendStringInfo(&json, "%s\"%s\": " UINT64_FORMAT, json.len > 0 ? ", " : "",
-							 tree_kernel_name((TreeKernel) kernel), survey->kernels[kernel]);
+							 tree_kernel_name((TreeKernel) kernel), stats->kernels[kernel]);
 	}
 	return DirectFunctionCall1(jsonb_in, CStringGetDatum(psprintf("{%s}", json.data)));
 }
@@ -69,9 +69,9 @@ lipp_stats(PG_FUNCTION_ARGS)
 {
 	NamedIndex named = named_index_open(PG_GETARG_OID(0), MAY_INSPECT);
 	CacheHandle *cache = &lipp_index(named.index)->cache;
-	TreeSurvey survey;
-	bool resident = survey_tree(cache, &survey);
-	TreeLevel total = tree_survey_total(&survey);
+	TreeStats stats;
+	bool resident = collect_tree_stats(cache, &stats);
+	TreeLevel total = tree_stats_total(&stats);
 	CacheFigures figures = cache_figures(cache);
 	StoreState state;
 
@@ -82,13 +82,13 @@ lipp_stats(PG_FUNCTION_ARGS)
 					  count_datum(resident ? total.entries : store_entries(&state)),
 					  count_datum(figures.bytes),
 					  count_datum(total.nodes),
-					  Int32GetDatum((int32) survey.height),
-					  Float8GetDatum(tree_survey_average_height(&survey)),
-					  count_datum(survey.adjustments),
-					  Int32GetDatum((int32) survey.conflict_degree),
-					  nodes_by_kernel(&survey),
+					  Int32GetDatum((int32) stats.height),
+					  Float8GetDatum(tree_stats_average_height(&stats)),
+					  count_datum(stats.adjustments),
+					  Int32GetDatum((int32) stats.conflict_degree),
+					  nodes_by_kernel(&stats),
 					  count_datum(figures.loads),
-					  count_datum(survey.shards),
+					  count_datum(stats.shards),
 					  count_datum(store_tail_records(&state))};
 	bool isnull[lengthof(values)] = {false};
 
@@ -100,14 +100,14 @@ lipp_levels(PG_FUNCTION_ARGS)
 {
 	NamedIndex named = named_index_open(PG_GETARG_OID(0), MAY_INSPECT);
 	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
-	TreeSurvey survey;
+	TreeStats stats;
 
 	InitMaterializedSRF(fcinfo, 0);
-	survey_tree(&lipp_index(named.index)->cache, &survey);
+	collect_tree_stats(&lipp_index(named.index)->cache, &stats);
 	named_index_close(&named);
-	for (uint32 i = 0; i < Min(survey.height, TREE_STATS_LEVELS); i++)
+	for (uint32 i = 0; i < Min(stats.height, TREE_STATS_LEVELS); i++)
 	{
-		const TreeLevel *level = &survey.levels[i];
+		const TreeLevel *level = &stats.levels[i];
 		Datum values[] = {Int32GetDatum((int32) i + 1), count_datum(level->nodes),
 						  count_datum(level->slots), count_datum(level->entries),
 						  count_datum(level->overflow_entries)};

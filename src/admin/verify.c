@@ -189,14 +189,14 @@ check_tree_entries(Check *check)
 	entry_range_all(&rest, check->words);
 	do
 	{
-		Reading reading;
+		ReadView view;
 
 		CHECK_FOR_INTERRUPTS();
-		cache_begin_read(check->cache, false, &reading);
-		if (!reading.from_tree)
+		cache_begin_read(check->cache, false, &view);
+		if (!view.from_tree)
 			return false;
-		count = cache_read(check->cache, &reading, &rest, false, entries, MAX_TREE_BATCH);
-		cache_end_read(&reading);
+		count = cache_read(check->cache, &view, &rest, false, entries, MAX_TREE_BATCH);
+		cache_end_read(&view);
 		for (size_t i = 0; i < count; i++)
 		{
 			const uint64_t *entry = entries + i * check->words;
@@ -213,11 +213,11 @@ check_tree_entries(Check *check)
 static void
 check_invariants(const Check *check)
 {
-	TreeSurvey *survey = palloc(sizeof(TreeSurvey));
+	TreeStats *stats = palloc(sizeof(TreeStats));
 
-	cache_survey(check->cache, survey, true);
-	if (survey->fault != NULL)
-		report_fault(check, psprintf("In the tree, %s.", survey->fault));
+	cache_tree_stats(check->cache, stats, true);
+	if (stats->fault != NULL)
+		report_fault(check, psprintf("In the tree, %s.", stats->fault));
 }
 
 void
@@ -230,7 +230,7 @@ verify_index(Relation heap, Relation relation)
 	uint64_t beyond_all[ENTRY_MAX_WORDS];
 	StoreState state;
 
-	pending_flush_index(relation);
+	insert_buffer_flush_index(relation);
 	cache_sync(check.cache, &state);
 	cache_load(check.cache);
 	check_invariants(&check);

@@ -18,7 +18,7 @@
 typedef struct Statement
 {
 	int rows;
-	Pending *pending; /* NULL unless its entries are gathered */
+	InsertBuffer *buffer; /* NULL unless its entries are gathered */
 } Statement;
 
 /*
@@ -45,8 +45,8 @@ is_plain_insert(Relation heap, ItemPointer tid)
 }
 
 /* Constraints and serializable readers must meet each entry at once. */
-static Pending *
-statement_pending(Relation relation, Relation heap, ItemPointer tid, IndexInfo *info)
+static InsertBuffer *
+statement_buffer(Relation relation, Relation heap, ItemPointer tid, IndexInfo *info)
 {
 	if (info->ii_AmCache == NULL)
 		info->ii_AmCache = MemoryContextAllocZero(info->ii_Context, sizeof(Statement));
@@ -56,8 +56,8 @@ statement_pending(Relation relation, Relation heap, ItemPointer tid, IndexInfo *
 	if (statement->rows <= ROWS_BEFORE_GATHERING && statement->rows++ == ROWS_BEFORE_GATHERING &&
 		!relation->rd_index->indisexclusion && !info->ii_Concurrent && !IsolationIsSerializable() &&
 		is_plain_insert(heap, tid))
-		statement->pending = pending_of(relation);
-	return statement->pending;
+		statement->buffer = insert_buffer_of(relation);
+	return statement->buffer;
 }
 
 bool
@@ -67,17 +67,17 @@ lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 	LippIndex *index = lipp_index(relation);
 	uint64_t entry[ENTRY_MAX_WORDS];
 	bool unique = kind != UNIQUE_CHECK_NO;
-	Pending *pending = unique ? NULL : statement_pending(relation, heap, tid, info);
+	InsertBuffer *buffer = unique ? NULL : statement_buffer(relation, heap, tid, info);
 
 	cache_follow(&index->cache);
 	key_encode(index->layout, values, isnull, tid, entry);
-	if (pending != NULL)
+	if (buffer != NULL)
 	{
-		pending_add(pending, &index->cache, entry);
+		insert_buffer_add(buffer, &index->cache, entry);
 		return false;
 	}
 	if (unchanged)
-		pruned_drop_old_versions(index, entry);
+		pruned_kill_old_versions(index, entry);
 	if (unique)
 		unique = unique_insert(index, heap, &(UniqueRow){entry, tid, values, isnull}, kind);
 	else

@@ -77,7 +77,7 @@ static bool
 hears_of_dead_rows(IndexScanDesc scan, const LippScan *state)
 {
 	return state->estimating ||
-		   (state->batch.reading.from_tree && !state->to_bitmap && !scan->xactStartedInRecovery);
+		   (state->batch.view.from_tree && !state->to_bitmap && !scan->xactStartedInRecovery);
 }
 
 /* NULLs lie at one end. The first entry always takes the long way, which sets the tuple up. */
@@ -95,9 +95,9 @@ count_plain_entries(IndexScanDesc scan, const LippScan *state)
 		key_has_null(layout, batch->entries + (batch->count - 1) * layout->words))
 		return 0;
 
-	const bool *first_doubt = memchr(batch->all_visible, false, batch->count);
+	const bool *first_unknown = memchr(batch->all_visible, false, batch->count);
 
-	return first_doubt != NULL ? (size_t) (first_doubt - batch->all_visible) : batch->count;
+	return first_unknown != NULL ? (size_t) (first_unknown - batch->all_visible) : batch->count;
 }
 
 /* Returns false at the end of the scan. */
@@ -130,7 +130,7 @@ next_batch(IndexScanDesc scan, LippScan *state)
 		else
 			batch_read(state);
 		if (unlikely(state->batch.count >= PRUNED_MIN_ENTRIES) && !hears_of_dead_rows(scan, state))
-			state->batch.count = pruned_drop(&state->pruned, state->index, &state->batch.reading,
+			state->batch.count = pruned_kill(&state->pruned, state->index, &state->batch.view,
 											 state->batch.entries, state->batch.count);
 	} while (state->batch.count == 0 && !state->cursor.finished);
 	if (scan->xs_want_itup && !state->estimating)
@@ -190,7 +190,7 @@ static pg_noinline bool
 offer_next_entry(IndexScanDesc scan, LippScan *state, ScanDirection direction)
 {
 	if (unlikely(scan->kill_prior_tuple) && state->on_entry)
-		cache_kill(&state->index->cache, &state->batch.reading, current_entry(state));
+		cache_kill_dead(&state->index->cache, &state->batch.view, current_entry(state));
 	if (unlikely(ScanDirectionIsBackward(direction) != state->backward))
 		reposition(state, !state->backward, current_entry(state));
 	do

@@ -32,20 +32,20 @@ typedef struct UniqueCheck
 	const UniqueRow *row;
 	EntryRange key;
 	SnapshotData dirty;     /* tells whom to wait for */
-	RealKey *comparing;     /* NULL while values must not be compared */
+	HeapKey *comparing;     /* NULL while values must not be compared */
 	StringInfoData cleared; /* the sorted rivals whose values differ */
-	Reading cleared_in;     /* the earliest that gave one of them */
+	ReadView cleared_in;    /* the earliest that gave one of them */
 } UniqueCheck;
 
 /* Returns whether the rival's values differ, and remembers it if so. */
 static bool
-clear_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
+clear_rival(UniqueCheck *check, const ReadView *view, const uint64_t *rival)
 {
 	const KeyLayout *layout = check->index->layout;
 	uint64_t now[ENTRY_MAX_WORDS];
 
-	real_key_compute(check->comparing, check->comparing->row);
-	if (real_key_equals(check->comparing, layout,
+	heap_key_compute(check->comparing, check->comparing->row);
+	if (heap_key_equals(check->comparing, layout,
 						(KeyValues){check->row->values, check->row->isnull}))
 		return false;
 	key_encode(layout, check->comparing->values, check->comparing->isnull, check->row->tid, now);
@@ -58,7 +58,7 @@ clear_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
 				"A row no longer has the key that it was indexed under. A function that the index uses may have changed."),
 			errhint("Please REINDEX it."));
 	if (check->cleared.len == 0)
-		check->cleared_in = *reading;
+		check->cleared_in = *view;
 	appendBinaryStringInfo(&check->cleared, (const char *) rival,
 						   (int) entry_bytes(1, layout->words));
 	return true;
@@ -81,12 +81,12 @@ static bool
 rival_is_live(UniqueCheck *check, ItemPointerData tid, bool *all_dead)
 {
 	if (check->comparing != NULL)
-		return real_key_fetch(check->comparing, tid, &check->dirty, all_dead);
+		return heap_key_fetch(check->comparing, tid, &check->dirty, all_dead);
 	return table_index_fetch_tuple_check(check->heap, &tid, &check->dirty, all_dead);
 }
 
 static Verdict
-judge_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
+judge_rival(UniqueCheck *check, const ReadView *view, const uint64_t *rival)
 {
 	CacheHandle *cache = &check->index->cache;
 	ItemPointerData tid;
@@ -99,17 +99,17 @@ judge_rival(UniqueCheck *check, const Reading *reading, const uint64_t *rival)
 	if (!rival_is_live(check, tid, &all_dead))
 	{
 		if (all_dead)
-			cache_kill(cache, reading, rival);
+			cache_kill_dead(cache, view, rival);
 		return KEY_IS_FREE;
 	}
 	/* A live row at a recycled TID is no rival. */
-	if (cache_removed_since(cache, reading) && !cache_holds(cache, rival))
+	if (cache_removed_since(cache, view) && !cache_holds(cache, rival))
 		return KEY_IS_FREE;
 	if (check->index->layout->lossy && check->comparing == NULL)
 		return rival_was_cleared(check, rival) ? KEY_IS_FREE : KEY_NEEDS_COMPARING;
 	/* A speculative row's toasted values can vanish, so it is waited for first. */
 	if (check->comparing != NULL && check->dirty.speculativeToken == 0 &&
-		clear_rival(check, reading, rival))
+		clear_rival(check, view, rival))
 		return KEY_IS_FREE;
 	return TransactionIdIsValid(check->dirty.xmin) || TransactionIdIsValid(check->dirty.xmax)
 			   ? KEY_IS_IN_DOUBT
@@ -130,15 +130,15 @@ judge_key(UniqueCheck *check)
 	entry_copy(rest.high, check->key.high, words);
 	for (size_t limit = FEW_RIVALS;; limit = MANY_RIVALS)
 	{
-		Reading reading;
+		ReadView view;
 
-		cache_begin_read(cache, false, &reading);
+		cache_begin_read(cache, false, &view);
 
-		size_t count = cache_read(cache, &reading, &rest, false, rivals, limit);
+		size_t count = cache_read(cache, &view, &rest, false, rivals, limit);
 
-		cache_end_read(&reading);
+		cache_end_read(&view);
 		for (size_t i = 0; i < count && verdict == KEY_IS_FREE; i++)
-			verdict = judge_rival(check, &reading, rivals + i * words);
+			verdict = judge_rival(check, &view, rivals + i * words);
 		if (verdict != KEY_IS_FREE || count < limit ||
 			!entry_range_after(&rest, rivals + (count - 1) * words, false, words))
 			break;
@@ -156,11 +156,11 @@ judge_values(UniqueCheck *check)
 	if (check->cleared.data == NULL)
 		initStringInfo(&check->cleared);
 	resetStringInfo(&check->cleared);
-	check->comparing = real_key_begin(check->heap, check->index->cache.store.index);
+	check->comparing = heap_key_begin(check->heap, check->index->cache.store.index);
 
 	Verdict verdict = judge_key(check);
 
-	real_key_end(check->comparing);
+	heap_key_end(check->comparing);
 	check->comparing = NULL;
 	return verdict;
 }

@@ -33,7 +33,7 @@ pay_for_step(void)
 }
 
 static void
-tend(Store *store, Tending *tending, const StoreState *state)
+maintain(Store *store, Maintenance *maintenance, const StoreState *state)
 {
 	uint64 entries = store_entries(state) + 2 * state->meta.removals;
 
@@ -41,9 +41,10 @@ tend(Store *store, Tending *tending, const StoreState *state)
 		entries += state->meta.runs[i].removed;
 
 	uint64 steps =
-		MAX_PASSES * entries * store->words / ENTRY_MIN_WORDS / TEND_STEP_ENTRIES + SPARE_STEPS;
+		MAX_PASSES * entries * store->words / ENTRY_MIN_WORDS / MAINTENANCE_STEP_ENTRIES +
+		SPARE_STEPS;
 
-	while (steps-- > 0 && store_tend(store, tending))
+	while (steps-- > 0 && store_maintain(store, maintenance))
 		pay_for_step();
 }
 
@@ -59,7 +60,7 @@ name_ways_out(void *index)
 
 /* Folding as it goes, it reuses the same few pages of log if the volume is short of room. */
 static void
-remove_entries(CacheHandle *cache, const uint64_t *entries, size_t count, Tending *tending)
+remove_entries(CacheHandle *cache, const uint64_t *entries, size_t count, Maintenance *maintenance)
 {
 	ErrorContextCallback context = {error_context_stack, name_ways_out, cache->store.index};
 	StoreState state;
@@ -68,7 +69,8 @@ remove_entries(CacheHandle *cache, const uint64_t *entries, size_t count, Tendin
 	cache_remove(cache, entries, count);
 	error_context_stack = context.previous;
 	store_read_state(&cache->store, &state);
-	if (store_needs_tending(&state, tending->pace) && store_tend(&cache->store, tending))
+	if (store_needs_maintenance(&state, maintenance->policy) &&
+		store_maintain(&cache->store, maintenance))
 		pay_for_step();
 }
 
@@ -80,7 +82,7 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 	LippIndex *index = lipp_index(info->index);
 	CacheHandle *cache = &index->cache;
 	size_t words = index->layout->words;
-	Tending tending = {.pace = TEND_REMOVALS, .strategy = info->strategy};
+	Maintenance maintenance = {.policy = POLICY_REMOVALS, .strategy = info->strategy};
 	uint64_t dead[PAGE_ITEM_WORDS];
 	size_t dead_count = 0;
 	uint64 seen = 0;
@@ -91,7 +93,7 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
 	cache_follow(cache);
 	cache_sync(cache, &state);
-	tend(&cache->store, &tending, &state);
+	maintain(&cache->store, &maintenance, &state);
 
 	StoreStream *stream = store_stream_begin(&cache->store, sort_memory_kb(), info->strategy);
 
@@ -108,17 +110,17 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		stats->tuples_removed++;
 		if (dead_count == page_capacity(words, 0))
 		{
-			remove_entries(cache, dead, dead_count, &tending);
+			remove_entries(cache, dead, dead_count, &maintenance);
 			dead_count = 0;
 		}
 	}
 	if (dead_count > 0)
-		remove_entries(cache, dead, dead_count, &tending);
+		remove_entries(cache, dead, dead_count, &maintenance);
 	store_stream_end(stream);
 
 	/* A writer that failed may have logged something and never told the tree. */
 	cache_sync(cache, &state);
-	stats->pages_newly_deleted += (BlockNumber) tending.pages_freed;
+	stats->pages_newly_deleted += (BlockNumber) maintenance.pages_freed;
 	return stats;
 }
 
@@ -129,18 +131,18 @@ lipp_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 		return stats;
 
 	Store *store = &lipp_index(info->index)->cache.store;
-	Tending tending = {.pace = TEND_FULLY, .strategy = info->strategy};
+	Maintenance maintenance = {.policy = POLICY_FULL, .strategy = info->strategy};
 	StoreState state;
 
 	if (stats == NULL)
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
 	store_read_state(store, &state);
-	tend(store, &tending, &state);
+	maintain(store, &maintenance, &state);
 	store_read_state(store, &state);
 	stats->num_pages = RelationGetNumberOfBlocks(info->index);
 	stats->pages_deleted = stats->pages_free = store_unused_pages(&state.meta, stats->num_pages);
 	stats->pages_newly_deleted =
-		Min(stats->pages_newly_deleted + (BlockNumber) tending.pages_freed, stats->pages_free);
+		Min(stats->pages_newly_deleted + (BlockNumber) maintenance.pages_freed, stats->pages_free);
 	stats->num_index_tuples = (double) store_entries(&state);
 	stats->estimated_count = false;
 	return stats;

@@ -16,7 +16,7 @@ struct Duplicates
 	EntryRange group;
 	ItemPointerData first_row;
 	/* For a lossy key: the values of the group's rows, once it has two. */
-	RealKey *real_key;
+	HeapKey *heap_key;
 	MemoryContext group_memory;
 	List *group_values;
 };
@@ -29,8 +29,8 @@ duplicates_begin(Relation heap, Relation index, const KeyLayout *layout)
 	*search = (Duplicates){.heap = heap, .index = index, .layout = layout};
 	if (layout->lossy)
 	{
-		search->real_key = real_key_begin(heap, index);
-		search->group_memory = AllocSetContextCreate(search->real_key->executor->es_query_cxt,
+		search->heap_key = heap_key_begin(heap, index);
+		search->group_memory = AllocSetContextCreate(search->heap_key->executor->es_query_cxt,
 													 "lipp equal codes", ALLOCSET_DEFAULT_SIZES);
 	}
 	return search;
@@ -51,7 +51,7 @@ report_duplicate(const Duplicates *search, const char *key)
 static void
 remember_values(Duplicates *search)
 {
-	const RealKey *key = search->real_key;
+	const HeapKey *key = search->heap_key;
 	MemoryContext caller = MemoryContextSwitchTo(search->group_memory);
 	size_t count = (size_t) search->layout->key_count;
 	Datum *values = palloc0(count * sizeof(Datum));
@@ -73,16 +73,16 @@ remember_values(Duplicates *search)
 static void
 compare_with_group(Duplicates *search, ItemPointerData tid)
 {
-	RealKey *key = search->real_key;
+	HeapKey *key = search->heap_key;
 	ListCell *cell;
 
-	if (!real_key_fetch(key, tid, SnapshotSelf, NULL))
+	if (!heap_key_fetch(key, tid, SnapshotSelf, NULL))
 		return;
-	real_key_compute(key, key->row);
+	heap_key_compute(key, key->row);
 	foreach (cell, search->group_values)
 	{
 		CHECK_FOR_INTERRUPTS();
-		if (real_key_equals(key, search->layout, *(KeyValues *) lfirst(cell)))
+		if (heap_key_equals(key, search->layout, *(KeyValues *) lfirst(cell)))
 			report_duplicate(search,
 							 BuildIndexValueDescription(search->index, key->values, key->isnull));
 	}
@@ -121,7 +121,7 @@ duplicates_check(Duplicates *search, const uint64_t *entry)
 void
 duplicates_end(Duplicates *search)
 {
-	if (search->real_key != NULL)
-		real_key_end(search->real_key);
+	if (search->heap_key != NULL)
+		heap_key_end(search->heap_key);
 	pfree(search);
 }

@@ -20,23 +20,23 @@
 #define USUAL_WORD_BYTES 12
 
 static Refusal
-read_refusal(Residence *residence)
+read_refusal(SharedIndex *shared_index)
 {
-	SpinLockAcquire(&residence->mutex);
+	SpinLockAcquire(&shared_index->mutex);
 
-	Refusal refusal = residence->refusal;
+	Refusal refusal = shared_index->refusal;
 
-	SpinLockRelease(&residence->mutex);
+	SpinLockRelease(&shared_index->mutex);
 	return refusal;
 }
 
 /* All of it is advice, so a lost update does no harm. */
 static void
-write_refusal(Residence *residence, const Refusal *refusal)
+write_refusal(SharedIndex *shared_index, const Refusal *refusal)
 {
-	SpinLockAcquire(&residence->mutex);
-	residence->refusal = *refusal;
-	SpinLockRelease(&residence->mutex);
+	SpinLockAcquire(&shared_index->mutex);
+	shared_index->refusal = *refusal;
+	SpinLockRelease(&shared_index->mutex);
 }
 
 static double
@@ -51,9 +51,9 @@ current_entries(CacheHandle *cache)
 void
 admission_forget(CacheHandle *cache)
 {
-	Refusal forgotten = {.logged = read_refusal(cache->residence).logged};
+	Refusal forgotten = {.logged = read_refusal(cache->shared_index).logged};
 
-	write_refusal(cache->residence, &forgotten);
+	write_refusal(cache->shared_index, &forgotten);
 }
 
 /* Not if the clock has been set back since. */
@@ -67,7 +67,7 @@ is_recent(TimestampTz time, TimestampTz now)
 static Refusal
 review_refusal(CacheHandle *cache)
 {
-	Refusal refusal = read_refusal(cache->residence);
+	Refusal refusal = read_refusal(cache->shared_index);
 	uint64 dropped = pg_atomic_read_u64(&common->trees_dropped);
 
 	if (refusal.until == 0)
@@ -86,7 +86,7 @@ review_refusal(CacheHandle *cache)
 					   (double) (pool_free_bytes() + victims_bytes(cache));
 	refusal.checked = now;
 	refusal.trees_dropped = dropped;
-	write_refusal(cache->residence, &refusal);
+	write_refusal(cache->shared_index, &refusal);
 	return refusal;
 }
 
@@ -118,7 +118,7 @@ admission_expects_fit(CacheHandle *cache)
 bool
 admission_has_room_for(CacheHandle *cache, uint64 entries)
 {
-	return read_refusal(cache->residence).until == 0 &&
+	return read_refusal(cache->shared_index).until == 0 &&
 		   entries * cache->store.words * USUAL_WORD_BYTES <= pool_free_bytes();
 }
 
@@ -141,7 +141,7 @@ admission_allows(CacheHandle *cache)
 void
 admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system)
 {
-	Refusal refusal = read_refusal(cache->residence);
+	Refusal refusal = read_refusal(cache->shared_index);
 	TimestampTz now = GetCurrentTimestamp();
 	bool due_for_log = refusal.logged == 0 || now >= refusal.logged + LOG_INTERVAL;
 
@@ -157,7 +157,7 @@ admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system)
 	refusal.has_room = false;
 	if (due_for_log)
 		refusal.logged = now;
-	write_refusal(cache->residence, &refusal);
+	write_refusal(cache->shared_index, &refusal);
 	if (due_for_log)
 		admission_report(cache, LOG_SERVER_ONLY);
 }
@@ -165,8 +165,8 @@ admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system)
 void
 admission_report(CacheHandle *cache, int level)
 {
-	Refusal refusal =
-		cache->residence != NULL ? read_refusal(cache->residence) : (Refusal){.by_system = true};
+	Refusal refusal = cache->shared_index != NULL ? read_refusal(cache->shared_index)
+												  : (Refusal){.by_system = true};
 
 	ereport(level, errcode(ERRCODE_OUT_OF_MEMORY),
 			errmsg("lipp index \"%s\" does not fit in shared memory",

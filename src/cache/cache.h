@@ -15,8 +15,8 @@
 /* One backend's handle. */
 typedef struct CacheHandle
 {
-	struct Residence *residence; /* NULL if there was no memory for one */
-	uint64 residence_id;
+	struct SharedIndex *shared_index; /* NULL if there was no memory for one */
+	uint64 shared_index_id;
 	uint64 tree_id;        /* of the tree that `tree` is attached to */
 	TimestampTz statement; /* the latest that has used the tree */
 	uint32 uses;
@@ -49,38 +49,38 @@ cache_follow(CacheHandle *cache)
 #define MAX_STORE_BATCH 8192
 
 /* read.c. Between begin and end an LWLock may be held: only read and compute. */
-typedef struct Reading
+typedef struct ReadView
 {
 	bool from_tree;
 	uint64 tree_id;
 	uint64 removals_end; /* the reading reflects all removals before this */
-} Reading;
+} ReadView;
 
-extern void cache_begin_read(CacheHandle *cache, bool may_load, Reading *reading);
+extern void cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view);
 /* The pages, even if there is a tree. They still have the entries that scans have killed in that.
  */
-extern void cache_begin_read_of_store(CacheHandle *cache, Reading *reading);
-extern void cache_end_read(const Reading *reading);
+extern void cache_begin_read_of_store(CacheHandle *cache, ReadView *view);
+extern void cache_end_read(const ReadView *view);
 /* Whether VACUUM may have removed an entry that the reading returned. */
-extern bool cache_removed_since(CacheHandle *cache, const Reading *reading);
+extern bool cache_removed_since(CacheHandle *cache, const ReadView *view);
 extern bool cache_holds(CacheHandle *cache, const uint64_t *entry);
 /* Catch up or ask for a load now, so that the next read has little to wait for. */
 extern void cache_prepare(CacheHandle *cache);
 
 static inline size_t
-cache_read(CacheHandle *cache, const Reading *reading, const EntryRange *range, bool backward,
+cache_read(CacheHandle *cache, const ReadView *view, const EntryRange *range, bool backward,
 		   uint64_t *out, size_t limit)
 {
-	return reading->from_tree ? tree_read(&cache->tree, range, backward, out, limit)
-							  : store_search(&cache->store, range, backward, out, limit);
+	return view->from_tree ? tree_read(&cache->tree, range, backward, out, limit)
+						   : store_search(&cache->store, range, backward, out, limit);
 }
 
 /* Start fetching the memory at which reads of these ranges will begin. */
 static inline void
-cache_prefetch(const CacheHandle *cache, const Reading *reading, const EntryRange *ranges,
+cache_prefetch(const CacheHandle *cache, const ReadView *view, const EntryRange *ranges,
 			   size_t count, bool backward)
 {
-	if (reading->from_tree)
+	if (view->from_tree)
 		tree_prefetch_many(&cache->tree, backward ? ranges->high : ranges->low, count,
 						   sizeof(EntryRange) / sizeof(uint64_t));
 }
@@ -89,10 +89,10 @@ cache_prefetch(const CacheHandle *cache, const Reading *reading, const EntryRang
 extern void cache_add_many(CacheHandle *cache, const uint64_t *entries, size_t count);
 extern void cache_remove(CacheHandle *cache, const uint64_t *entries, size_t count);
 /* Hide an entry whose row is dead to everyone. Only the tree forgets it. */
-extern void cache_kill(CacheHandle *cache, const Reading *reading, const uint64_t *entry);
+extern void cache_kill_dead(CacheHandle *cache, const ReadView *view, const uint64_t *entry);
 /* The same for entries whose rows have been pruned away: also on a standby, or with no tree. */
-extern void cache_forget(CacheHandle *cache, Reading *reading, const uint64_t *entries,
-						 size_t count);
+extern void cache_kill_pruned(CacheHandle *cache, ReadView *view, const uint64_t *entries,
+							  size_t count);
 
 static inline void
 cache_add(CacheHandle *cache, const uint64_t *entry)
@@ -107,7 +107,7 @@ cache_add(CacheHandle *cache, const uint64_t *entry)
 extern bool cache_load_during_build(CacheHandle *cache, uint64 expected);
 
 /* chore.c */
-extern void cache_tend(CacheHandle *cache);
+extern void cache_maintain(CacheHandle *cache);
 /* Make the tree resident and current if it is not. */
 extern void cache_load(CacheHandle *cache);
 /* The same, whatever was refused before. Reports at `level` if the tree does not fit. */
@@ -117,8 +117,8 @@ extern void cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64
 static inline void
 cache_finish_adding(CacheHandle *cache)
 {
-	if (unlikely(cache->store.owes_tending))
-		cache_tend(cache);
+	if (unlikely(cache->store.owes_maintenance))
+		cache_maintain(cache);
 }
 
 /* inspect.c */
@@ -154,7 +154,7 @@ extern Availability cache_availability(CacheHandle *cache);
 extern bool cache_is_loading(CacheHandle *cache);
 extern CacheFigures cache_figures(CacheHandle *cache);
 /* False if the tree is not resident from start to end. */
-extern bool cache_survey(CacheHandle *cache, TreeSurvey *survey, bool check);
+extern bool cache_tree_stats(CacheHandle *cache, TreeStats *stats, bool check);
 extern CacheTotals cache_totals(void);
 /* A list of ResidentIndex, without the temporary ones. */
 extern List *cache_resident_indexes(void);

@@ -37,7 +37,7 @@ apply_records(Tree *tree, const uint64_t *records, size_t count)
 static bool
 has_our_tree(const CacheHandle *cache, const Status *status)
 {
-	return status->tree_id == cache->tree_id && status->state != TREE_DISTRUSTED;
+	return status->tree_id == cache->tree_id && status->state != TREE_INVALID;
 }
 
 /*
@@ -47,20 +47,20 @@ has_our_tree(const CacheHandle *cache, const Status *status)
 static Step
 apply_page(CacheHandle *cache, const Status *status)
 {
-	Residence *residence = cache->residence;
+	SharedIndex *shared_index = cache->shared_index;
 	LogPoint point = status->applied;
 	uint64_t records[PAGE_ITEM_WORDS];
 	size_t count;
 	bool read = store_read_log(&cache->store, &point, status->log_end, records, &count, NULL);
 	volatile Step step = STEP_DONE;
 
-	residence_drive(residence);
+	shared_index_take_load_lock(shared_index);
 
-	Status now = residence_status(residence);
+	Status now = shared_index_status(shared_index);
 	bool is_next = has_our_tree(cache, &now) && now.applied.position == status->applied.position;
 
 	if (is_next && !read)
-		residence_free_tree(residence);
+		shared_index_free_tree(shared_index);
 	else if (is_next)
 	{
 		BEGIN_TREE_CHANGE(cache);
@@ -68,12 +68,12 @@ apply_page(CacheHandle *cache, const Status *status)
 			step = apply_records(&cache->tree, records, count) ? STEP_DONE : STEP_NO_MEMORY;
 		}
 		END_TREE_CHANGE(cache);
-		SpinLockAcquire(&residence->mutex);
+		SpinLockAcquire(&shared_index->mutex);
 		if (step == STEP_DONE)
-			residence->status.applied = point;
-		residence_publish(residence);
+			shared_index->status.applied = point;
+		shared_index_publish(shared_index);
 	}
-	LWLockRelease(&residence->driver);
+	LWLockRelease(&shared_index->load_lock);
 	return step;
 }
 
@@ -97,7 +97,7 @@ catchup_apply(CacheHandle *cache, uint64 end)
 {
 	for (int extra_steps = 0;;)
 	{
-		Status status = residence_status(cache->residence);
+		Status status = shared_index_status(cache->shared_index);
 
 		if (!has_our_tree(cache, &status))
 			return false;
@@ -115,13 +115,13 @@ static bool
 enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
 {
 	handle_status(cache);
-	if (cache->residence == NULL)
+	if (cache->shared_index == NULL)
 		return false;
-	*removals_end = pg_atomic_read_u64(&cache->residence->removals_end);
+	*removals_end = pg_atomic_read_u64(&cache->shared_index->removals_end);
 
-	Status status = residence_status(cache->residence);
+	Status status = shared_index_status(cache->shared_index);
 
-	if (status.id != cache->residence_id || status.state != TREE_READY ||
+	if (status.id != cache->shared_index_id || status.state != TREE_READY ||
 		status_is_far_behind(&status))
 		return false;
 	handle_attach_tree(cache, &status);
@@ -130,7 +130,7 @@ enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
 
 	/* Later records may have come, but the caller cannot depend on those. */
 	gate_enter();
-	status = residence_status(cache->residence);
+	status = shared_index_status(cache->shared_index);
 	if (status.tree_id == cache->tree_id && status.state == TREE_READY)
 		return true;
 	gate_leave();
@@ -140,12 +140,12 @@ enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
 bool
 catchup_enter_tree(CacheHandle *cache, uint64 *removals_end)
 {
-	if (likely(cache->residence != NULL && cache->tree_id != 0))
+	if (likely(cache->shared_index != NULL && cache->tree_id != 0))
 	{
 		gate_enter();
-		*removals_end = pg_atomic_read_u64(&cache->residence->removals_end);
+		*removals_end = pg_atomic_read_u64(&cache->shared_index->removals_end);
 		pg_read_barrier();
-		if (likely(pg_atomic_read_u64(&cache->residence->current_tree) == cache->tree_id))
+		if (likely(pg_atomic_read_u64(&cache->shared_index->current_tree) == cache->tree_id))
 			return true;
 		gate_leave();
 	}

@@ -11,51 +11,51 @@
 #include "utils/timestamp.h"
 
 #define QUIET_USECS 10000
-#define TENDING_RETRY USECS_PER_SEC
+#define MAINTENANCE_RETRY USECS_PER_SEC
 #define ROOM_RETRY USECS_PER_MINUTE
 /* This many entries load in less time than it takes to start a worker. */
 #define SMALL_INDEX_ENTRIES 32768
 /* A log that 1.0 left can be longer. Folding that is quicker than inserting its records. */
-#define LONG_LOG_RECORDS (4 * TEND_STEP_ENTRIES)
+#define LONG_LOG_RECORDS (4 * MAINTENANCE_STEP_ENTRIES)
 
 typedef enum Chore
 {
 	CHORE_NONE,
 	CHORE_LOAD,
-	CHORE_TEND
+	CHORE_MAINTAIN
 } Chore;
 
 /* The members of a parallel group do not keep each other out of the tender's lock. */
 static bool
-may_tend(const CacheHandle *cache)
+may_maintain(const CacheHandle *cache)
 {
 	return !cache->in_recovery && !IsInParallelMode();
 }
 
 /* A merge that ran out of room would only do so again, so none is begun for a while. */
 static bool
-tend_at(CacheHandle *cache, TendPace pace)
+maintain_at(CacheHandle *cache, MergePolicy policy)
 {
-	Residence *residence = cache->residence;
-	bool waits = residence != NULL && deadline_is_ahead(&residence->chores.no_room_until);
-	Tending tending = {pace, .lacks_room = waits};
-	bool stepped = may_tend(cache) && store_tend(&cache->store, &tending);
+	SharedIndex *shared_index = cache->shared_index;
+	bool waits = shared_index != NULL && deadline_is_ahead(&shared_index->chores.no_room_until);
+	Maintenance maintenance = {policy, .lacks_room = waits};
+	bool stepped = may_maintain(cache) && store_maintain(&cache->store, &maintenance);
 
-	if (residence == NULL)
+	if (shared_index == NULL)
 		return stepped;
-	if (tending.lacks_room && !waits)
-		deadline_set(&residence->chores.no_room_until, ROOM_RETRY);
+	if (maintenance.lacks_room && !waits)
+		deadline_set(&shared_index->chores.no_room_until, ROOM_RETRY);
 
 	/* Queries must not send for the loader again and again, for work that it cannot do. */
-	if (!stepped && (tending.put_off || tending.lacks_room))
-		deadline_set(&residence->chores.tend_after, ROOM_RETRY);
+	if (!stepped && (maintenance.put_off || maintenance.lacks_room))
+		deadline_set(&shared_index->chores.maintain_after, ROOM_RETRY);
 	return stepped;
 }
 
 void
-cache_tend(CacheHandle *cache)
+cache_maintain(CacheHandle *cache)
 {
-	tend_at(cache, cache_availability(cache) == CACHE_REFUSED ? TEND_EAGERLY : TEND_LAZILY);
+	maintain_at(cache, cache_availability(cache) == CACHE_REFUSED ? POLICY_EAGER : POLICY_LAZY);
 }
 
 static bool
@@ -74,18 +74,20 @@ chore_due(CacheHandle *cache, StoreState *state)
 		return CHORE_NONE;
 	store_read_state(&cache->store, state);
 	if (status.state == TREE_LOADING || status.state == TREE_READY ||
-		(cache->residence != NULL && admission_allows(cache)))
+		(cache->shared_index != NULL && admission_allows(cache)))
 		return CHORE_LOAD;
-	if (cache->in_recovery || cache->residence == NULL || !store_needs_tending(state, TEND_EAGERLY))
+	if (cache->in_recovery || cache->shared_index == NULL ||
+		!store_needs_maintenance(state, POLICY_EAGER))
 		return CHORE_NONE;
-	return deadline_is_ahead(&cache->residence->chores.tend_after) ? CHORE_NONE : CHORE_TEND;
+	return deadline_is_ahead(&cache->shared_index->chores.maintain_after) ? CHORE_NONE
+																		  : CHORE_MAINTAIN;
 }
 
 static void
 work_on_load(CacheHandle *cache, const StoreState *state, void (*progress)(uint64 entries))
 {
 	if (handle_status(cache).tree_id != 0 || store_tail_records(state) < LONG_LOG_RECORDS ||
-		!tend_at(cache, TEND_LAZILY))
+		!maintain_at(cache, POLICY_LAZY))
 		load_step(cache, progress);
 }
 
@@ -97,11 +99,11 @@ chore_step(CacheHandle *cache)
 
 	if (chore == CHORE_LOAD)
 		work_on_load(cache, &state, NULL);
-	if (chore != CHORE_TEND || tend_at(cache, TEND_EAGERLY))
+	if (chore != CHORE_MAINTAIN || maintain_at(cache, POLICY_EAGER))
 		return chore != CHORE_NONE;
 
 	/* Somebody else is at it. */
-	deadline_renew(&cache->residence->chores.tend_after, TENDING_RETRY);
+	deadline_renew(&cache->shared_index->chores.maintain_after, MAINTENANCE_RETRY);
 	return false;
 }
 
@@ -136,7 +138,7 @@ void
 cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries))
 {
 	handle_status(cache);
-	if (cache->residence != NULL)
+	if (cache->shared_index != NULL)
 		admission_forget(cache);
 	while (finish_load(cache, PG_INT32_MAX, progress))
 	{
@@ -163,10 +165,10 @@ loader_can_open(Relation index)
 void
 chore_request(CacheHandle *cache)
 {
-	Residence *residence = cache->residence;
+	SharedIndex *shared_index = cache->shared_index;
 	StoreState state;
 
-	if (residence == NULL || !deadline_renew(&residence->chores.quiet_until, QUIET_USECS))
+	if (shared_index == NULL || !deadline_renew(&shared_index->chores.quiet_until, QUIET_USECS))
 		return;
 
 	TimestampTz start = GetCurrentTimestamp();
@@ -176,7 +178,7 @@ chore_request(CacheHandle *cache)
 		store_entries(&state) + 2 * state.meta.removals <= SMALL_INDEX_ENTRIES)
 		cache_load(cache);
 	else if (chore != CHORE_NONE &&
-			 !(loader_can_open(cache->store.index) && summons_ask_for(residence)) &&
+			 !(loader_can_open(cache->store.index) && summons_ask_for(shared_index)) &&
 			 chore_step(cache))
-		deadline_set(&residence->chores.quiet_until, GetCurrentTimestamp() - start);
+		deadline_set(&shared_index->chores.quiet_until, GetCurrentTimestamp() - start);
 }

@@ -31,7 +31,7 @@ typedef struct Common
 
 	LWLock registry_lock;
 	TreeRef buckets[REGISTRY_BUCKETS];
-	TreeRef unused_residences;
+	TreeRef unused_shared_indexes;
 } Common;
 
 extern Common *common;

@@ -27,10 +27,10 @@ file_is_gone(const IndexFile *file)
 
 /* A concurrent build that fails leaves its file, and nobody would finish the load. */
 static bool
-load_was_abandoned(Residence *residence, const Status *status)
+load_was_abandoned(SharedIndex *shared_index, const Status *status)
 {
 	return status->state == TREE_LOADING && status->for_build &&
-		   (TimestampTz) pg_atomic_read_u64(&residence->last_used) <
+		   (TimestampTz) pg_atomic_read_u64(&shared_index->last_used) <
 			   GetCurrentTimestamp() - ABANDONED_USECS;
 }
 
@@ -44,13 +44,13 @@ sweep(void)
 	foreach (cell, listings)
 	{
 		const Listing *listing = lfirst(cell);
-		Status status = residence_status(listing->residence);
+		Status status = shared_index_status(listing->shared_index);
 
 		CHECK_FOR_INTERRUPTS();
 		if (file_is_gone(&listing->file))
 			registry_remove(listing);
-		else if (status.state == TREE_DISTRUSTED || load_was_abandoned(listing->residence, &status))
-			residence_drop_tree(listing->residence, status.tree_id);
+		else if (status.state == TREE_INVALID || load_was_abandoned(listing->shared_index, &status))
+			shared_index_drop_tree(listing->shared_index, status.tree_id);
 	}
 	list_free_deep(listings);
 	deadline_set(&common->next_sweep, (SWEEP_SHARE - 1) * (GetCurrentTimestamp() - start));
@@ -79,7 +79,7 @@ free_memory(CacheHandle *cache, Need need, uint64 all_needed)
 
 		if (victims.oldest == NULL || pool_free_bytes() + victims.bytes < all_needed)
 			return false;
-		if (residence_drop_tree(victims.oldest, victims.oldest_tree))
+		if (shared_index_drop_tree(victims.oldest, victims.oldest_tree))
 			victims_note_eviction(victims.oldest);
 	}
 }
@@ -89,17 +89,17 @@ evict_make_room(CacheHandle *cache, double growth)
 {
 	Need need = host_last_need();
 
-	if (cache->residence == NULL)
+	if (cache->shared_index == NULL)
 		return false;
 	if (need.shortage == SHORT_OF_SEGMENTS && pool_grow(need.bytes))
 		return true;
 
-	uint64 held = pg_atomic_read_u64(&cache->residence->bytes);
+	uint64 held = pg_atomic_read_u64(&cache->shared_index->bytes);
 	uint64 more = need.bytes + (uint64) (growth * (double) (held + need.bytes));
 
 	if (need.shortage != SHORT_OF_PRIVATE_MEMORY && free_memory(cache, need, more))
 		return true;
-	residence_drop_tree(cache->residence, cache->tree_id);
+	shared_index_drop_tree(cache->shared_index, cache->tree_id);
 	admission_refuse(cache, held + more, need.shortage != SHORT_OF_LIMIT);
 	return false;
 }
@@ -109,7 +109,7 @@ cache_evict(CacheHandle *cache)
 {
 	Status status = handle_status(cache);
 
-	return status.tree_id != 0 && residence_drop_tree(cache->residence, status.tree_id) &&
+	return status.tree_id != 0 && shared_index_drop_tree(cache->shared_index, status.tree_id) &&
 		   status.state == TREE_READY;
 }
 
@@ -124,7 +124,7 @@ cache_tidy(void)
 
 		if (victims.oldest == NULL)
 			break;
-		residence_drop_tree(victims.oldest, victims.oldest_tree);
+		shared_index_drop_tree(victims.oldest, victims.oldest_tree);
 	}
 	segment_map_all();
 	pool_trim();

@@ -56,10 +56,10 @@ database_stamp(void)
 
 /* False if the residence belongs to another index that had this path. */
 static bool
-check_residence(CacheHandle *cache, const Listing *found, const Incarnation *incarnation)
+check_shared_index(CacheHandle *cache, const Listing *found, const Incarnation *incarnation)
 {
 	/* In this order, the store can only be ahead. */
-	Status status = residence_status(found->residence);
+	Status status = shared_index_status(found->shared_index);
 	StoreState state;
 
 	store_read_state(&cache->store, &state);
@@ -67,8 +67,8 @@ check_residence(CacheHandle *cache, const Listing *found, const Incarnation *inc
 		memcmp(&found->incarnation, incarnation, sizeof(Incarnation)) != 0)
 		return false;
 	if (status.tree_id != 0 && !store_has_history(&cache->store, &state, status.applied))
-		residence_drop_tree(found->residence, status.tree_id);
-	return residence_notify(found->residence, found->id, state.end, state.meta.removals_end);
+		shared_index_drop_tree(found->shared_index, status.tree_id);
+	return shared_index_notify(found->shared_index, found->id, state.end, state.meta.removals_end);
 }
 
 /* A failed try to get memory takes milliseconds, so one is not made for every insert. */
@@ -88,18 +88,18 @@ enter_registry(const Listing *wanted, size_t words, Listing *found)
 			deadline_set(&common->full_until, FULL_RETRY);
 			return false;
 		}
-		residence_drop_tree(victims.oldest, victims.oldest_tree);
+		shared_index_drop_tree(victims.oldest, victims.oldest_tree);
 	}
 	return true;
 }
 
 static void
-find_residence(CacheHandle *cache)
+find_shared_index(CacheHandle *cache)
 {
 	StoreMeta meta;
 	Listing found;
 
-	cache->residence = NULL;
+	cache->shared_index = NULL;
 	store_read_meta(&cache->store, &meta);
 
 	Listing wanted = {.file = file_of(cache),
@@ -108,13 +108,13 @@ find_residence(CacheHandle *cache)
 
 	while (enter_registry(&wanted, cache->store.words, &found))
 	{
-		if (check_residence(cache, &found, &wanted.incarnation))
+		if (check_shared_index(cache, &found, &wanted.incarnation))
 		{
 			/* ALTER COLUMN TYPE can hand a file on to a new index. It is only advice to workers. */
 			if (found.index != wanted.index)
-				found.residence->index = wanted.index;
-			cache->residence = found.residence;
-			cache->residence_id = found.id;
+				found.shared_index->index = wanted.index;
+			cache->shared_index = found.shared_index;
+			cache->shared_index_id = found.id;
 			cache->statement = 0;
 			return;
 		}
@@ -132,7 +132,7 @@ cache_open(CacheHandle *cache, const TreeOptions *options)
 	cache->tree_id = 0;
 	cache->counted_at = 0;
 	cache->in_recovery = RecoveryInProgress();
-	find_residence(cache);
+	find_shared_index(cache);
 }
 
 Status
@@ -140,11 +140,12 @@ handle_status(CacheHandle *cache)
 {
 	for (bool found_anew = false;; found_anew = true)
 	{
-		Status status = cache->residence != NULL ? residence_status(cache->residence) : (Status){0};
+		Status status =
+			cache->shared_index != NULL ? shared_index_status(cache->shared_index) : (Status){0};
 
-		if (cache->residence != NULL ? status.id == cache->residence_id : found_anew)
+		if (cache->shared_index != NULL ? status.id == cache->shared_index_id : found_anew)
 			return status;
-		find_residence(cache);
+		find_shared_index(cache);
 	}
 }
 
@@ -152,7 +153,7 @@ void
 handle_attach_tree(CacheHandle *cache, const Status *status)
 {
 	tree_attach(&cache->tree, status->header);
-	cache->tree.owner = &cache->residence->bytes;
+	cache->tree.owner = &cache->shared_index->bytes;
 	cache->tree_id = status->tree_id;
 }
 
@@ -165,19 +166,19 @@ handle_mark_used(CacheHandle *cache)
 		return;
 
 	TimestampTz now = cache->statement == statement ? GetCurrentTimestamp() : statement;
-	TimestampTz last_used = (TimestampTz) pg_atomic_read_u64(&cache->residence->last_used);
+	TimestampTz last_used = (TimestampTz) pg_atomic_read_u64(&cache->shared_index->last_used);
 
 	cache->statement = statement;
 	if (last_used < Max(statement, now - USE_PRECISION_USECS))
-		pg_atomic_write_u64(&cache->residence->last_used, (uint64) now);
+		pg_atomic_write_u64(&cache->shared_index->last_used, (uint64) now);
 }
 
 void
-handle_distrust_tree(int code, Datum cache)
+handle_invalidate_tree(int code, Datum cache)
 {
 	const CacheHandle *handle = (const CacheHandle *) DatumGetPointer(cache);
 
-	residence_distrust(handle->residence, handle->tree_id);
+	shared_index_invalidate(handle->shared_index, handle->tree_id);
 }
 
 void
@@ -186,10 +187,10 @@ cache_sync(CacheHandle *cache, StoreState *state)
 	uint64 identity = cache->store.identity;
 
 	store_read_state(&cache->store, state);
-	if (cache->residence == NULL || state->meta.identity != identity ||
-		!residence_notify(cache->residence, cache->residence_id, state->end,
-						  state->meta.removals_end))
-		find_residence(cache);
+	if (cache->shared_index == NULL || state->meta.identity != identity ||
+		!shared_index_notify(cache->shared_index, cache->shared_index_id, state->end,
+							 state->meta.removals_end))
+		find_shared_index(cache);
 }
 
 /* The last call, after promotion, takes in the rest of what was replayed. */

@@ -12,7 +12,7 @@
 /* A statement may fill thousands of partitions, so each starts small. */
 #define FIRST_CAPACITY 32
 
-struct Pending
+struct InsertBuffer
 {
 	Oid index; /* the key of the table */
 	SubTransactionId owner;
@@ -22,7 +22,7 @@ struct Pending
 	dlist_node link; /* among the waiting, if it has any */
 };
 
-int pending_indexes;
+int insert_buffers_in_use;
 
 static HTAB *by_index;
 static dlist_head waiting = DLIST_STATIC_INIT(waiting);
@@ -35,27 +35,27 @@ static ExecutorStart_hook_type proven_start;
 static ProcessUtility_hook_type proven_utility;
 
 static void
-empty(Pending *pending)
+empty(InsertBuffer *buffer)
 {
-	pending->count = 0;
-	dlist_delete(&pending->link);
-	pending_indexes--;
+	buffer->count = 0;
+	dlist_delete(&buffer->link);
+	insert_buffers_in_use--;
 }
 
 /* They stay if this fails, as the error may end only a subtransaction that began later. */
 static void
-flush(Pending *pending, CacheHandle *cache)
+flush(InsertBuffer *buffer, CacheHandle *cache)
 {
-	cache_add_many(cache, pending->entries, pending->count);
-	empty(pending);
+	cache_add_many(cache, buffer->entries, buffer->count);
+	empty(buffer);
 	cache_finish_adding(cache);
 }
 
-Pending *
-pending_of(Relation index)
+InsertBuffer *
+insert_buffer_of(Relation index)
 {
 	HASHCTL sizes = {
-		.keysize = sizeof(Oid), .entrysize = sizeof(Pending), .hcxt = TopTransactionContext};
+		.keysize = sizeof(Oid), .entrysize = sizeof(InsertBuffer), .hcxt = TopTransactionContext};
 	bool found;
 
 	if (ExecutorStart_hook != proven_start || ProcessUtility_hook != proven_utility)
@@ -64,63 +64,62 @@ pending_of(Relation index)
 		by_index =
 			hash_create("lipp pending entries", 16, &sizes, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
 
-	Pending *pending = hash_search(by_index, &RelationGetRelid(index), HASH_ENTER, &found);
+	InsertBuffer *buffer = hash_search(by_index, &RelationGetRelid(index), HASH_ENTER, &found);
 
 	if (!found)
-		*pending = (Pending){.index = RelationGetRelid(index)};
-	return pending;
+		*buffer = (InsertBuffer){.index = RelationGetRelid(index)};
+	return buffer;
 }
 
 static void
-grow(Pending *pending, size_t words)
+grow(InsertBuffer *buffer, size_t words)
 {
-	size_t capacity =
-		Min(Max(4 * pending->capacity_words, FIRST_CAPACITY * words), PAGE_ITEM_WORDS);
+	size_t capacity = Min(Max(4 * buffer->capacity_words, FIRST_CAPACITY * words), PAGE_ITEM_WORDS);
 
-	pending->entries = pending->entries == NULL
-						   ? MemoryContextAlloc(TopTransactionContext, entry_bytes(capacity, 1))
-						   : repalloc(pending->entries, entry_bytes(capacity, 1));
-	pending->capacity_words = capacity;
+	buffer->entries = buffer->entries == NULL
+						  ? MemoryContextAlloc(TopTransactionContext, entry_bytes(capacity, 1))
+						  : repalloc(buffer->entries, entry_bytes(capacity, 1));
+	buffer->capacity_words = capacity;
 }
 
 void
-pending_add(Pending *pending, CacheHandle *cache, const uint64_t *entry)
+insert_buffer_add(InsertBuffer *buffer, CacheHandle *cache, const uint64_t *entry)
 {
 	SubTransactionId current = GetCurrentSubTransactionId();
 	size_t words = cache->store.words;
 
-	if (pending->count > 0 &&
-		(pending->owner != current || (pending->count + 1) * words > PAGE_ITEM_WORDS))
-		flush(pending, cache);
-	if ((pending->count + 1) * words > pending->capacity_words)
-		grow(pending, words);
-	if (pending->count == 0)
+	if (buffer->count > 0 &&
+		(buffer->owner != current || (buffer->count + 1) * words > PAGE_ITEM_WORDS))
+		flush(buffer, cache);
+	if ((buffer->count + 1) * words > buffer->capacity_words)
+		grow(buffer, words);
+	if (buffer->count == 0)
 	{
-		pending->owner = current;
-		dlist_push_tail(&waiting, &pending->link);
-		pending_indexes++;
+		buffer->owner = current;
+		dlist_push_tail(&waiting, &buffer->link);
+		insert_buffers_in_use++;
 	}
-	entry_copy(pending->entries + pending->count++ * words, entry, words);
+	entry_copy(buffer->entries + buffer->count++ * words, entry, words);
 }
 
 void
-pending_flush_one(Relation index)
+insert_buffer_flush_one(Relation index)
 {
-	Pending *pending = hash_search(by_index, &RelationGetRelid(index), HASH_FIND, NULL);
+	InsertBuffer *buffer = hash_search(by_index, &RelationGetRelid(index), HASH_FIND, NULL);
 
-	if (pending != NULL && pending->count > 0)
-		flush(pending, &lipp_index(index)->cache);
+	if (buffer != NULL && buffer->count > 0)
+		flush(buffer, &lipp_index(index)->cache);
 }
 
 static void
 flush_all(void)
 {
-	while (pending_indexes > 0)
+	while (insert_buffers_in_use > 0)
 	{
-		Pending *pending = dlist_head_element(Pending, link, &waiting);
-		Relation index = index_open(pending->index, RowExclusiveLock);
+		InsertBuffer *buffer = dlist_head_element(InsertBuffer, link, &waiting);
+		Relation index = index_open(buffer->index, RowExclusiveLock);
 
-		flush(pending, &lipp_index(index)->cache);
+		flush(buffer, &lipp_index(index)->cache);
 		index_close(index, RowExclusiveLock);
 	}
 }
@@ -134,7 +133,7 @@ at_transaction_event(XactEvent event, void *argument)
 	{
 		by_index = NULL;
 		dlist_init(&waiting);
-		pending_indexes = 0;
+		insert_buffers_in_use = 0;
 	}
 }
 
@@ -149,10 +148,10 @@ at_subtransaction_event(SubXactEvent event, SubTransactionId ending, SubTransact
 		return;
 	dlist_foreach_modify(walk, &waiting)
 	{
-		Pending *pending = dlist_container(Pending, link, walk.cur);
+		InsertBuffer *buffer = dlist_container(InsertBuffer, link, walk.cur);
 
-		if (pending->owner >= ending)
-			empty(pending);
+		if (buffer->owner >= ending)
+			empty(buffer);
 	}
 }
 
@@ -190,7 +189,7 @@ run_utility(PlannedStmt *statement, const char *text, bool read_only, ProcessUti
 }
 
 void
-pending_install_hooks(void)
+insert_buffer_install_hooks(void)
 {
 	earlier_start = ExecutorStart_hook;
 	earlier_finish = ExecutorFinish_hook;

@@ -9,22 +9,22 @@
 
 #include "cache/cache.h"
 
-typedef struct Pending Pending;
+typedef struct InsertBuffer InsertBuffer;
 
 /* Indexes that have any. */
-extern int pending_indexes;
+extern int insert_buffers_in_use;
 
-extern void pending_install_hooks(void);
+extern void insert_buffer_install_hooks(void);
 /* Lasts until the transaction ends. NULL if nothing may be put off. */
-extern Pending *pending_of(Relation index);
-extern void pending_add(Pending *pending, CacheHandle *cache, const uint64_t *entry);
-extern void pending_flush_one(Relation index);
+extern InsertBuffer *insert_buffer_of(Relation index);
+extern void insert_buffer_add(InsertBuffer *buffer, CacheHandle *cache, const uint64_t *entry);
+extern void insert_buffer_flush_one(Relation index);
 
 static inline void
-pending_flush_index(Relation index)
+insert_buffer_flush_index(Relation index)
 {
-	if (unlikely(pending_indexes > 0))
-		pending_flush_one(index);
+	if (unlikely(insert_buffers_in_use > 0))
+		insert_buffer_flush_one(index);
 }
 
 #endif

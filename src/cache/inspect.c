@@ -8,19 +8,19 @@ cache_availability(CacheHandle *cache)
 {
 	if (handle_tree_is_current(cache) || handle_status(cache).state == TREE_READY)
 		return CACHE_RESIDENT;
-	return cache->residence != NULL && admission_expects_fit(cache) ? CACHE_LOADABLE
-																	: CACHE_REFUSED;
+	return cache->shared_index != NULL && admission_expects_fit(cache) ? CACHE_LOADABLE
+																	   : CACHE_REFUSED;
 }
 
 bool
 cache_is_loading(CacheHandle *cache)
 {
-	bool asked =
-		cache->residence != NULL && pg_atomic_read_u64(&cache->residence->chores.asked_by) != 0;
+	bool asked = cache->shared_index != NULL &&
+				 pg_atomic_read_u64(&cache->shared_index->chores.asked_by) != 0;
 	TreeState state = handle_status(cache).state;
 
 	return state == TREE_LOADING ||
-		   (state != TREE_READY && asked && cache->residence != NULL && admission_allows(cache));
+		   (state != TREE_READY && asked && cache->shared_index != NULL && admission_allows(cache));
 }
 
 CacheFigures
@@ -29,18 +29,18 @@ cache_figures(CacheHandle *cache)
 	Status status = handle_status(cache);
 
 	return (CacheFigures){status.state == TREE_READY,
-						  status.tree_id != 0 ? pg_atomic_read_u64(&cache->residence->bytes) : 0,
+						  status.tree_id != 0 ? pg_atomic_read_u64(&cache->shared_index->bytes) : 0,
 						  status.loads};
 }
 
 bool
-cache_survey(CacheHandle *cache, TreeSurvey *survey, bool check)
+cache_tree_stats(CacheHandle *cache, TreeStats *stats, bool check)
 {
 	uint64 tree_id = 0;
 	uint64 removals_end;
 	Status status = handle_status(cache);
 
-	memset(survey, 0, sizeof(TreeSurvey));
+	memset(stats, 0, sizeof(TreeStats));
 	if (status.state == TREE_READY)
 	{
 		handle_attach_tree(cache, &status);
@@ -49,7 +49,7 @@ cache_survey(CacheHandle *cache, TreeSurvey *survey, bool check)
 	while (catchup_enter_tree(cache, &removals_end))
 	{
 		bool same_tree = tree_id == 0 || tree_id == cache->tree_id;
-		bool more = same_tree && tree_survey_step(&cache->tree, survey, check);
+		bool more = same_tree && tree_stats_step(&cache->tree, stats, check);
 
 		tree_id = cache->tree_id;
 		gate_leave();
@@ -70,7 +70,8 @@ cache_totals(void)
 	ListCell *cell;
 
 	foreach (cell, listings)
-		totals.trees += residence_status(((Listing *) lfirst(cell))->residence).state == TREE_READY;
+		totals.trees +=
+			shared_index_status(((Listing *) lfirst(cell))->shared_index).state == TREE_READY;
 	list_free_deep(listings);
 	return totals;
 }
@@ -86,7 +87,8 @@ cache_resident_indexes(void)
 	{
 		const Listing *listing = lfirst(cell);
 
-		if (listing->file.backend < 0 && residence_status(listing->residence).state == TREE_READY)
+		if (listing->file.backend < 0 &&
+			shared_index_status(listing->shared_index).state == TREE_READY)
 		{
 			ResidentIndex *index = palloc(sizeof(ResidentIndex));
 

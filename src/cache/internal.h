@@ -13,20 +13,20 @@
 extern Status handle_status(CacheHandle *cache);
 extern void handle_attach_tree(CacheHandle *cache, const Status *status);
 extern void handle_mark_used(CacheHandle *cache);
-extern void handle_distrust_tree(int code, Datum cache);
+extern void handle_invalidate_tree(int code, Datum cache);
 
 /* Around every change of a tree. After an error it may be half changed, and is given up. */
 #define BEGIN_TREE_CHANGE(cache)                                                                   \
-	PG_ENSURE_ERROR_CLEANUP(handle_distrust_tree, PointerGetDatum(cache))
+	PG_ENSURE_ERROR_CLEANUP(handle_invalidate_tree, PointerGetDatum(cache))
 #define END_TREE_CHANGE(cache)                                                                     \
-	PG_END_ENSURE_ERROR_CLEANUP(handle_distrust_tree, PointerGetDatum(cache))
+	PG_END_ENSURE_ERROR_CLEANUP(handle_invalidate_tree, PointerGetDatum(cache))
 
 /* Without the gate, this may stop being true at once. */
 static inline bool
 handle_tree_is_current(const CacheHandle *cache)
 {
-	return cache->residence != NULL && cache->tree_id != 0 &&
-		   pg_atomic_read_u64(&cache->residence->current_tree) == cache->tree_id;
+	return cache->shared_index != NULL && cache->tree_id != 0 &&
+		   pg_atomic_read_u64(&cache->shared_index->current_tree) == cache->tree_id;
 }
 
 /* catchup.c. A query applies at most this many records, and leaves more to the loader. */
@@ -52,24 +52,24 @@ extern bool chore_step(CacheHandle *cache);
 extern void chore_request(CacheHandle *cache);
 
 /* summons.c. False if the loader cannot be counted on for this index. */
-extern bool summons_ask_for(Residence *residence);
+extern bool summons_ask_for(SharedIndex *shared_index);
 extern bool summons_start_loader(Oid database);
-extern void summons_check_in(Residence *in_hand);
-extern void summons_decline(Residence *residence);
+extern void summons_check_in(SharedIndex *in_hand);
+extern void summons_decline(SharedIndex *shared_index);
 
 /* victims.c */
 typedef struct Victims
 {
 	uint64 bytes;
-	Residence *oldest;
+	SharedIndex *oldest;
 	uint64 oldest_tree;
 } Victims;
 
-extern Victims victims_find(const Residence *spared, TimestampTz idle_since);
+extern Victims victims_find(const SharedIndex *spared, TimestampTz idle_since);
 /* What evicting could free for this index. */
 extern Victims victims_of(CacheHandle *cache);
 extern uint64 victims_bytes(CacheHandle *cache);
-extern void victims_note_eviction(Residence *residence);
+extern void victims_note_eviction(SharedIndex *shared_index);
 
 /* evict.c */
 /*

@@ -13,32 +13,33 @@ static void
 learn_log_end(CacheHandle *cache, StoreState *state)
 {
 	store_read_state(&cache->store, state);
-	residence_notify(cache->residence, cache->residence_id, state->end, state->meta.removals_end);
+	shared_index_notify(cache->shared_index, cache->shared_index_id, state->end,
+						state->meta.removals_end);
 }
 
 /* With the driver held. */
 static bool
 create_tree(CacheHandle *cache, const StoreState *state, uint64 being_built)
 {
-	Residence *residence = cache->residence;
+	SharedIndex *shared_index = cache->shared_index;
 	uint64 tree_id = common_new_id();
 
-	residence_free_tree(residence);
+	shared_index_free_tree(shared_index);
 	cache->tree_id = 0;
-	cache->tree.owner = &residence->bytes;
+	cache->tree.owner = &shared_index->bytes;
 
 	TreeRef header = tree_create(&cache->tree);
 
 	if (header == TREE_NO_REF)
 		return false;
-	residence->progress = (Progress){.expected = Max(store_entries(state), being_built)};
-	SpinLockAcquire(&residence->mutex);
-	residence->status.tree_id = tree_id;
-	residence->status.header = header;
-	residence->status.state = TREE_LOADING;
-	residence->status.for_build = being_built > 0;
-	residence->status.applied = state->meta.folded;
-	residence_publish(residence);
+	shared_index->progress = (Progress){.expected = Max(store_entries(state), being_built)};
+	SpinLockAcquire(&shared_index->mutex);
+	shared_index->status.tree_id = tree_id;
+	shared_index->status.header = header;
+	shared_index->status.state = TREE_LOADING;
+	shared_index->status.for_build = being_built > 0;
+	shared_index->status.applied = state->meta.flushed;
+	shared_index_publish(shared_index);
 	return true;
 }
 
@@ -49,13 +50,13 @@ begin_load(CacheHandle *cache, uint64 being_built)
 	StoreState state;
 
 	learn_log_end(cache, &state);
-	residence_drive(cache->residence);
+	shared_index_take_load_lock(cache->shared_index);
 
-	Status status = residence_status(cache->residence);
-	bool has_room = status.id != cache->residence_id || status.state == TREE_LOADING ||
+	Status status = shared_index_status(cache->shared_index);
+	bool has_room = status.id != cache->shared_index_id || status.state == TREE_LOADING ||
 					status.state == TREE_READY || create_tree(cache, &state, being_built);
 
-	LWLockRelease(&cache->residence->driver);
+	LWLockRelease(&cache->shared_index->load_lock);
 	if (has_room)
 		janitor_summon();
 	else
@@ -64,11 +65,11 @@ begin_load(CacheHandle *cache, uint64 being_built)
 
 /* Takes the driver. False if the tree is no longer being loaded. */
 static bool
-drive_load(const CacheHandle *cache)
+lock_for_load_step(const CacheHandle *cache)
 {
-	residence_drive(cache->residence);
+	shared_index_take_load_lock(cache->shared_index);
 
-	Status status = residence_status(cache->residence);
+	Status status = shared_index_status(cache->shared_index);
 
 	return status.tree_id == cache->tree_id && status.state == TREE_LOADING;
 }
@@ -124,7 +125,7 @@ load_shard(CacheHandle *cache, const Progress *start)
 {
 	size_t words = cache->store.words;
 	uint64_t *entries = palloc(entry_bytes(TREE_LOAD_ENTRIES, words));
-	Progress *progress = &cache->residence->progress;
+	Progress *progress = &cache->shared_index->progress;
 	TreeResult result = TREE_UNCHANGED;
 	EntryRange rest;
 	StoreState state;
@@ -138,14 +139,14 @@ load_shard(CacheHandle *cache, const Progress *start)
 	/* The tree must not count as current before it has all that the runs have shown. */
 	if (count == 0)
 		learn_log_end(cache, &state);
-	if (drive_load(cache) && progress->taken == start->taken && !progress->runs_taken)
+	if (lock_for_load_step(cache) && progress->taken == start->taken && !progress->runs_taken)
 	{
 		size_t taken = 0;
 
 		result = load_into_tree(cache, entries, count, &taken);
 		note_progress(progress, entries, count, taken, words);
 	}
-	LWLockRelease(&cache->residence->driver);
+	LWLockRelease(&cache->shared_index->load_lock);
 	pfree(entries);
 	if (result == TREE_UNSORTED)
 		store_corrupt(&cache->store, META_BLOCK, "a sorted run that it lists is out of order");
@@ -159,24 +160,24 @@ load_shard(CacheHandle *cache, const Progress *start)
 static void
 apply_log(CacheHandle *cache)
 {
-	Residence *residence = cache->residence;
-	Status status = residence_status(residence);
+	SharedIndex *shared_index = cache->shared_index;
+	Status status = shared_index_status(shared_index);
 
 	if (!catchup_apply(cache,
 					   Min(status.log_end, status.applied.position + CATCHUP_STEP_RECORDS)) ||
 		status_is_far_behind(&status))
 		return;
-	SpinLockAcquire(&residence->mutex);
+	SpinLockAcquire(&shared_index->mutex);
 
-	bool completes =
-		residence->status.tree_id == cache->tree_id && residence->status.state == TREE_LOADING;
+	bool completes = shared_index->status.tree_id == cache->tree_id &&
+					 shared_index->status.state == TREE_LOADING;
 
 	if (completes)
 	{
-		residence->status.state = TREE_READY;
-		residence->status.loads++;
+		shared_index->status.state = TREE_READY;
+		shared_index->status.loads++;
 	}
-	residence_publish(residence);
+	shared_index_publish(shared_index);
 	if (completes)
 		admission_forget(cache);
 }
@@ -187,10 +188,10 @@ join_load(CacheHandle *cache, const Status *status, Progress *start)
 {
 	handle_attach_tree(cache, status);
 
-	bool loading = drive_load(cache);
+	bool loading = lock_for_load_step(cache);
 
-	*start = cache->residence->progress;
-	LWLockRelease(&cache->residence->driver);
+	*start = cache->shared_index->progress;
+	LWLockRelease(&cache->shared_index->load_lock);
 	return loading;
 }
 
@@ -199,7 +200,7 @@ load_step(CacheHandle *cache, void (*progress)(uint64 entries))
 {
 	Status status = handle_status(cache);
 
-	if (cache->residence == NULL)
+	if (cache->shared_index == NULL)
 		return;
 	handle_mark_used(cache);
 	if (status.state != TREE_LOADING && status.state != TREE_READY)
@@ -226,9 +227,9 @@ cache_load_during_build(CacheHandle *cache, uint64 expected)
 	Progress start;
 	StoreState state;
 
-	if (cache->residence == NULL)
+	if (cache->shared_index == NULL)
 		return false;
-	pg_atomic_write_u64(&cache->residence->last_used, (uint64) GetCurrentTimestamp());
+	pg_atomic_write_u64(&cache->shared_index->last_used, (uint64) GetCurrentTimestamp());
 	if (status.state == TREE_ABSENT && admission_has_room_for(cache, expected))
 	{
 		begin_load(cache, expected);

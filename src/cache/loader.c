@@ -27,7 +27,7 @@ typedef enum Turn
 
 PGDLLEXPORT void lipp_loader_main(Datum argument);
 
-static Residence *in_hand;
+static SharedIndex *in_hand;
 
 /* With InvalidOid, in any database. */
 static bool
@@ -40,7 +40,7 @@ find_request(Oid database, Listing *found)
 	foreach (cell, listings)
 	{
 		const Listing *listing = lfirst(cell);
-		uint64 asked_by = pg_atomic_read_u64(&listing->residence->chores.asked_by);
+		uint64 asked_by = pg_atomic_read_u64(&listing->shared_index->chores.asked_by);
 
 		if (asked_by != 0 && asked_by < earliest &&
 			(database == InvalidOid || listing->file.database == database))
@@ -73,7 +73,7 @@ take_turn_on(Relation relation, const Listing *request)
 
 	CacheHandle *cache = &lipp_index(relation)->cache;
 
-	cache->serving = (TimestampTz) pg_atomic_read_u64(&request->residence->chores.asked_by);
+	cache->serving = (TimestampTz) pg_atomic_read_u64(&request->shared_index->chores.asked_by);
 	cache_follow(cache);
 	return chore_step(cache) ? TURN_MORE : TURN_DONE;
 }
@@ -83,7 +83,7 @@ take_turn(const Listing *request)
 {
 	Turn turn = TURN_DECLINED;
 
-	summons_check_in(request->residence);
+	summons_check_in(request->shared_index);
 	if (ConfigReloadPending)
 	{
 		ConfigReloadPending = false;
@@ -133,7 +133,7 @@ lipp_loader_main(Datum argument)
 	{
 		Turn turn;
 
-		in_hand = request.residence;
+		in_hand = request.shared_index;
 		while ((turn = take_turn(&request)) == TURN_MORE)
 			CHECK_FOR_INTERRUPTS();
 		if (turn == TURN_DECLINED)

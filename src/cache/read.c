@@ -4,70 +4,71 @@
 #include "cache/insert_buffer.h"
 
 void
-cache_begin_read_of_store(CacheHandle *cache, Reading *reading)
+cache_begin_read_of_store(CacheHandle *cache, ReadView *view)
 {
 	StoreMeta meta;
 
 	store_read_meta(&cache->store, &meta);
-	*reading = (Reading){.removals_end = meta.removals_end};
+	*view = (ReadView){.removals_end = meta.removals_end};
 }
 
 void
-cache_begin_read(CacheHandle *cache, bool may_load, Reading *reading)
+cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view)
 {
 	if (may_load)
-		pending_flush_index(cache->store.index);
-	reading->from_tree = catchup_enter_tree(cache, &reading->removals_end);
-	if (unlikely(!reading->from_tree && may_load))
+		insert_buffer_flush_index(cache->store.index);
+	view->from_tree = catchup_enter_tree(cache, &view->removals_end);
+	if (unlikely(!view->from_tree && may_load))
 	{
 		chore_request(cache);
-		reading->from_tree = catchup_enter_tree(cache, &reading->removals_end);
+		view->from_tree = catchup_enter_tree(cache, &view->removals_end);
 	}
-	if (likely(reading->from_tree))
+	if (likely(view->from_tree))
 	{
-		reading->tree_id = cache->tree_id;
+		view->tree_id = cache->tree_id;
 		handle_mark_used(cache);
 	}
 	else
-		cache_begin_read_of_store(cache, reading);
+		cache_begin_read_of_store(cache, view);
 }
 
 void
-cache_end_read(const Reading *reading)
+cache_end_read(const ReadView *view)
 {
-	if (reading->from_tree)
+	if (view->from_tree)
 		gate_leave();
 }
 
 /* A tree that was given up may have held an entry that no removal will ever mention. */
 static bool
-tree_was_given_up(const CacheHandle *cache, const Reading *reading)
+tree_was_given_up(const CacheHandle *cache, const ReadView *view)
 {
-	Status status = cache->residence != NULL ? residence_status(cache->residence) : (Status){0};
+	Status status =
+		cache->shared_index != NULL ? shared_index_status(cache->shared_index) : (Status){0};
 
-	return status.tree_id != reading->tree_id || status.state != TREE_READY;
+	return status.tree_id != view->tree_id || status.state != TREE_READY;
 }
 
 bool
-cache_removed_since(CacheHandle *cache, const Reading *reading)
+cache_removed_since(CacheHandle *cache, const ReadView *view)
 {
 	StoreMeta meta;
 
 	/* On a primary, VACUUM tells the residence before it touches the heap. */
-	if (likely(!cache->in_recovery && cache->residence != NULL && reading->from_tree))
+	if (likely(!cache->in_recovery && cache->shared_index != NULL && view->from_tree))
 	{
 		pg_read_barrier();
 
-		uint64 removals_end = pg_atomic_read_u64(&cache->residence->removals_end);
+		uint64 removals_end = pg_atomic_read_u64(&cache->shared_index->removals_end);
 
 		pg_read_barrier();
-		if (likely(pg_atomic_read_u64(&cache->residence->current_tree) == reading->tree_id))
-			return removals_end > reading->removals_end;
+		if (likely(pg_atomic_read_u64(&cache->shared_index->current_tree) == view->tree_id))
+			return removals_end > view->removals_end;
 	}
-	if (reading->from_tree && tree_was_given_up(cache, reading))
+	if (view->from_tree && tree_was_given_up(cache, view))
 		return true;
 	store_read_meta(&cache->store, &meta);
-	return meta.removals_end > reading->removals_end;
+	return meta.removals_end > view->removals_end;
 }
 
 bool
@@ -75,16 +76,16 @@ cache_holds(CacheHandle *cache, const uint64_t *entry)
 {
 	EntryRange range;
 	uint64_t found[ENTRY_MAX_WORDS];
-	Reading reading;
+	ReadView view;
 
 	entry_copy(range.low, entry, cache->store.words);
 	entry_copy(range.high, entry, cache->store.words);
 	cache_follow(cache);
-	cache_begin_read(cache, false, &reading);
+	cache_begin_read(cache, false, &view);
 
-	size_t count = cache_read(cache, &reading, &range, false, found, 1);
+	size_t count = cache_read(cache, &view, &range, false, found, 1);
 
-	cache_end_read(&reading);
+	cache_end_read(&view);
 	return count > 0;
 }
 

@@ -19,11 +19,11 @@ link_to(const IndexFile *file)
 
 	while (*link != TREE_NO_REF)
 	{
-		Residence *residence = segment_address(*link);
+		SharedIndex *shared_index = segment_address(*link);
 
-		if (memcmp(&residence->file, file, sizeof(IndexFile)) == 0)
+		if (memcmp(&shared_index->file, file, sizeof(IndexFile)) == 0)
 			break;
-		link = &residence->next;
+		link = &shared_index->next;
 	}
 	return link;
 }
@@ -31,10 +31,10 @@ link_to(const IndexFile *file)
 static Listing
 listing_of(TreeRef ref)
 {
-	Residence *residence = segment_address(ref);
+	SharedIndex *shared_index = segment_address(ref);
 
-	return (Listing){residence, residence->status.id, residence->file, residence->incarnation,
-					 residence->index};
+	return (Listing){shared_index, shared_index->status.id, shared_index->file,
+					 shared_index->incarnation, shared_index->index};
 }
 
 bool
@@ -51,7 +51,7 @@ registry_find(const IndexFile *file, Listing *found)
 }
 
 static bool
-make_unused_residences(void)
+make_unused_shared_indexes(void)
 {
 	size_t bytes = segment_page_bytes();
 	Shortage shortage;
@@ -61,19 +61,19 @@ make_unused_residences(void)
 		page = pool_allocate(bytes, segment_map_all(), &shortage);
 	if (page == TREE_NO_REF)
 		return false;
-	for (TreeRef ref = page; ref + sizeof(Residence) <= page + bytes; ref += sizeof(Residence))
+	for (TreeRef ref = page; ref + sizeof(SharedIndex) <= page + bytes; ref += sizeof(SharedIndex))
 	{
-		Residence *residence = memset(segment_address(ref), 0, sizeof(Residence));
+		SharedIndex *shared_index = memset(segment_address(ref), 0, sizeof(SharedIndex));
 
-		pg_atomic_init_u64(&residence->current_tree, 0);
-		pg_atomic_init_u64(&residence->removals_end, 0);
-		pg_atomic_init_u64(&residence->bytes, 0);
-		pg_atomic_init_u64(&residence->last_used, 0);
-		SpinLockInit(&residence->mutex);
-		LWLockInitialize(&residence->driver, shared->tranches[TRANCHE_DRIVER]);
-		residence->self = ref;
-		residence->next = common->unused_residences;
-		common->unused_residences = ref;
+		pg_atomic_init_u64(&shared_index->current_tree, 0);
+		pg_atomic_init_u64(&shared_index->removals_end, 0);
+		pg_atomic_init_u64(&shared_index->bytes, 0);
+		pg_atomic_init_u64(&shared_index->last_used, 0);
+		SpinLockInit(&shared_index->mutex);
+		LWLockInitialize(&shared_index->load_lock, shared->tranches[TRANCHE_LOAD_LOCK]);
+		shared_index->self = ref;
+		shared_index->next = common->unused_shared_indexes;
+		common->unused_shared_indexes = ref;
 	}
 	return true;
 }
@@ -85,30 +85,30 @@ forget_chores(Chores *chores)
 	deadline_init(&chores->loader_expected);
 	deadline_init(&chores->unattended_until);
 	deadline_init(&chores->quiet_until);
-	deadline_init(&chores->tend_after);
+	deadline_init(&chores->maintain_after);
 	deadline_init(&chores->no_room_until);
 }
 
 static TreeRef
-take_residence(const Listing *wanted, size_t words)
+take_shared_index(const Listing *wanted, size_t words)
 {
-	Residence *residence = segment_address(common->unused_residences);
+	SharedIndex *shared_index = segment_address(common->unused_shared_indexes);
 	uint64 id = common_new_id();
 
-	common->unused_residences = residence->next;
-	residence->next = TREE_NO_REF;
-	residence->file = wanted->file;
-	residence->incarnation = wanted->incarnation;
-	residence->index = wanted->index;
-	residence->words = words;
-	forget_chores(&residence->chores);
-	SpinLockAcquire(&residence->mutex);
-	residence->status = (Status){.id = id};
-	residence->refusal = (Refusal){0};
-	residence->evictions = (Evictions){0};
-	pg_atomic_write_u64(&residence->removals_end, 0);
-	SpinLockRelease(&residence->mutex);
-	return residence->self;
+	common->unused_shared_indexes = shared_index->next;
+	shared_index->next = TREE_NO_REF;
+	shared_index->file = wanted->file;
+	shared_index->incarnation = wanted->incarnation;
+	shared_index->index = wanted->index;
+	shared_index->words = words;
+	forget_chores(&shared_index->chores);
+	SpinLockAcquire(&shared_index->mutex);
+	shared_index->status = (Status){.id = id};
+	shared_index->refusal = (Refusal){0};
+	shared_index->evictions = (Evictions){0};
+	pg_atomic_write_u64(&shared_index->removals_end, 0);
+	SpinLockRelease(&shared_index->mutex);
+	return shared_index->self;
 }
 
 bool
@@ -119,8 +119,8 @@ registry_enter(const Listing *wanted, size_t words, Listing *found)
 	TreeRef *link = link_to(&wanted->file);
 
 	if (*link == TREE_NO_REF &&
-		(common->unused_residences != TREE_NO_REF || make_unused_residences()))
-		*link = take_residence(wanted, words);
+		(common->unused_shared_indexes != TREE_NO_REF || make_unused_shared_indexes()))
+		*link = take_shared_index(wanted, words);
 
 	bool entered = *link != TREE_NO_REF;
 
@@ -144,7 +144,7 @@ registry_list(void)
 
 			*listing = listing_of(ref);
 			listings = lappend(listings, listing);
-			ref = listing->residence->next;
+			ref = listing->shared_index->next;
 		}
 	}
 	LWLockRelease(&common->registry_lock);
@@ -155,20 +155,20 @@ registry_list(void)
 void
 registry_remove(const Listing *listing)
 {
-	Residence *residence = listing->residence;
+	SharedIndex *shared_index = listing->shared_index;
 
-	residence_drive(residence);
-	if (residence_status(residence).id == listing->id)
+	shared_index_take_load_lock(shared_index);
+	if (shared_index_status(shared_index).id == listing->id)
 	{
-		residence_free_tree(residence);
+		shared_index_free_tree(shared_index);
 		LWLockAcquire(&common->registry_lock, LW_EXCLUSIVE);
-		*link_to(&residence->file) = residence->next;
-		SpinLockAcquire(&residence->mutex);
-		residence->status.id = 0;
-		SpinLockRelease(&residence->mutex);
-		residence->next = common->unused_residences;
-		common->unused_residences = residence->self;
+		*link_to(&shared_index->file) = shared_index->next;
+		SpinLockAcquire(&shared_index->mutex);
+		shared_index->status.id = 0;
+		SpinLockRelease(&shared_index->mutex);
+		shared_index->next = common->unused_shared_indexes;
+		common->unused_shared_indexes = shared_index->self;
 		LWLockRelease(&common->registry_lock);
 	}
-	LWLockRelease(&residence->driver);
+	LWLockRelease(&shared_index->load_lock);
 }

@@ -5,103 +5,104 @@
 #include "miscadmin.h"
 
 Status
-residence_status(Residence *residence)
+shared_index_status(SharedIndex *shared_index)
 {
-	SpinLockAcquire(&residence->mutex);
+	SpinLockAcquire(&shared_index->mutex);
 
-	Status status = residence->status;
+	Status status = shared_index->status;
 
-	SpinLockRelease(&residence->mutex);
+	SpinLockRelease(&shared_index->mutex);
 	return status;
 }
 
 static void
-update_current_tree(Residence *residence)
+update_current_tree(SharedIndex *shared_index)
 {
-	const Status *status = &residence->status;
+	const Status *status = &shared_index->status;
 	bool current = status->state == TREE_READY && status->applied.position >= status->log_end;
 	uint64 id = current ? status->tree_id : 0;
 
-	if (pg_atomic_read_u64(&residence->current_tree) != id)
-		pg_atomic_write_u64(&residence->current_tree, id);
+	if (pg_atomic_read_u64(&shared_index->current_tree) != id)
+		pg_atomic_write_u64(&shared_index->current_tree, id);
 }
 
 void
-residence_publish(Residence *residence)
+shared_index_publish(SharedIndex *shared_index)
 {
-	update_current_tree(residence);
-	SpinLockRelease(&residence->mutex);
+	update_current_tree(shared_index);
+	SpinLockRelease(&shared_index->mutex);
 }
 
 bool
-residence_notify(Residence *residence, uint64 id, uint64 log_end, uint64 removals_end)
+shared_index_notify(SharedIndex *shared_index, uint64 id, uint64 log_end, uint64 removals_end)
 {
-	SpinLockAcquire(&residence->mutex);
+	SpinLockAcquire(&shared_index->mutex);
 
-	bool same = residence->status.id == id;
+	bool same = shared_index->status.id == id;
 
 	if (same)
 	{
-		residence->status.log_end = Max(residence->status.log_end, log_end);
+		shared_index->status.log_end = Max(shared_index->status.log_end, log_end);
 		/* Whoever sees the removal must also see that the tree is behind. */
-		update_current_tree(residence);
+		update_current_tree(shared_index);
 		pg_write_barrier();
-		if (removals_end > pg_atomic_read_u64(&residence->removals_end))
-			pg_atomic_write_u64(&residence->removals_end, removals_end);
+		if (removals_end > pg_atomic_read_u64(&shared_index->removals_end))
+			pg_atomic_write_u64(&shared_index->removals_end, removals_end);
 	}
-	SpinLockRelease(&residence->mutex);
+	SpinLockRelease(&shared_index->mutex);
 	return same;
 }
 
 void
-residence_distrust(Residence *residence, uint64 tree_id)
+shared_index_invalidate(SharedIndex *shared_index, uint64 tree_id)
 {
-	SpinLockAcquire(&residence->mutex);
-	if (residence->status.tree_id == tree_id)
-		residence->status.state = TREE_DISTRUSTED;
-	residence_publish(residence);
+	SpinLockAcquire(&shared_index->mutex);
+	if (shared_index->status.tree_id == tree_id)
+		shared_index->status.state = TREE_INVALID;
+	shared_index_publish(shared_index);
 }
 
 void
-residence_drive(Residence *residence)
+shared_index_take_load_lock(SharedIndex *shared_index)
 {
-	while (!LWLockAcquireOrWait(&residence->driver, LW_EXCLUSIVE))
+	while (!LWLockAcquireOrWait(&shared_index->load_lock, LW_EXCLUSIVE))
 		CHECK_FOR_INTERRUPTS();
 }
 
 void
-residence_free_tree(Residence *residence)
+shared_index_free_tree(SharedIndex *shared_index)
 {
-	Tree tree = {.host = host_for_trees(), .owner = &residence->bytes, .words = residence->words};
-	TreeRef header = residence->status.header;
+	Tree tree = {
+		.host = host_for_trees(), .owner = &shared_index->bytes, .words = shared_index->words};
+	TreeRef header = shared_index->status.header;
 
 	if (header == TREE_NO_REF)
 		return;
-	residence_distrust(residence, residence->status.tree_id);
+	shared_index_invalidate(shared_index, shared_index->status.tree_id);
 	gate_pass_all();
 	segment_map_all();
 	tree_attach(&tree, header);
 	tree_destroy(&tree);
 	pool_trim();
 
-	SpinLockAcquire(&residence->mutex);
-	residence->status.state = TREE_ABSENT;
-	residence->status.tree_id = 0;
-	residence->status.header = TREE_NO_REF;
-	residence_publish(residence);
-	deadline_clear(&residence->chores.quiet_until);
+	SpinLockAcquire(&shared_index->mutex);
+	shared_index->status.state = TREE_ABSENT;
+	shared_index->status.tree_id = 0;
+	shared_index->status.header = TREE_NO_REF;
+	shared_index_publish(shared_index);
+	deadline_clear(&shared_index->chores.quiet_until);
 	pg_atomic_fetch_add_u64(&common->trees_dropped, 1);
 }
 
 bool
-residence_drop_tree(Residence *residence, uint64 tree_id)
+shared_index_drop_tree(SharedIndex *shared_index, uint64 tree_id)
 {
-	residence_drive(residence);
+	shared_index_take_load_lock(shared_index);
 
-	bool present = tree_id != 0 && residence->status.tree_id == tree_id;
+	bool present = tree_id != 0 && shared_index->status.tree_id == tree_id;
 
 	if (present)
-		residence_free_tree(residence);
-	LWLockRelease(&residence->driver);
+		shared_index_free_tree(shared_index);
+	LWLockRelease(&shared_index->load_lock);
 	return present;
 }

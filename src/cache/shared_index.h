@@ -32,7 +32,7 @@ typedef enum TreeState
 	TREE_ABSENT,
 	TREE_LOADING,
 	TREE_READY,
-	TREE_DISTRUSTED /* it only waits to be dropped */
+	TREE_INVALID /* it only waits to be dropped */
 } TreeState;
 
 typedef struct Status
@@ -84,11 +84,11 @@ typedef struct Chores
 	Deadline loader_expected;  /* to take its next step on this index by then */
 	Deadline unattended_until; /* the loader could not get at it, so queries step in */
 	Deadline quiet_until;      /* queries do not look for a chore */
-	Deadline tend_after;
+	Deadline maintain_after;
 	Deadline no_room_until; /* for merges */
 } Chores;
 
-typedef struct Residence
+typedef struct SharedIndex
 {
 	/* All that a lookup reads. Inserts leave this cache line alone. */
 	pg_atomic_uint64 current_tree; /* the tree's id if it is ready and not behind, else 0 */
@@ -103,7 +103,7 @@ typedef struct Residence
 	Status status;
 
 	/* Held for each step of a load or catch-up, and to drop the tree. */
-	LWLock driver pg_attribute_aligned(64);
+	LWLock load_lock pg_attribute_aligned(64);
 	Progress progress;
 	pg_atomic_uint64 bytes;
 	pg_atomic_uint64 last_used;
@@ -112,12 +112,12 @@ typedef struct Residence
 	Evictions evictions;
 	TreeRef self;
 	TreeRef next; /* in its bucket, or among the unused */
-} Residence;
+} SharedIndex;
 
 /* A residence as it was when the registry was read. */
 typedef struct Listing
 {
-	Residence *residence;
+	SharedIndex *shared_index;
 	uint64 id;
 	IndexFile file;
 	Incarnation incarnation;
@@ -132,17 +132,18 @@ extern List *registry_list(void);
 extern void registry_remove(const Listing *listing);
 
 /* residence.c */
-extern Status residence_status(Residence *residence);
+extern Status shared_index_status(SharedIndex *shared_index);
 /* Ends a change of the status, which began with taking the mutex. */
-extern void residence_publish(Residence *residence);
+extern void shared_index_publish(SharedIndex *shared_index);
 /* Tell a residence how far the log has got. False if it is no longer the one with this id. */
-extern bool residence_notify(Residence *residence, uint64 id, uint64 log_end, uint64 removals_end);
-extern void residence_distrust(Residence *residence, uint64 tree_id);
+extern bool shared_index_notify(SharedIndex *shared_index, uint64 id, uint64 log_end,
+								uint64 removals_end);
+extern void shared_index_invalidate(SharedIndex *shared_index, uint64 tree_id);
 /* Takes the driver, waiting interruptibly. */
-extern void residence_drive(Residence *residence);
+extern void shared_index_take_load_lock(SharedIndex *shared_index);
 /* The caller holds the driver. */
-extern void residence_free_tree(Residence *residence);
+extern void shared_index_free_tree(SharedIndex *shared_index);
 /* Takes the driver. False if the residence no longer has that tree. */
-extern bool residence_drop_tree(Residence *residence, uint64 tree_id);
+extern bool shared_index_drop_tree(SharedIndex *shared_index, uint64 tree_id);
 
 #endif

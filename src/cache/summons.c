@@ -11,7 +11,7 @@
 #define UNATTENDED_USECS (5 * USECS_PER_SEC)
 
 void
-summons_check_in(Residence *in_hand)
+summons_check_in(SharedIndex *in_hand)
 {
 	deadline_set(&in_hand->chores.loader_expected, PRESUMED_DEAD);
 	deadline_set(&common->loader_due, PRESUMED_DEAD);
@@ -29,16 +29,16 @@ summons_start_loader(Oid database)
 }
 
 void
-summons_decline(Residence *residence)
+summons_decline(SharedIndex *shared_index)
 {
-	deadline_set(&residence->chores.unattended_until, UNATTENDED_USECS);
-	pg_atomic_write_u64(&residence->chores.asked_by, 0);
+	deadline_set(&shared_index->chores.unattended_until, UNATTENDED_USECS);
+	pg_atomic_write_u64(&shared_index->chores.asked_by, 0);
 }
 
 bool
-summons_ask_for(Residence *residence)
+summons_ask_for(SharedIndex *shared_index)
 {
-	Chores *chores = &residence->chores;
+	Chores *chores = &shared_index->chores;
 
 	if (deadline_is_ahead(&chores->unattended_until))
 		return false;
@@ -52,6 +52,6 @@ summons_ask_for(Residence *residence)
 		return true;
 
 	/* It never came, or has long been busy with another index. */
-	summons_decline(residence);
+	summons_decline(shared_index);
 	return false;
 }

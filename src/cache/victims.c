@@ -9,32 +9,32 @@
 #define EVICTIONS_REMEMBERED (5 * USECS_PER_MINUTE)
 
 void
-victims_note_eviction(Residence *residence)
+victims_note_eviction(SharedIndex *shared_index)
 {
-	Evictions *evictions = &residence->evictions;
+	Evictions *evictions = &shared_index->evictions;
 	TimestampTz now = GetCurrentTimestamp();
 
-	SpinLockAcquire(&residence->mutex);
+	SpinLockAcquire(&shared_index->mutex);
 	evictions->count = now < evictions->latest + EVICTIONS_REMEMBERED ? evictions->count + 1 : 1;
 	evictions->latest = now;
-	SpinLockRelease(&residence->mutex);
+	SpinLockRelease(&shared_index->mutex);
 }
 
 /* Whether the index has been evicted so often that it may only evict long-idle trees. */
 static bool
-is_thrashing(Residence *residence)
+is_thrashing(SharedIndex *shared_index)
 {
-	SpinLockAcquire(&residence->mutex);
+	SpinLockAcquire(&shared_index->mutex);
 
-	Evictions evictions = residence->evictions;
+	Evictions evictions = shared_index->evictions;
 
-	SpinLockRelease(&residence->mutex);
+	SpinLockRelease(&shared_index->mutex);
 	return evictions.count >= THRASHING_EVICTIONS &&
 		   GetCurrentTimestamp() < evictions.latest + EVICTIONS_REMEMBERED;
 }
 
 Victims
-victims_find(const Residence *spared, TimestampTz idle_since)
+victims_find(const SharedIndex *spared, TimestampTz idle_since)
 {
 	List *listings = registry_list();
 	Victims victims = {0};
@@ -43,17 +43,17 @@ victims_find(const Residence *spared, TimestampTz idle_since)
 
 	foreach (cell, listings)
 	{
-		Residence *residence = ((Listing *) lfirst(cell))->residence;
-		uint64 last_used = pg_atomic_read_u64(&residence->last_used);
-		uint64 tree_id = residence_status(residence).tree_id;
+		SharedIndex *shared_index = ((Listing *) lfirst(cell))->shared_index;
+		uint64 last_used = pg_atomic_read_u64(&shared_index->last_used);
+		uint64 tree_id = shared_index_status(shared_index).tree_id;
 
-		if (residence == spared || tree_id == 0 || last_used >= (uint64) idle_since)
+		if (shared_index == spared || tree_id == 0 || last_used >= (uint64) idle_since)
 			continue;
-		victims.bytes += pg_atomic_read_u64(&residence->bytes);
+		victims.bytes += pg_atomic_read_u64(&shared_index->bytes);
 		if (last_used < oldest_use)
 		{
 			oldest_use = last_used;
-			victims.oldest = residence;
+			victims.oldest = shared_index;
 			victims.oldest_tree = tree_id;
 		}
 	}
@@ -68,9 +68,9 @@ victims_of(CacheHandle *cache)
 	TimestampTz idle_since =
 		cache->serving != 0 ? cache->serving : GetCurrentStatementStartTimestamp();
 
-	if (is_thrashing(cache->residence))
+	if (is_thrashing(cache->shared_index))
 		idle_since = Min(idle_since, GetCurrentTimestamp() - LONG_IDLE);
-	return victims_find(cache->residence, idle_since);
+	return victims_find(cache->shared_index, idle_since);
 }
 
 uint64

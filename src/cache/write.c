@@ -25,16 +25,16 @@ typedef struct Write
 static bool
 move_applied_point(const Write *write, const Appended *appended)
 {
-	Residence *residence = write->cache->residence;
-	Status *status = &residence->status;
-	LogPoint point = residence_status(residence).applied;
+	SharedIndex *shared_index = write->cache->shared_index;
+	Status *status = &shared_index->status;
+	LogPoint point = shared_index_status(shared_index).applied;
 
 	if (point.position != appended->position)
 		return false;
 	point = (LogPoint){appended->position + appended->count, appended->block,
 					   digest_extend(point.digest, appended->records,
 									 entry_bytes(appended->count, write->cache->store.words))};
-	SpinLockAcquire(&residence->mutex);
+	SpinLockAcquire(&shared_index->mutex);
 
 	bool same_tree = status->tree_id == write->tree_id;
 
@@ -43,7 +43,7 @@ move_applied_point(const Write *write, const Appended *appended)
 		status->applied = point;
 		status->log_end = point.position;
 	}
-	SpinLockRelease(&residence->mutex);
+	SpinLockRelease(&shared_index->mutex);
 	return same_tree;
 }
 
@@ -56,8 +56,9 @@ note_append(const Appended *appended, void *argument)
 
 	if (write->applied && move_applied_point(write, appended) && !write->removes)
 		return;
-	if (cache->residence == NULL ||
-		!residence_notify(cache->residence, cache->residence_id, end, write->removes ? end : 0))
+	if (cache->shared_index == NULL ||
+		!shared_index_notify(cache->shared_index, cache->shared_index_id, end,
+							 write->removes ? end : 0))
 		write->untold_end = end;
 }
 
@@ -104,14 +105,14 @@ take_back(int code, Datum argument)
 	{
 		gate_enter();
 
-		Status status = residence_status(cache->residence);
+		Status status = shared_index_status(cache->shared_index);
 
 		if (status.tree_id != write->tree_id || status.state != TREE_READY)
 			gate_leave();
 		else if (delete_from_tree(cache, write->entries, write->count, NULL, NULL))
 			return;
 	}
-	residence_distrust(cache->residence, write->tree_id);
+	shared_index_invalidate(cache->shared_index, write->tree_id);
 }
 
 static bool
@@ -169,7 +170,7 @@ cache_remove(CacheHandle *cache, const uint64_t *entries, size_t count)
 
 typedef struct Kill
 {
-	Residence *residence;
+	SharedIndex *shared_index;
 	uint64 removals_end;
 } Kill;
 
@@ -179,43 +180,43 @@ nothing_was_removed(void *argument)
 {
 	const Kill *kill = argument;
 
-	return pg_atomic_read_u64(&kill->residence->removals_end) <= kill->removals_end;
+	return pg_atomic_read_u64(&kill->shared_index->removals_end) <= kill->removals_end;
 }
 
 static void
-kill_in_tree(CacheHandle *cache, const Reading *reading, const uint64_t *entries, size_t count)
+kill_in_tree(CacheHandle *cache, const ReadView *view, const uint64_t *entries, size_t count)
 {
 	uint64 removals_end;
 
 	if (!catchup_enter_tree(cache, &removals_end))
 		return;
 
-	Kill kill = {cache->residence, reading->removals_end};
+	Kill kill = {cache->shared_index, view->removals_end};
 
-	if (cache->tree_id != reading->tree_id)
+	if (cache->tree_id != view->tree_id)
 		gate_leave();
 	else if (!delete_from_tree(cache, entries, count, nothing_was_removed, &kill))
 		evict_make_room(cache, 0);
 }
 
 void
-cache_kill(CacheHandle *cache, const Reading *reading, const uint64_t *entry)
+cache_kill_dead(CacheHandle *cache, const ReadView *view, const uint64_t *entry)
 {
-	if (reading->from_tree && !cache->in_recovery)
-		kill_in_tree(cache, reading, entry, 1);
+	if (view->from_tree && !cache->in_recovery)
+		kill_in_tree(cache, view, entry, 1);
 }
 
 /* Pruning has raised its conflict on every standby, so the removal needs none of its own. */
 void
-cache_forget(CacheHandle *cache, Reading *reading, const uint64_t *entries, size_t count)
+cache_kill_pruned(CacheHandle *cache, ReadView *view, const uint64_t *entries, size_t count)
 {
 	Write write = {cache, .removes = true};
 
-	if (reading->from_tree)
-		kill_in_tree(cache, reading, entries, count);
+	if (view->from_tree)
+		kill_in_tree(cache, view, entries, count);
 	else if (!cache->in_recovery && store_has_spare_room(&cache->store))
 	{
-		store_remove(&cache->store, entries, count, &reading->removals_end, note_append, &write);
+		store_remove(&cache->store, entries, count, &view->removals_end, note_append, &write);
 		finish_write(&write);
 	}
 }

@@ -196,14 +196,14 @@ compare_instants(const void *instant, const void *argument)
 }
 
 static bool
-passes_operator(const Selection *selection, const Doubt *doubt, const uint64_t *entry)
+passes_operator(const Selection *selection, const ZoneRecheck *recheck, const uint64_t *entry)
 {
-	const KeyColumn *column = &selection->layout->columns[doubt->key->sk_attno - 1];
+	const KeyColumn *column = &selection->layout->columns[recheck->key->sk_attno - 1];
 	Code code = field_code(column, field_get(column, entry));
-	StrategyNumber strategy = doubt->key->sk_strategy;
+	StrategyNumber strategy = recheck->key->sk_strategy;
 	TimestampTz instant;
 
-	if (code < doubt->low || code > doubt->high)
+	if (code < recheck->low || code > recheck->high)
 		return true;
 	CHECK_FOR_INTERRUPTS();
 
@@ -211,13 +211,13 @@ passes_operator(const Selection *selection, const Doubt *doubt, const uint64_t *
 
 	if (strategy == BTEqualStrategyNumber)
 		return bound_local_instant(column->type, value, &instant) &&
-			   bsearch(&instant, doubt->arguments, (size_t) doubt->argument_count, sizeof(Datum),
-					   compare_instants) != NULL;
+			   bsearch(&instant, recheck->arguments, (size_t) recheck->argument_count,
+					   sizeof(Datum), compare_instants) != NULL;
 
 	/* What passes an inequality with any argument passes it with the most generous one. */
-	int generous = strategy < BTEqualStrategyNumber ? doubt->argument_count - 1 : 0;
+	int generous = strategy < BTEqualStrategyNumber ? recheck->argument_count - 1 : 0;
 
-	return DatumGetBool(FunctionCall2(&doubt->key->sk_func, value, doubt->arguments[generous]));
+	return DatumGetBool(FunctionCall2(&recheck->key->sk_func, value, recheck->arguments[generous]));
 }
 
 static bool
@@ -234,9 +234,9 @@ is_selected(Selection *selection, const uint64_t *entry)
 		if (span == NULL || field_less(field, span->low))
 			return false;
 	}
-	for (int i = 0; i < selection->doubt_count; i++)
+	for (int i = 0; i < selection->zone_recheck_count; i++)
 	{
-		if (!passes_operator(selection, &selection->doubts[i], entry))
+		if (!passes_operator(selection, &selection->zone_rechecks[i], entry))
 			return false;
 	}
 	return true;
@@ -249,7 +249,7 @@ selection_filter(Selection *selection, uint64_t *entries, size_t count)
 	size_t kept = 0;
 
 	if (selection->one_range ||
-		(selection->first_filtered == selection->constrained && selection->doubt_count == 0))
+		(selection->first_filtered == selection->constrained && selection->zone_recheck_count == 0))
 		return count;
 	for (size_t i = 0; i < count; i++)
 	{

@@ -85,8 +85,8 @@ set_spans(Selection *selection, ScanKey keys, int count)
 {
 	const KeyColumn *columns = selection->layout->columns;
 
-	selection->doubts = palloc((size_t) count * sizeof(Doubt));
-	selection->doubt_count = 0;
+	selection->zone_rechecks = palloc((size_t) count * sizeof(ZoneRecheck));
+	selection->zone_recheck_count = 0;
 	selection->rows = NULL;
 	selection->constrained = 0;
 	memset(selection->columns, 0, (size_t) selection->layout->key_count * sizeof(SpanList));
@@ -124,8 +124,8 @@ is_one_range(const Selection *selection)
 		if (selection->columns[i].count != 1)
 			return false;
 	}
-	return selection->range_column == selection->constrained - 1 && selection->doubt_count == 0 &&
-		   selection->rows == NULL;
+	return selection->range_column == selection->constrained - 1 &&
+		   selection->zone_recheck_count == 0 && selection->rows == NULL;
 }
 
 static bool

@@ -25,14 +25,14 @@ typedef struct SpanList
 } SpanList;
 
 /* Local times from `low` to `high` lie in the spans, but may still fail a key on instants. */
-typedef struct Doubt
+typedef struct ZoneRecheck
 {
 	ScanKey key;
 	Code low;
 	Code high;
 	Datum *arguments; /* sorted */
 	int argument_count;
-} Doubt;
+} ZoneRecheck;
 
 /* A row comparison. A column must lie in its span if those before it are at their ties. */
 typedef struct RowBound
@@ -61,8 +61,8 @@ typedef struct Selection
 	int first_filtered; /* the ranges enforce the spans of the columns before it */
 	int constrained;    /* no later column has a key */
 	SpanList columns[INDEX_MAX_KEYS];
-	Doubt *doubts;
-	int doubt_count;
+	ZoneRecheck *zone_rechecks;
+	int zone_recheck_count;
 	RowBound *rows;
 } Selection;
 

@@ -192,34 +192,35 @@ static SpanList
 spans_of_comparisons(Selection *selection, const KeyColumn *column, ScanKey key)
 {
 	const KeyType *type = column->lossy ? NULL : spans_argument_type(column, key);
-	bool may_doubt = type != NULL && type != column->type && type->oid == TIMESTAMPTZOID;
-	Doubt doubt = {key, column->highest, 0, &key->sk_argument, 1};
+	bool depends_on_zone = type != NULL && type != column->type && type->oid == TIMESTAMPTZOID;
+	ZoneRecheck recheck = {key, column->highest, 0, &key->sk_argument, 1};
 	bool is_array = (key->sk_flags & SK_SEARCHARRAY) != 0;
 
-	if (is_array && key->sk_strategy == BTEqualStrategyNumber && column->bits <= 64 && !may_doubt)
+	if (is_array && key->sk_strategy == BTEqualStrategyNumber && column->bits <= 64 &&
+		!depends_on_zone)
 		return spans_of_points(selection, column, key);
 	if (is_array)
-		doubt.argument_count = array_arguments(key->sk_argument, &doubt.arguments);
+		recheck.argument_count = array_arguments(key->sk_argument, &recheck.arguments);
 
-	SpanList list = spans_with_room(doubt.argument_count * (may_doubt ? 2 : 1));
+	SpanList list = spans_with_room(recheck.argument_count * (depends_on_zone ? 2 : 1));
 
-	for (int i = 0; i < doubt.argument_count; i++)
+	for (int i = 0; i < recheck.argument_count; i++)
 	{
-		Bound bound = type == NULL ? spans_lossy_bound(selection, column, key, doubt.arguments[i])
-								   : bound_of(column->type, type, doubt.arguments[i]);
+		Bound bound = type == NULL ? spans_lossy_bound(selection, column, key, recheck.arguments[i])
+								   : bound_of(column->type, type, recheck.arguments[i]);
 
 		CHECK_FOR_INTERRUPTS();
 		add_comparison(&list, column, key_comparison(key->sk_strategy), bound);
-		if (may_doubt && !bound.exact)
+		if (depends_on_zone && !bound.exact)
 		{
-			doubt.low = Min(doubt.low, bound.low.code);
-			doubt.high = Max(doubt.high, bound.high.code);
+			recheck.low = Min(recheck.low, bound.low.code);
+			recheck.high = Max(recheck.high, bound.high.code);
 		}
 	}
-	if (doubt.low <= doubt.high)
+	if (recheck.low <= recheck.high)
 	{
-		sort_instants(doubt.arguments, (size_t) doubt.argument_count);
-		selection->doubts[selection->doubt_count++] = doubt;
+		sort_instants(recheck.arguments, (size_t) recheck.argument_count);
+		selection->zone_rechecks[selection->zone_recheck_count++] = recheck;
 	}
 	if (list.count > 1)
 		merge_overlapping(&list);

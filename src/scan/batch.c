@@ -32,7 +32,7 @@ read_range(LippScan *state, EntryRange *range, size_t limit)
 	Batch *batch = &state->batch;
 
 	key_tighten_range(state->index->layout, range);
-	batch->count += cache_read(&state->index->cache, &batch->reading, range, state->backward,
+	batch->count += cache_read(&state->index->cache, &batch->view, range, state->backward,
 							   batch->entries + batch->count * state->words, limit - batch->count);
 	if (batch->count < limit)
 		return true;
@@ -60,8 +60,7 @@ plan_ranges(LippScan *state, EntryRange *ranges, int wanted)
 		count++;
 	}
 	if (count > 1)
-		cache_prefetch(&state->index->cache, &state->batch.reading, ranges, (size_t) count,
-					   backward);
+		cache_prefetch(&state->index->cache, &state->batch.view, ranges, (size_t) count, backward);
 	return count;
 }
 
@@ -74,8 +73,8 @@ skip_gap(LippScan *state)
 
 	entry_range_all(&rest, state->words);
 	entry_copy(state->backward ? rest.high : rest.low, cursor->from, state->words);
-	cursor->finished = cache_read(&state->index->cache, &state->batch.reading, &rest,
-								  state->backward, cursor->from, 1) == 0;
+	cursor->finished = cache_read(&state->index->cache, &state->batch.view, &rest, state->backward,
+								  cursor->from, 1) == 0;
 }
 
 /*
@@ -113,7 +112,7 @@ read_ranges(LippScan *state, size_t limit)
 static size_t
 largest_batch(const LippScan *state)
 {
-	return state->batch.reading.from_tree ? MAX_TREE_BATCH : MAX_STORE_BATCH;
+	return state->batch.view.from_tree ? MAX_TREE_BATCH : MAX_STORE_BATCH;
 }
 
 void
@@ -124,13 +123,13 @@ batch_read(LippScan *state)
 
 	batch_reserve(state, limit);
 	batch->count = 0;
-	cache_begin_read(&state->index->cache, !state->estimating, &batch->reading);
+	cache_begin_read(&state->index->cache, !state->estimating, &batch->view);
 	if (!state->cursor.started && state->selection.one_range)
 		state->cursor.finished =
 			read_range(state, &state->selection.range, limit) || state->cursor.finished;
 	else
 		read_ranges(state, limit);
-	cache_end_read(&batch->reading);
+	cache_end_read(&batch->view);
 	state->cursor.started = true;
 	if (!state->cursor.finished)
 		batch->next_limit = Min(limit * BATCH_GROWTH, largest_batch(state));

@@ -5,12 +5,12 @@
 #include "key/lossy.h"
 #include "utils/array.h"
 
-RealKey *
-real_key_begin(Relation heap, Relation index)
+HeapKey *
+heap_key_begin(Relation heap, Relation index)
 {
 	EState *executor = CreateExecutorState();
 	MemoryContext caller = MemoryContextSwitchTo(executor->es_query_cxt);
-	RealKey *key = palloc0(sizeof(RealKey));
+	HeapKey *key = palloc0(sizeof(HeapKey));
 
 	key->executor = executor;
 	key->info = BuildIndexInfo(index);
@@ -20,7 +20,7 @@ real_key_begin(Relation heap, Relation index)
 }
 
 void
-real_key_compute(RealKey *key, TupleTableSlot *row)
+heap_key_compute(HeapKey *key, TupleTableSlot *row)
 {
 	ResetPerTupleExprContext(key->executor);
 	GetPerTupleExprContext(key->executor)->ecxt_scantuple = row;
@@ -28,7 +28,7 @@ real_key_compute(RealKey *key, TupleTableSlot *row)
 }
 
 bool
-real_key_fetch(RealKey *key, ItemPointerData tid, Snapshot snapshot, bool *all_dead)
+heap_key_fetch(HeapKey *key, ItemPointerData tid, Snapshot snapshot, bool *all_dead)
 {
 	bool call_again = false;
 
@@ -44,7 +44,7 @@ real_key_fetch(RealKey *key, ItemPointerData tid, Snapshot snapshot, bool *all_d
 }
 
 bool
-real_key_equals(const RealKey *key, const KeyLayout *layout, KeyValues other)
+heap_key_equals(const HeapKey *key, const KeyLayout *layout, KeyValues other)
 {
 	MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(key->executor));
 	bool equal = lossy_keys_equal(layout, (KeyValues){key->values, key->isnull}, other);
@@ -80,7 +80,7 @@ passes_condition(ScanKey condition, Datum value)
 }
 
 bool
-real_key_passes(const RealKey *key, const KeyLayout *layout, ScanKey conditions, int count)
+heap_key_passes(const HeapKey *key, const KeyLayout *layout, ScanKey conditions, int count)
 {
 	MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(key->executor));
 	bool passes = true;
@@ -97,7 +97,7 @@ real_key_passes(const RealKey *key, const KeyLayout *layout, ScanKey conditions,
 }
 
 void
-real_key_end(RealKey *key)
+heap_key_end(HeapKey *key)
 {
 	if (key->fetch != NULL)
 	{

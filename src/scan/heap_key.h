@@ -9,7 +9,7 @@
 #include "key/lossy.h"
 #include "nodes/execnodes.h"
 
-typedef struct RealKey
+typedef struct HeapKey
 {
 	EState *executor;
 	IndexInfo *info;
@@ -18,17 +18,17 @@ typedef struct RealKey
 	TupleTableSlot *row;
 	Datum values[INDEX_MAX_KEYS]; /* valid until the next row */
 	bool isnull[INDEX_MAX_KEYS];
-} RealKey;
+} HeapKey;
 
-extern RealKey *real_key_begin(Relation heap, Relation index);
-extern void real_key_compute(RealKey *key, TupleTableSlot *row);
+extern HeapKey *heap_key_begin(Relation heap, Relation index);
+extern void heap_key_compute(HeapKey *key, TupleTableSlot *row);
 /* Puts in `key->row` the version that the snapshot sees, if there is one. */
-extern bool real_key_fetch(RealKey *key, ItemPointerData tid, Snapshot snapshot, bool *all_dead);
+extern bool heap_key_fetch(HeapKey *key, ItemPointerData tid, Snapshot snapshot, bool *all_dead);
 /* Whether the key equals another that has the same codes. */
-extern bool real_key_equals(const RealKey *key, const KeyLayout *layout, KeyValues other);
+extern bool heap_key_equals(const HeapKey *key, const KeyLayout *layout, KeyValues other);
 /* Whether it passes a scan's comparisons on lossy columns. */
-extern bool real_key_passes(const RealKey *key, const KeyLayout *layout, ScanKey conditions,
+extern bool heap_key_passes(const HeapKey *key, const KeyLayout *layout, ScanKey conditions,
 							int count);
-extern void real_key_end(RealKey *key);
+extern void heap_key_end(HeapKey *key);
 
 #endif

@@ -114,8 +114,7 @@ first_repeated(const KeyLayout *layout, const uint64_t *entries, size_t count)
 
 /* Whoever uses an index holds a lock on its table. */
 size_t
-pruned_drop(PrunedSearch *search, LippIndex *index, Reading *reading, uint64_t *entries,
-			size_t count)
+pruned_kill(PrunedSearch *search, LippIndex *index, ReadView *view, uint64_t *entries, size_t count)
 {
 	if (search->batches_to_skip > 0)
 	{
@@ -124,7 +123,7 @@ pruned_drop(PrunedSearch *search, LippIndex *index, Reading *reading, uint64_t *
 	}
 
 	/* With a tree on a primary, plain scans clear dead rows of distinct keys, as in btree. */
-	size_t first = reading->from_tree && !index->cache.in_recovery
+	size_t first = view->from_tree && !index->cache.in_recovery
 					   ? first_repeated(index->layout, entries, count)
 					   : 0;
 
@@ -143,7 +142,7 @@ pruned_drop(PrunedSearch *search, LippIndex *index, Reading *reading, uint64_t *
 		ReleaseBuffer(heap.map);
 	table_close(heap.relation, NoLock);
 	if (found > 0)
-		cache_forget(&index->cache, reading, pruned, found);
+		cache_kill_pruned(&index->cache, view, pruned, found);
 	pfree(pruned);
 	search->misses = found > 0 ? 0 : Min(search->misses + 1, MAX_DOUBLINGS);
 	search->batches_to_skip = (1U << search->misses) - 1;
@@ -152,35 +151,35 @@ pruned_drop(PrunedSearch *search, LippIndex *index, Reading *reading, uint64_t *
 
 /* Ends the reading. */
 static void
-drop_versions(LippIndex *index, Reading *reading, const uint64_t *entry, uint64_t *versions,
+drop_versions(LippIndex *index, ReadView *view, const uint64_t *entry, uint64_t *versions,
 			  size_t limit)
 {
 	EntryRange key;
 
 	key_range(index->layout, entry, &key);
 
-	size_t count = cache_read(&index->cache, reading, &key, false, versions, limit);
+	size_t count = cache_read(&index->cache, view, &key, false, versions, limit);
 
-	cache_end_read(reading);
+	cache_end_read(view);
 	if (count >= PRUNED_MIN_ENTRIES)
-		pruned_drop(&(PrunedSearch){0}, index, reading, versions, count);
+		pruned_kill(&(PrunedSearch){0}, index, view, versions, count);
 }
 
 /* The TID picks the updates, so that connections which make one each take their turns too. */
 void
-pruned_drop_old_versions(LippIndex *index, const uint64_t *entry)
+pruned_kill_old_versions(LippIndex *index, const uint64_t *entry)
 {
 	CacheHandle *cache = &index->cache;
 	size_t words = index->layout->words;
 	uint32 turn = murmurhash32((uint32) (entry[words - 1] >> ENTRY_SPARE_BITS));
-	Reading reading;
+	ReadView view;
 
 	if (turn % UPDATES_PER_STORE_LOOK == 0)
 	{
 		uint64_t *many = palloc(entry_bytes(VERSIONS_PER_STORE_LOOK, words));
 
-		cache_begin_read_of_store(cache, &reading);
-		drop_versions(index, &reading, entry, many, VERSIONS_PER_STORE_LOOK);
+		cache_begin_read_of_store(cache, &view);
+		drop_versions(index, &view, entry, many, VERSIONS_PER_STORE_LOOK);
 		pfree(many);
 	}
 	/* A tree that nobody has asked for is no reason to search the pages often. */
@@ -188,7 +187,7 @@ pruned_drop_old_versions(LippIndex *index, const uint64_t *entry)
 	{
 		uint64_t few[VERSIONS_PER_LOOK * ENTRY_MAX_WORDS];
 
-		cache_begin_read(cache, false, &reading);
-		drop_versions(index, &reading, entry, few, VERSIONS_PER_LOOK);
+		cache_begin_read(cache, false, &view);
+		drop_versions(index, &view, entry, few, VERSIONS_PER_LOOK);
 	}
 }

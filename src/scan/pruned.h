@@ -18,9 +18,9 @@ typedef struct PrunedSearch
 } PrunedSearch;
 
 /* Takes them out of the entries, and out of the index. Returns how many entries are left. */
-extern size_t pruned_drop(PrunedSearch *search, LippIndex *index, Reading *reading,
-						  uint64_t *entries, size_t count);
+extern size_t pruned_kill(PrunedSearch *search, LippIndex *index, ReadView *view, uint64_t *entries,
+						  size_t count);
 /* After an update that left the key as it was: now and then, look at the key's older entries. */
-extern void pruned_drop_old_versions(LippIndex *index, const uint64_t *entry);
+extern void pruned_kill_old_versions(LippIndex *index, const uint64_t *entry);
 
 #endif

@@ -38,7 +38,7 @@ typedef struct Batch
 	size_t prefetched; /* the rows of so many have been asked for */
 	size_t capacity;
 	size_t next_limit;
-	Reading reading;
+	ReadView view;
 } Batch;
 
 /* The entry that was returned last, or an end of the scan if there is none. */
@@ -79,7 +79,7 @@ typedef struct LippScan
 	RowPrefetch prefetch;
 	MemoryContext memory;
 	TupleTableSlot *row; /* made when first needed, like the next */
-	RealKey *real_key;
+	HeapKey *heap_key;
 	MapPage visibility_map[VISIBILITY_PAGES];
 	Selection selection;
 	Mark mark;

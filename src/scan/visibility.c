@@ -55,25 +55,25 @@ visibility_check_batch(IndexScanDesc scan, LippScan *state)
 		*flag = all_visible;
 		last_block = block;
 	}
-	if (batch->count > 0 && cache_removed_since(&state->index->cache, &batch->reading))
+	if (batch->count > 0 && cache_removed_since(&state->index->cache, &batch->view))
 	{
 		memset(batch->all_visible, false, batch->count);
 		state->followed = false;
 	}
 }
 
-static RealKey *
+static HeapKey *
 key_of_row(IndexScanDesc scan, LippScan *state)
 {
-	if (state->real_key == NULL)
+	if (state->heap_key == NULL)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(state->memory);
 
-		state->real_key = real_key_begin(scan->heapRelation, scan->indexRelation);
+		state->heap_key = heap_key_begin(scan->heapRelation, scan->indexRelation);
 		MemoryContextSwitchTo(caller);
 	}
-	real_key_compute(state->real_key, state->row);
-	return state->real_key;
+	heap_key_compute(state->heap_key, state->row);
+	return state->heap_key;
 }
 
 /*
@@ -85,7 +85,7 @@ row_has_key(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
 {
 	CacheHandle *cache = &state->index->cache;
 
-	if (cache_removed_since(cache, &state->batch.reading) && !cache_holds(cache, entry))
+	if (cache_removed_since(cache, &state->batch.view) && !cache_holds(cache, entry))
 		return false;
 
 	/* A speculative row's toasted values can vanish. The caller waits for it, and looks again. */
@@ -93,7 +93,7 @@ row_has_key(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
 		scan->xs_snapshot->speculativeToken != 0)
 		return true;
 	return !state->selection.recheck ||
-		   real_key_passes(key_of_row(scan, state), state->index->layout, scan->keyData,
+		   heap_key_passes(key_of_row(scan, state), state->index->layout, scan->keyData,
 						   scan->numberOfKeys);
 }
 
@@ -116,7 +116,7 @@ visibility_check_row(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
 								&call_again, &all_dead))
 		return IsMVCCSnapshot(scan->xs_snapshot) || row_has_key(scan, state, entry);
 	if (all_dead && !scan->xactStartedInRecovery)
-		cache_kill(&state->index->cache, &state->batch.reading, entry);
+		cache_kill_dead(&state->index->cache, &state->batch.view, entry);
 	return false;
 }
 
@@ -124,7 +124,7 @@ void
 visibility_tuple_from_row(IndexScanDesc scan, LippScan *state)
 {
 	const KeyLayout *layout = state->index->layout;
-	RealKey *key = key_of_row(scan, state);
+	HeapKey *key = key_of_row(scan, state);
 
 	for (int i = 0; i < layout->key_count; i++)
 		key->isnull[i] |= layout->columns[i].lossy;
@@ -139,8 +139,8 @@ visibility_tuple_from_row(IndexScanDesc scan, LippScan *state)
 void
 visibility_release(LippScan *state)
 {
-	if (state->real_key != NULL)
-		real_key_end(state->real_key);
+	if (state->heap_key != NULL)
+		heap_key_end(state->heap_key);
 	if (state->row != NULL)
 		ExecDropSingleTupleTableSlot(state->row);
 	for (int i = 0; i < VISIBILITY_PAGES; i++)

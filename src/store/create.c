@@ -27,13 +27,13 @@ write_empty_store(Store *store, ForkNumber fork)
 	PGAlignedBlock image = {0};
 	StoreMeta meta = {.words = (uint32) store->words,
 					  .identity = store->identity,
-					  .folded = {0, META_BLOCK + 1, STORE_MAGIC},
+					  .flushed = {0, META_BLOCK + 1, STORE_MAGIC},
 					  .retained = META_BLOCK + 1,
 					  .tail = META_BLOCK + 1};
 
 	metapage_write(image.data, &meta);
 	write_first_page(store, fork, image.data);
-	log_page_init(image.data, meta.identity, 0, meta.folded.digest);
+	log_page_init(image.data, meta.identity, 0, meta.flushed.digest);
 	write_first_page(store, fork, image.data);
 }
 

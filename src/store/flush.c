@@ -11,7 +11,7 @@
 static uint64
 step_records(size_t words)
 {
-	return 2 * TEND_STEP_ENTRIES * ENTRY_MIN_WORDS / words;
+	return 2 * MAINTENANCE_STEP_ENTRIES * ENTRY_MIN_WORDS / words;
 }
 
 /* Copies the items whose spare bits have `flag` set or clear. */
@@ -44,8 +44,8 @@ mark_removals(Store *store, const StoreMeta *meta, const SortedLog *log,
 }
 
 static bool
-fold_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end, Room room,
-			BufferAccessStrategy strategy)
+flush_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end, Room room,
+			 BufferAccessStrategy strategy)
 {
 	Run run = {.id = meta->next_run_id};
 	BlockList reserved = {0};
@@ -64,7 +64,7 @@ fold_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end, R
 
 	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
 
-	changed.folded = end;
+	changed.flushed = end;
 	changed.removals -= Min(changed.removals, log->removals);
 	if (count > 0)
 	{
@@ -76,13 +76,13 @@ fold_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end, R
 }
 
 bool
-fold_step(Store *store, const StoreState *state, Room room, Tending *tending)
+flush_step(Store *store, const StoreState *state, Room room, Maintenance *maintenance)
 {
 	const StoreMeta *meta = &state->meta;
 	size_t words = store->words;
 	uint64 pages = room.pages + space_reusable_pages(store, meta);
 	uint64 records = Min(store_tail_records(state), step_records(words));
-	LogPoint point = meta->folded;
+	LogPoint point = meta->flushed;
 	EntryRange everything;
 	SortedLog log;
 
@@ -97,22 +97,23 @@ fold_step(Store *store, const StoreState *state, Room room, Tending *tending)
 		return false;
 	entry_range_all(&everything, words);
 	if (!sorted_log_read(store, &point, point.position + records, &everything, false, records, &log,
-						 tending->strategy))
+						 maintenance->strategy))
 		store_corrupt(store, point.block, "the log was reused before it was folded");
 
-	bool folded = fold_sorted(store, meta, &log, point, room, tending->strategy);
+	bool flushed = flush_sorted(store, meta, &log, point, room, maintenance->strategy);
 
 	sorted_log_free(&log);
-	return folded;
+	return flushed;
 }
 
 bool
-fold_release_log(Store *store, const StoreState *state, uint64 least, Room room, Tending *tending)
+flush_release_log(Store *store, const StoreState *state, uint64 least, Room room,
+				  Maintenance *maintenance)
 {
 	const StoreMeta *meta = &state->meta;
 	size_t capacity = page_capacity(store->words, 0);
 	uint64 kept = Min(Max(store_entries(state) / RETAINED_SHARE, least), room.spare / 2 * capacity);
-	uint64 wanted = meta->folded.position - Min(meta->folded.position, kept);
+	uint64 wanted = meta->flushed.position - Min(meta->flushed.position, kept);
 	uint64 start = (Max(meta->retained_from, 1) - 1) / capacity * capacity;
 	BlockNumber block = meta->retained;
 	BlockList freed = {0};
@@ -120,7 +121,7 @@ fold_release_log(Store *store, const StoreState *state, uint64 least, Room room,
 
 	while (start + capacity < wanted && freed.count < RELEASE_STEP_PAGES)
 	{
-		Buffer buffer = store_lock_page(store, block, BUFFER_LOCK_SHARE, tending->strategy);
+		Buffer buffer = store_lock_page(store, block, BUFFER_LOCK_SHARE, maintenance->strategy);
 		const StorePage *body = page_body(BufferGetPage(buffer));
 
 		if (!page_is_log(BufferGetPage(buffer), store->identity) ||
@@ -143,7 +144,7 @@ fold_release_log(Store *store, const StoreState *state, uint64 least, Room room,
 	changed.retained = block;
 	changed.retained_from = start + 1;
 	store_commit_meta(store, buffer, &changed);
-	tending->pages_freed += freed.count;
+	maintenance->pages_freed += freed.count;
 	space_release(store, &freed);
 	return true;
 }

@@ -57,7 +57,7 @@ typedef struct StoreMeta
 	uint32 checksum; /* of all that follows it */
 	uint32 words;
 	uint64 identity;
-	LogPoint folded;
+	LogPoint flushed;
 	uint64 retained_from; /* log pages that end before this position are free */
 	uint64 tail_start;    /* position of the last log page's first record */
 	uint64 removals;      /* among the records that are not folded */
@@ -79,7 +79,7 @@ typedef struct FormatOneMeta
 	uint32 version;
 	uint64 identity;
 	uint64 run_entries;
-	LogPoint folded;
+	LogPoint flushed;
 	uint32 run_id;
 	BlockNumber run_root;
 	uint64 retained_from;

@@ -148,7 +148,7 @@ typedef struct Union
 	bool backward;
 	size_t first_piece; /* entries to copy of a run at first; later pieces are whole leaves */
 
-	bool overtaken;
+	bool stale;
 	uint64 passed;                  /* entries, the removed ones too */
 	uint64_t last[ENTRY_MAX_WORDS]; /* the latest of them */
 	int source_count;
@@ -165,12 +165,12 @@ extern size_t union_read(Union *all, uint64_t *out, size_t limit, uint64 budget)
 extern void union_close(Union *all);
 
 /* fold.c, merge.c. Each needs the tender's lock, and returns whether it changed anything. */
-extern bool fold_step(Store *store, const StoreState *state, Room room, Tending *tending);
+extern bool flush_step(Store *store, const StoreState *state, Room room, Maintenance *maintenance);
 /* Where there is room, it keeps at least `least` of the folded records. */
-extern bool fold_release_log(Store *store, const StoreState *state, uint64 least, Room room,
-							 Tending *tending);
+extern bool flush_release_log(Store *store, const StoreState *state, uint64 least, Room room,
+							  Maintenance *maintenance);
 /* The largest run that is due to be merged with all smaller ones, from `first` on; or -1. */
-extern int merge_due(const StoreMeta *meta, TendPace pace, int first);
-extern bool merge_step(Store *store, const StoreMeta *meta, Room room, Tending *tending);
+extern int merge_due(const StoreMeta *meta, MergePolicy policy, int first);
+extern bool merge_step(Store *store, const StoreMeta *meta, Room room, Maintenance *maintenance);
 
 #endif

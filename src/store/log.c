@@ -35,7 +35,7 @@ start_next_page(Store *store, Buffer meta_buffer, StoreMeta *meta, Buffer full)
 				  point.position, point.digest);
 	GenericXLogFinish(change);
 	UnlockReleaseBuffer(full);
-	store->owes_tending = true;
+	store->owes_maintenance = true;
 	return next;
 }
 

@@ -100,11 +100,11 @@ log_copy_of(Store *store, const StoreState *state)
 	if (copy == NULL)
 		return NULL;
 	copy->last_used = ++uses;
-	if (copy->start != state->meta.folded.position || copy->identity != state->meta.identity)
+	if (copy->start != state->meta.flushed.position || copy->identity != state->meta.identity)
 	{
 		copy->identity = state->meta.identity;
-		copy->start = state->meta.folded.position;
-		copy->end = state->meta.folded;
+		copy->start = state->meta.flushed.position;
+		copy->end = state->meta.flushed;
 		copy->log.count = 0;
 	}
 	if (copy->end.position < state->end)

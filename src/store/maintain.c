@@ -7,104 +7,106 @@
 #include "storage/lmgr.h"
 
 /* The pages of log at which each pace folds it. */
-static const uint64 fold_pages[] = {
-	[TEND_LAZILY] = 128, [TEND_EAGERLY] = 8, [TEND_REMOVALS] = 16, [TEND_FULLY] = 4};
+static const uint64 flush_pages[] = {
+	[POLICY_LAZY] = 128, [POLICY_EAGER] = 8, [POLICY_REMOVALS] = 16, [POLICY_FULL] = 4};
 
 /* With more runs than this, merges go before folds, or a long log would use up all places. */
-#define RUNS_BEFORE_FOLDS 30
+#define RUNS_BEFORE_FLUSHES 30
 
 static bool
-fold_is_due(const StoreState *state, TendPace pace)
+flush_is_due(const StoreState *state, MergePolicy policy)
 {
-	return store_tail_records(state) >= fold_pages[pace] * page_capacity(state->meta.words, 0);
+	return store_tail_records(state) >= flush_pages[policy] * page_capacity(state->meta.words, 0);
 }
 
 static bool
-merge_is_wanted(const StoreMeta *meta, TendPace pace)
+merge_is_wanted(const StoreMeta *meta, MergePolicy policy)
 {
 	for (int i = 0; i < MAX_MERGES; i++)
 	{
 		if (meta->merges[i].output.merge != 0)
 			return true;
 	}
-	return merge_due(meta, pace, 0) >= 0;
+	return merge_due(meta, policy, 0) >= 0;
 }
 
 bool
-store_needs_tending(const StoreState *state, TendPace pace)
+store_needs_maintenance(const StoreState *state, MergePolicy policy)
 {
-	return fold_is_due(state, pace) || merge_is_wanted(&state->meta, pace) ||
+	return flush_is_due(state, policy) || merge_is_wanted(&state->meta, policy) ||
 		   state->meta.sweep_next != META_BLOCK;
 }
 
 static bool
-fold(Store *store, StoreState *state, Room room, Tending *tending)
+flush(Store *store, StoreState *state, Room room, Maintenance *maintenance)
 {
-	uint64 before = state->meta.folded.position;
+	uint64 before = state->meta.flushed.position;
 
-	if (!fold_step(store, state, room, tending))
+	if (!flush_step(store, state, room, maintenance))
 		return false;
 	store_read_state(store, state);
-	fold_release_log(store, state, state->meta.folded.position - before, room, tending);
+	flush_release_log(store, state, state->meta.flushed.position - before, room, maintenance);
 	return true;
 }
 
 /* Nobody waits for the end of a VACUUM, so it finds all lost pages before it needs any. */
 static bool
-sweep_goes_first(Store *store, const StoreMeta *meta, Room room, Tending *tending)
+sweep_goes_first(Store *store, const StoreMeta *meta, Room room, Maintenance *maintenance)
 {
-	bool urgent = tending->pace >= TEND_REMOVALS && room.is_short;
+	bool urgent = maintenance->policy >= POLICY_REMOVALS && room.is_short;
 
 	if (meta->sweep_next != META_BLOCK)
-		return tending->pace == TEND_FULLY;
-	if (tending->has_swept || !space_has_lost_pages(store, meta, urgent))
+		return maintenance->policy == POLICY_FULL;
+	if (maintenance->has_swept || !space_has_lost_pages(store, meta, urgent))
 		return false;
-	tending->has_swept = true;
+	maintenance->has_swept = true;
 	return true;
 }
 
 static bool
-take_step(Store *store, Tending *tending)
+take_step(Store *store, Maintenance *maintenance)
 {
 	StoreState state;
 	const StoreMeta *meta = &state.meta;
 
 	store_read_state(store, &state);
-	if (tending->pace < TEND_REMOVALS && !store_needs_tending(&state, tending->pace))
+	if (maintenance->policy < POLICY_REMOVALS &&
+		!store_needs_maintenance(&state, maintenance->policy))
 		return false;
 
 	Room room = space_room(store);
 
-	if (room.is_short && fold_release_log(store, &state, TEND_STEP_ENTRIES, room, tending))
+	if (room.is_short &&
+		flush_release_log(store, &state, MAINTENANCE_STEP_ENTRIES, room, maintenance))
 		return true;
-	if (sweep_goes_first(store, meta, room, tending))
+	if (sweep_goes_first(store, meta, room, maintenance))
 	{
-		space_sweep_step(store, meta, tending->strategy);
+		space_sweep_step(store, meta, maintenance->strategy);
 		return true;
 	}
-	if (meta->run_count > RUNS_BEFORE_FOLDS && merge_step(store, meta, room, tending))
+	if (meta->run_count > RUNS_BEFORE_FLUSHES && merge_step(store, meta, room, maintenance))
 		return true;
-	if (fold_is_due(&state, tending->pace) && fold(store, &state, room, tending))
+	if (flush_is_due(&state, maintenance->policy) && flush(store, &state, room, maintenance))
 		return true;
 
 	/* A fold that had no room may still have marked its removals. */
 	store_read_meta(store, &state.meta);
 	if (meta->sweep_next == META_BLOCK)
-		return merge_step(store, meta, room, tending);
-	space_sweep_step(store, meta, tending->strategy);
+		return merge_step(store, meta, room, maintenance);
+	space_sweep_step(store, meta, maintenance->strategy);
 	return true;
 }
 
 bool
-store_tend(Store *store, Tending *tending)
+store_maintain(Store *store, Maintenance *maintenance)
 {
-	store->owes_tending = false;
-	if (tending->pace >= TEND_REMOVALS)
+	store->owes_maintenance = false;
+	if (maintenance->policy >= POLICY_REMOVALS)
 		LockPage(store->index, META_BLOCK, ExclusiveLock);
 	else if (!ConditionalLockPage(store->index, META_BLOCK, ExclusiveLock))
 		return false;
 
-	bool stepped = take_step(store, tending);
+	bool stepped = take_step(store, maintenance);
 
 	UnlockPage(store->index, META_BLOCK, ExclusiveLock);
 	return stepped;

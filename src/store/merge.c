@@ -13,9 +13,10 @@
 #define WASTED_SHARE 5
 
 int
-merge_due(const StoreMeta *meta, TendPace pace, int first)
+merge_due(const StoreMeta *meta, MergePolicy policy, int first)
 {
-	bool lazy = (pace == TEND_LAZILY || pace == TEND_REMOVALS) && meta->run_count < CROWDED_RUNS;
+	bool lazy =
+		(policy == POLICY_LAZY || policy == POLICY_REMOVALS) && meta->run_count < CROWDED_RUNS;
 	uint64 smaller = 0;
 	int due = -1;
 
@@ -28,7 +29,7 @@ merge_due(const StoreMeta *meta, TendPace pace, int first)
 		if (run->merge != 0)
 			continue;
 		if ((double) smaller >= (lazy ? LAZY_RATIO : EAGER_RATIO) * (double) run->entries ||
-			(pace == TEND_FULLY && wasteful))
+			(policy == POLICY_FULL && wasteful))
 			due = i;
 		smaller += run->entries;
 	}
@@ -57,10 +58,10 @@ pages_to_finish(const StoreMeta *meta, const Merge *merge)
 
 /* Begins the largest merge that is due and has room beside those under way. */
 static bool
-begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Tending *tending)
+begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Maintenance *maintenance)
 {
 	int slot = -1;
-	int first = merge_due(meta, tending->pace, 0);
+	int first = merge_due(meta, maintenance->policy, 0);
 	StoreMeta changed;
 
 	for (int i = 0; i < MAX_MERGES; i++)
@@ -71,8 +72,8 @@ begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Tending *tending)
 			pages -= Min(pages, pages_to_finish(meta, &meta->merges[i]));
 	}
 	while (first >= 0 && output_pages(meta, first, 0) > pages)
-		first = merge_due(meta, tending->pace, first + 1);
-	tending->put_off |= first < 0 && merge_due(meta, tending->pace, 0) >= 0;
+		first = merge_due(meta, maintenance->policy, first + 1);
+	maintenance->put_off |= first < 0 && merge_due(meta, maintenance->policy, 0) >= 0;
 	if (first < 0 || slot < 0)
 		return false;
 
@@ -91,7 +92,8 @@ begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Tending *tending)
 
 /* Gives up either the inputs or the output. */
 static void
-end_merge(Store *store, const StoreMeta *meta, const Run *output, bool complete, Tending *tending)
+end_merge(Store *store, const StoreMeta *meta, const Run *output, bool complete,
+		  Maintenance *maintenance)
 {
 	BlockList freed = {0};
 	StoreMeta changed;
@@ -100,10 +102,10 @@ end_merge(Store *store, const StoreMeta *meta, const Run *output, bool complete,
 	for (uint32 i = 0; complete && i < meta->run_count; i++)
 	{
 		if (meta->runs[i].merge == output->merge)
-			run_list_pages(store, &meta->runs[i], &freed, tending->strategy);
+			run_list_pages(store, &meta->runs[i], &freed, maintenance->strategy);
 	}
 	if (!complete)
-		run_list_pages(store, output, &freed, tending->strategy);
+		run_list_pages(store, output, &freed, maintenance->strategy);
 
 	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
 
@@ -126,8 +128,8 @@ end_merge(Store *store, const StoreMeta *meta, const Run *output, bool complete,
 		meta_add_run(&changed, &run);
 	}
 	store_commit_meta(store, buffer, &changed);
-	tending->lacks_room |= !complete;
-	tending->pages_freed += freed.count;
+	maintenance->lacks_room |= !complete;
+	maintenance->pages_freed += freed.count;
 	space_release(store, &freed);
 }
 
@@ -154,7 +156,7 @@ read_inputs(Store *store, const StoreMeta *meta, Merge *merge, uint64_t *out, si
 
 	size_t count = union_read(&all, out, limit, limit);
 
-	Assert(!all.overtaken);
+	Assert(!all.stale);
 	*finished = all.live_count == 0;
 	if (!*finished)
 		record_to_entry(merge->next, all.live[0]->next, words);
@@ -163,25 +165,27 @@ read_inputs(Store *store, const StoreMeta *meta, Merge *merge, uint64_t *out, si
 }
 
 static void
-continue_merge(Store *store, const StoreMeta *meta, Merge merge, Room room, Tending *tending)
+continue_merge(Store *store, const StoreMeta *meta, Merge merge, Room room,
+			   Maintenance *maintenance)
 {
 	size_t words = store->words;
-	size_t limit = TEND_STEP_ENTRIES * ENTRY_MIN_WORDS / words;
+	size_t limit = MAINTENANCE_STEP_ENTRIES * ENTRY_MIN_WORDS / words;
 	uint64_t *entries = palloc(entry_bytes(limit, words));
 	BlockList reserved = {0};
 	StoreMeta changed;
 	bool finished;
-	size_t count = read_inputs(store, meta, &merge, entries, limit, &finished, tending->strategy);
+	size_t count =
+		read_inputs(store, meta, &merge, entries, limit, &finished, maintenance->strategy);
 	bool fits = space_reserve(store, run_pages_to_append(&merge.output, count, words), room.spare,
 							  &reserved);
 
 	if (fits)
-		run_append(store, meta, &merge.output, entries, count, &reserved, tending->strategy);
+		run_append(store, meta, &merge.output, entries, count, &reserved, maintenance->strategy);
 	space_release(store, &reserved);
 	pfree(entries);
 	if (finished || !fits)
 	{
-		end_merge(store, meta, &merge.output, fits, tending);
+		end_merge(store, meta, &merge.output, fits, maintenance);
 		return;
 	}
 
@@ -192,13 +196,13 @@ continue_merge(Store *store, const StoreMeta *meta, Merge merge, Room room, Tend
 }
 
 bool
-merge_step(Store *store, const StoreMeta *meta, Room room, Tending *tending)
+merge_step(Store *store, const StoreMeta *meta, Room room, Maintenance *maintenance)
 {
 	uint64 pages = room.spare + space_reusable_pages(store, meta);
 	const Merge *smallest = NULL;
 	StoreMeta begun;
 
-	if (!tending->lacks_room && begin_merge(store, meta, pages, tending))
+	if (!maintenance->lacks_room && begin_merge(store, meta, pages, maintenance))
 	{
 		store_read_meta(store, &begun);
 		meta = &begun;
@@ -214,8 +218,8 @@ merge_step(Store *store, const StoreMeta *meta, Room room, Tending *tending)
 
 	/* The volume has filled up since it began. Its pages are of more use to the log. */
 	if (pages_to_finish(meta, smallest) > pages)
-		end_merge(store, meta, &smallest->output, false, tending);
+		end_merge(store, meta, &smallest->output, false, maintenance);
 	else
-		continue_merge(store, meta, *smallest, room, tending);
+		continue_merge(store, meta, *smallest, room, maintenance);
 	return true;
 }

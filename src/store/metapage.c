@@ -43,12 +43,12 @@ convert_format_one(const FormatOneMeta *old, StoreMeta *meta)
 						.version = old->version,
 						.words = old->words,
 						.identity = old->identity,
-						.folded = old->folded,
-						.retained_from = old->folded.position,
+						.flushed = old->flushed,
+						.retained_from = old->flushed.position,
 						.tail_start = old->tail_start,
 						.removals = old->removals,
 						.removals_end = old->removals_end,
-						.retained = old->folded.block,
+						.retained = old->flushed.block,
 						.tail = old->tail,
 						.next_run_id = old->newest_run_id + 1,
 						.run_count = old->run_entries > 0,
@@ -70,8 +70,8 @@ static bool
 counters_agree(const StoreMeta *meta)
 {
 	bool agree = meta->run_count <= MAX_RUNS && meta->tail_start <= LARGEST_COUNT &&
-				 meta->removals <= LARGEST_COUNT && meta->retained_from <= meta->folded.position &&
-				 meta->folded.position <= meta->tail_start + page_capacity(meta->words, 0);
+				 meta->removals <= LARGEST_COUNT && meta->retained_from <= meta->flushed.position &&
+				 meta->flushed.position <= meta->tail_start + page_capacity(meta->words, 0);
 
 	for (uint32 i = 0; agree && i < meta->run_count; i++)
 	{

@@ -199,7 +199,7 @@ log_tail_fault(Page page, const StoreMeta *meta, size_t *count)
 	}
 	for (size_t word = *count * words; word < capacity * words; word++)
 		stray |= body->items[word];
-	if (stray != 0 || body->sequence + *count < Max(meta->folded.position, meta->removals_end))
+	if (stray != 0 || body->sequence + *count < Max(meta->flushed.position, meta->removals_end))
 		return "a log record is missing";
 	return NULL;
 }

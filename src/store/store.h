@@ -23,8 +23,8 @@ typedef struct Store
 	BlockNumber known_blocks; /* the file is at least this long */
 	BlockNumber tail_hint;    /* META_BLOCK if there is none */
 	size_t tail_count_hint;
-	bool owes_tending; /* it has filled a page of the log */
-	uint64 log_copy;   /* names this backend's sorted copy of the log, if that still exists */
+	bool owes_maintenance; /* it has filled a page of the log */
+	uint64 log_copy;       /* names this backend's sorted copy of the log, if that still exists */
 	uint32 searches_without_copy;
 	uint32 copies_made;
 } Store;
@@ -38,7 +38,7 @@ typedef struct StoreState
 static inline uint64
 store_tail_records(const StoreState *state)
 {
-	return state->end - state->meta.folded.position;
+	return state->end - state->meta.flushed.position;
 }
 
 static inline uint64
@@ -106,17 +106,17 @@ extern void store_create_init_fork(Store *store);
 extern void store_fill(Store *store, EntrySource source, void *argument);
 
 /* tend.c: folding the log into runs, merging runs, and finding free pages. */
-typedef enum TendPace
+typedef enum MergePolicy
 {
-	TEND_LAZILY,   /* for the least WAL, where a tree answers the searches */
-	TEND_EAGERLY,  /* for the quickest searches */
-	TEND_REMOVALS, /* amid a VACUUM, which so needs only a few pages of log */
-	TEND_FULLY     /* at its end, which also wins back the room of removed entries */
-} TendPace;
+	POLICY_LAZY,     /* for the least WAL, where a tree answers the searches */
+	POLICY_EAGER,    /* for the quickest searches */
+	POLICY_REMOVALS, /* amid a VACUUM, which so needs only a few pages of log */
+	POLICY_FULL      /* at its end, which also wins back the room of removed entries */
+} MergePolicy;
 
-typedef struct Tending
+typedef struct Maintenance
 {
-	TendPace pace;
+	MergePolicy policy;
 	BufferAccessStrategy strategy;
 
 	/* Start from zeroes. They keep a series of steps from trying the same thing for ever. */
@@ -124,17 +124,17 @@ typedef struct Tending
 	bool has_swept;
 	bool put_off; /* a merge that was due, as it would not fit */
 	uint64 pages_freed;
-} Tending;
+} Maintenance;
 
 /* What a step may take on, in entries of the narrowest kind. */
-#define TEND_STEP_ENTRIES 65536
+#define MAINTENANCE_STEP_ENTRIES 65536
 
 /*
  * One step of a few milliseconds. False if nothing is due, there is no room for it, or another
  * process is at it, whom only VACUUM waits for. Of a parallel group, only one may call it.
  */
-extern bool store_tend(Store *store, Tending *tending);
-extern bool store_needs_tending(const StoreState *state, TendPace pace);
+extern bool store_maintain(Store *store, Maintenance *maintenance);
+extern bool store_needs_maintenance(const StoreState *state, MergePolicy policy);
 
 /* space.c */
 /* Whether the volume has room for work that could be left undone. */

@@ -48,7 +48,7 @@ begin_reading(Reader *reader, Store *store, const EntryRange *range, bool backwa
 {
 	reader->log_use = log_use;
 	reader->sorted_records = MIN_SORTED_RECORDS;
-	reader->max_sorted_records = TEND_STEP_ENTRIES;
+	reader->max_sorted_records = MAINTENANCE_STEP_ENTRIES;
 	reader->in_pass = false;
 	entry_copy(reader->rest.low, range->low, store->words);
 	entry_copy(reader->rest.high, range->high, store->words);
@@ -78,7 +78,7 @@ begin_pass(Reader *reader)
 		if (log != NULL || reader->log_use == LOG_IGNORED)
 			break;
 
-		LogPoint point = meta->folded;
+		LogPoint point = meta->flushed;
 
 		if (sorted_log_read(all->store, &point, reader->state.end, &reader->pass, all->backward,
 							reader->sorted_records, &reader->own_log, all->strategy))
@@ -124,7 +124,7 @@ read_entries(Reader *reader, uint64_t *out, size_t limit)
 		count += union_read(all, out + count * all->store->words, limit - count, PG_UINT64_MAX);
 		if (count == limit)
 			break;
-		if (!all->overtaken)
+		if (!all->stale)
 			go_on_after(reader, all->backward ? reader->pass.low : reader->pass.high);
 		else if (all->passed > 0)
 			go_on_after(reader, all->last);
@@ -180,7 +180,7 @@ store_stream_begin(Store *store, int memory_kb, BufferAccessStrategy strategy)
 	entry_range_all(&everything, store->words);
 	begin_reading(reader, store, &everything, false, LOG_OWN_COPY, strategy);
 	reader->sorted_records = reader->max_sorted_records =
-		Min(Max((size_t) memory_kb * 1024 / SORT_BYTES_PER_WORD, 4 * TEND_STEP_ENTRIES),
+		Min(Max((size_t) memory_kb * 1024 / SORT_BYTES_PER_WORD, 4 * MAINTENANCE_STEP_ENTRIES),
 			PG_INT32_MAX) /
 		store->words;
 	stream->context = CurrentMemoryContext;

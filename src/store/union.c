@@ -88,7 +88,7 @@ take_leaf(Union *all, UnionSource *source, Buffer leaf)
 		FOR_WIDTH(all->store->words, copy_piece, all, source, leaf);
 	else
 	{
-		all->overtaken = true;
+		all->stale = true;
 		source->run = NULL;
 	}
 }
@@ -139,10 +139,10 @@ union_open(Union *all, const Run *runs, uint32 run_count, const SortedLog *log)
 	const EntryRange *range = all->range;
 	size_t words = all->store->words;
 
-	all->overtaken = false;
+	all->stale = false;
 	all->passed = 0;
 	all->source_count = all->live_count = 0;
-	for (const Run *run = runs; run < runs + run_count && !all->overtaken; run++)
+	for (const Run *run = runs; run < runs + run_count && !all->stale; run++)
 	{
 		if (!run_may_hold(run, range->low, range->high))
 			continue;
@@ -188,7 +188,7 @@ read_entries(Union *all, uint64_t *out, size_t limit, uint64 budget, bool backwa
 {
 	size_t count = 0;
 
-	while (count < limit && all->live_count > 0 && all->passed < budget && !all->overtaken)
+	while (count < limit && all->live_count > 0 && all->passed < budget && !all->stale)
 	{
 		uint64_t *entry = out + count * words;
 		uint64_t logged = 0;

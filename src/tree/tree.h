@@ -173,7 +173,7 @@ typedef struct TreeLevel
 } TreeLevel;
 
 /* Start from zeroes. The directory is level 1, at index 0. */
-typedef struct TreeSurvey
+typedef struct TreeStats
 {
 	uint64_t next[ENTRY_MAX_WORDS];
 	const char *fault; /* the first broken invariant */
@@ -183,12 +183,12 @@ typedef struct TreeSurvey
 	uint32_t conflict_degree;
 	uint32_t height;
 	TreeLevel levels[TREE_STATS_LEVELS];
-} TreeSurvey;
+} TreeStats;
 
 /* Count one more shard, and check it if asked. Returns false at the end or at a fault. */
-extern bool tree_survey_step(const Tree *tree, TreeSurvey *survey, bool check);
-extern TreeLevel tree_survey_total(const TreeSurvey *survey);
-extern double tree_survey_average_height(const TreeSurvey *survey);
+extern bool tree_stats_step(const Tree *tree, TreeStats *stats, bool check);
+extern TreeLevel tree_stats_total(const TreeStats *stats);
+extern double tree_stats_average_height(const TreeStats *stats);
 
 extern const char *tree_kernel_name(TreeKernel kernel);
 

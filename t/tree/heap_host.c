@@ -157,12 +157,12 @@ heap_tree_load(Tree *tree, const uint64_t *entries, size_t count)
 	tree_load_finish(tree);
 }
 
-TreeSurvey
-heap_tree_survey(const Tree *tree, bool check)
+TreeStats
+heap_tree_stats(const Tree *tree, bool check)
 {
-	TreeSurvey survey = {0};
+	TreeStats stats = {0};
 
-	while (tree_survey_step(tree, &survey, check))
+	while (tree_stats_step(tree, &stats, check))
 		continue;
-	return survey;
+	return stats;
 }

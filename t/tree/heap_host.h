@@ -14,7 +14,7 @@ extern const TreeOptions default_options;
 /* With `locked`, several threads may use the tree. */
 extern Tree heap_tree_create(HeapOwner *owner, size_t words, TreeOptions options, bool locked);
 extern void heap_tree_load(Tree *tree, const uint64_t *entries, size_t count);
-extern TreeSurvey heap_tree_survey(const Tree *tree, bool check);
+extern TreeStats heap_tree_stats(const Tree *tree, bool check);
 
 /* From now on, a random one in this many of the thread's allocations fails; 0 for none. */
 extern void heap_host_fail(unsigned one_in);

@@ -59,7 +59,7 @@ static void
 test_damage(Trial *trial, uint64_t *word, uint64_t flip, const char *what)
 {
 	*word ^= flip;
-	tap_ok(heap_tree_survey(&trial->tree, true).fault != NULL, "the survey notices %s", what);
+	tap_ok(heap_tree_stats(&trial->tree, true).fault != NULL, "the survey notices %s", what);
 	*word ^= flip;
 }
 
@@ -70,9 +70,9 @@ test_survey(void)
 
 	trial_begin(&trial, key_set_named("serial"), 4000, 2, default_options);
 	trial_load(&trial, 0, trial.count, 4);
-	tap_ok(heap_tree_survey(&trial.tree, false).adjustments == 0, "a load makes no adjustments");
+	tap_ok(heap_tree_stats(&trial.tree, false).adjustments == 0, "a load makes no adjustments");
 	trial_insert_shuffled(&trial, 0, trial.count);
-	tap_ok(heap_tree_survey(&trial.tree, false).adjustments > 0, "inserts that conflict do");
+	tap_ok(heap_tree_stats(&trial.tree, false).adjustments > 0, "inserts that conflict do");
 
 	Shard *shard = directory_find(&trial.tree, trial.entries);
 	uint64_t *root = shard_root(shard, 2);

@@ -201,12 +201,12 @@ test_appends(const char *name)
 	for (size_t i = 0; i < trial.count / 2; i++)
 		trial_insert(&trial, i ^ 3);
 
-	TreeSurvey before = heap_tree_survey(&trial.tree, false);
+	TreeStats before = heap_tree_stats(&trial.tree, false);
 
 	for (size_t i = trial.count / 2; i < trial.count; i++)
 		trial_insert(&trial, i ^ 3);
 
-	TreeSurvey after = heap_tree_survey(&trial.tree, false);
+	TreeStats after = heap_tree_stats(&trial.tree, false);
 	uint64_t adjustments = after.adjustments - before.adjustments;
 
 	tap_ok(adjustments <= 3 * (after.shards - before.shards),

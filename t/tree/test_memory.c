@@ -136,7 +136,7 @@ test_no_memory_at_all(void)
 	heap_host_fail(1);
 	for (size_t i = 0; i < trial.count; i++)
 		refusals += tree_insert(&trial.tree, trial_entry(&trial, order[i])) == TREE_NO_MEMORY;
-	tap_ok(refusals > 0 && heap_tree_survey(&trial.tree, true).fault == NULL,
+	tap_ok(refusals > 0 && heap_tree_stats(&trial.tree, true).fault == NULL,
 		   "the tree stays sound while every allocation fails");
 	heap_host_fail(0);
 	for (size_t i = 0; i < trial.count; i++)

@@ -68,11 +68,11 @@ run_writer(void *argument)
 		change_own_keys(worker, true, round % 2 == 0);
 		pthread_barrier_wait(&phase);
 
-		TreeSurvey survey = heap_tree_survey(&worker->tree, true);
+		TreeStats stats = heap_tree_stats(&worker->tree, true);
 
-		worker->faults += survey.fault != NULL;
-		if (survey.shards > worker->most_shards)
-			worker->most_shards = survey.shards;
+		worker->faults += stats.fault != NULL;
+		if (stats.shards > worker->most_shards)
+			worker->most_shards = stats.shards;
 		change_own_keys(worker, false, round % 2 == 1);
 	}
 	heap_host_free_scratch();
@@ -174,11 +174,11 @@ main(void)
 		tap_ok(workers[i].faults == 0, "%s %d met no fault", i < WRITERS ? "writer" : "reader", i);
 	}
 
-	TreeSurvey survey = heap_tree_survey(&tree, true);
+	TreeStats stats = heap_tree_stats(&tree, true);
 
-	tap_no_fault(survey.fault, "the tree is sound");
-	tap_ok(tree_survey_total(&survey).entries == KEYS / STRIDE, "only the lasting keys remain");
-	tap_ok(workers[0].most_shards >= 4 && survey.shards < workers[0].most_shards,
+	tap_no_fault(stats.fault, "the tree is sound");
+	tap_ok(tree_stats_total(&stats).entries == KEYS / STRIDE, "only the lasting keys remain");
+	tap_ok(workers[0].most_shards >= 4 && stats.shards < workers[0].most_shards,
 		   "shards split and merged");
 	tree_destroy(&tree);
 	heap_host_free_scratch();

@@ -235,11 +235,11 @@ trial_mix(Trial *trial, size_t steps, unsigned insert_percent)
 TrialShape
 trial_check(Trial *trial)
 {
-	TreeSurvey survey = heap_tree_survey(&trial->tree, true);
+	TreeStats stats = heap_tree_stats(&trial->tree, true);
 	EntryRange range;
 
-	expect(trial, survey.fault == NULL, survey.fault);
-	expect(trial, tree_survey_total(&survey).entries == trial->live, "the survey's count is wrong");
+	expect(trial, stats.fault == NULL, stats.fault);
+	expect(trial, tree_stats_total(&stats).entries == trial->live, "the survey's count is wrong");
 	for (int backward = 0; backward <= 1; backward++)
 	{
 		entry_range_all(&range, trial->tree.words);
@@ -250,9 +250,9 @@ trial_check(Trial *trial)
 		trial_look_up(trial, random_below(trial->count));
 		trial_read_random_range(trial);
 	}
-	return (TrialShape){survey.height, tree_survey_average_height(&survey),
+	return (TrialShape){stats.height, tree_stats_average_height(&stats),
 						(double) trial->owner.bytes / (double) (trial->live + (trial->live == 0)),
-						survey.shards};
+						stats.shards};
 }
 
 const char *

@@ -4,7 +4,7 @@
 typedef struct Walk
 {
 	const Tree *tree;
-	TreeSurvey *survey;
+	TreeStats *stats;
 	bool check;
 	uint64_t *root;
 	EntryRange remaining; /* of the shard, after the entries seen so far */
@@ -14,16 +14,16 @@ typedef struct Walk
 static void
 note_fault(Walk *walk, bool broken, const char *fault)
 {
-	if (broken && walk->survey->fault == NULL)
-		walk->survey->fault = fault;
+	if (broken && walk->stats->fault == NULL)
+		walk->stats->fault = fault;
 }
 
 static TreeLevel *
-level_at(TreeSurvey *survey, uint32_t depth)
+level_at(TreeStats *stats, uint32_t depth)
 {
-	if (depth > survey->height)
-		survey->height = depth;
-	return &survey->levels[(depth < TREE_STATS_LEVELS ? depth : TREE_STATS_LEVELS) - 1];
+	if (depth > stats->height)
+		stats->height = depth;
+	return &stats->levels[(depth < TREE_STATS_LEVELS ? depth : TREE_STATS_LEVELS) - 1];
 }
 
 static void
@@ -38,7 +38,7 @@ check_entry(Walk *walk, const uint64_t *leaf, const uint64_t *entry)
 				   !entry_within(entry, walk->remaining.low, walk->remaining.high, words),
 			   "an entry is out of order or outside its shard");
 	walk->exhausted = !entry_range_after(&walk->remaining, entry, false, words);
-	while (slot != leaf && slot_kind(slot, words) == SLOT_NODE && walk->survey->fault == NULL)
+	while (slot != leaf && slot_kind(slot, words) == SLOT_NODE && walk->stats->fault == NULL)
 		slot = node_descend(walk->tree, slot, entry, words);
 	note_fault(walk, slot != leaf, "an entry is not where the models predict");
 }
@@ -74,7 +74,7 @@ check_leaf(Walk *walk, const uint64_t *slot)
 	uint64_t entries[POSTING_MAX_ENTRIES * ENTRY_MAX_WORDS];
 
 	note_fault(walk, !leaf_is_well_formed(slot, words), "a slot is malformed");
-	if (walk->survey->fault != NULL)
+	if (walk->stats->fault != NULL)
 		return;
 
 	size_t count = slot_gather(walk->tree, slot, entries, &bytes);
@@ -93,13 +93,13 @@ static size_t
 walk_slot(Walk *walk, const uint64_t *slot, uint32_t depth)
 {
 	size_t words = walk->tree->words;
-	TreeSurvey *survey = walk->survey;
+	TreeStats *stats = walk->stats;
 	const Node *node = (const Node *) slot;
 	size_t count = 0;
 
 	if (slot_kind(slot, words) != SLOT_NODE)
 	{
-		TreeLevel *level = level_at(survey, depth);
+		TreeLevel *level = level_at(stats, depth);
 
 		if (walk->check)
 			check_leaf(walk, slot);
@@ -116,14 +116,14 @@ walk_slot(Walk *walk, const uint64_t *slot, uint32_t depth)
 			   node->model.kernel >= KERNEL_COUNT || node->model.word >= words ||
 				   node->model.slots < 3,
 			   "a node's model is malformed");
-	if (survey->fault != NULL)
+	if (stats->fault != NULL)
 		return 0;
-	level_at(survey, depth + 1)->nodes++;
-	level_at(survey, depth + 1)->slots += node->model.slots;
-	survey->kernels[node->model.kernel]++;
-	if (node->model.word < words - 1 && node->model.conflict_degree > survey->conflict_degree)
-		survey->conflict_degree = node->model.conflict_degree;
-	for (uint32_t i = 0; i < node->model.slots && survey->fault == NULL; i++)
+	level_at(stats, depth + 1)->nodes++;
+	level_at(stats, depth + 1)->slots += node->model.slots;
+	stats->kernels[node->model.kernel]++;
+	if (node->model.word < words - 1 && node->model.conflict_degree > stats->conflict_degree)
+		stats->conflict_degree = node->model.conflict_degree;
+	for (uint32_t i = 0; i < node->model.slots && stats->fault == NULL; i++)
 		count += walk_slot(walk, node_child(walk->tree, slot, i, words), depth + 1);
 	note_fault(walk, count != node->entries, "a node's count of entries is wrong");
 	return count;
@@ -141,48 +141,48 @@ check_shard(Walk *walk, Shard *shard)
 }
 
 bool
-tree_survey_step(const Tree *tree, TreeSurvey *survey, bool check)
+tree_stats_step(const Tree *tree, TreeStats *stats, bool check)
 {
 	size_t words = tree->words;
-	Shard *shard = directory_lock_shard(tree, survey->next, false, words);
-	Walk walk = {.tree = tree, .survey = survey, .check = check, .root = shard_root(shard, words)};
+	Shard *shard = directory_lock_shard(tree, stats->next, false, words);
+	Walk walk = {.tree = tree, .stats = stats, .check = check, .root = shard_root(shard, words)};
 
 	entry_copy(walk.remaining.low, shard_low(shard), words);
 	entry_copy(walk.remaining.high, shard_high(shard, words), words);
 	walk_slot(&walk, walk.root, 1);
 	if (check)
 		check_shard(&walk, shard);
-	entry_copy(survey->next, shard_high(shard, words), words);
+	entry_copy(stats->next, shard_high(shard, words), words);
 	shard_unlock(tree, shard, false);
 
-	level_at(survey, 1)->nodes = 1;
-	level_at(survey, 1)->slots = ++survey->shards;
-	survey->adjustments = RACY_LOAD(tree->header->adjustments);
-	return survey->fault == NULL && entry_step(survey->next, false, words);
+	level_at(stats, 1)->nodes = 1;
+	level_at(stats, 1)->slots = ++stats->shards;
+	stats->adjustments = RACY_LOAD(tree->header->adjustments);
+	return stats->fault == NULL && entry_step(stats->next, false, words);
 }
 
 TreeLevel
-tree_survey_total(const TreeSurvey *survey)
+tree_stats_total(const TreeStats *stats)
 {
 	TreeLevel total = {0};
 
 	for (int i = 0; i < TREE_STATS_LEVELS; i++)
 	{
-		total.nodes += survey->levels[i].nodes;
-		total.slots += survey->levels[i].slots;
-		total.entries += survey->levels[i].entries;
-		total.overflow_entries += survey->levels[i].overflow_entries;
+		total.nodes += stats->levels[i].nodes;
+		total.slots += stats->levels[i].slots;
+		total.entries += stats->levels[i].entries;
+		total.overflow_entries += stats->levels[i].overflow_entries;
 	}
 	return total;
 }
 
 double
-tree_survey_average_height(const TreeSurvey *survey)
+tree_stats_average_height(const TreeStats *stats)
 {
-	double entries = (double) tree_survey_total(survey).entries;
+	double entries = (double) tree_stats_total(stats).entries;
 	double depths = 0;
 
 	for (int i = 0; i < TREE_STATS_LEVELS; i++)
-		depths += (double) survey->levels[i].entries * (i + 1);
+		depths += (double) stats->levels[i].entries * (i + 1);
 	return entries > 0 ? depths / entries : 0;
 }
