@@ -4,13 +4,16 @@
 # shellcheck source=scripts/lib/postgres.sh
 source "$(dirname "${BASH_SOURCE[0]}")/postgres.sh"
 
-CASSERT_PACKAGE=postgresql-15
-CASSERT_RELEASE=bookworm
+# For each major version, the release of Debian that has its source, and its name in the cache.
+declare -A CASSERT_RELEASES=([15]=bookworm [18]=forky)
+declare -A CASSERT_CACHES=([15]=cassert [18]=cassert-18)
 
-# Points PG_CONFIG at that server.
+# cassert_select MAJOR: points PG_CONFIG at that server.
 cassert_select() {
+	CASSERT_PACKAGE=postgresql-$1
+	CASSERT_RELEASE=${CASSERT_RELEASES[$1]}
 	work_dir_create
-	cached cassert cassert_build
+	cached "${CASSERT_CACHES[$1]}" cassert_build
 	PG_CONFIG=$CACHED/bin/pg_config
 	[[ $("$PG_CONFIG" --pkglibdir) == "$CACHED"/* ]] ||
 		die "an earlier script built $CACHED, and put its modules among the installed server's." \
