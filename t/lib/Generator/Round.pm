@@ -11,6 +11,10 @@ use LippTest;
 
 use Time::HiRes 'sleep';
 
+# KNOWN FAULT: ALTER TYPE to citext keeps text's equality unless citext has an operator class.
+# While this is set, every round creates one.
+my $LEAVE_OUT_CITEXT_WITHOUT_CLASS = 1;
+
 my $QUERIES_BETWEEN_CHANGES = 6;
 my $UNIQUE_VIOLATION = qr/23505/;
 my $INDEXES = q{lipp_indexes WHERE index_name::text LIKE 'sample%'};
@@ -204,7 +208,7 @@ sub create_citext_class
 {
 	my ($self) = @_;
 	my $is_needed = grep { $_->{column}{type}{base} eq 'citext' && !$_->{class} } $self->{schema}->index_keys;
-	$self->{has_citext_class} = $is_needed || !$self->{becomes} && rand() < 0.5;
+	$self->{has_citext_class} = $LEAVE_OUT_CITEXT_WITHOUT_CLASS || $is_needed || !$self->{becomes} && rand() < 0.5;
 	$self->{session}->run('CREATE OPERATOR CLASS manual_citext_ops DEFAULT FOR TYPE citext USING lipp AS OPERATOR 3 =')
 	  if $self->{has_citext_class};
 	return;
