@@ -90,18 +90,22 @@ test_tools() {
 	echo "$PG_ROOT$("$PG_CONFIG" --pkglibdir)/pgxs/src/test"
 }
 
-# release_export DIR: gives a copy of the project the last release, if the checkout has its commit.
-release_export() {
+# releases_export DIR: gives a copy of the project the sources of each release that the checkout has.
+releases_export() {
+	local version commit archive
 	[[ -e $PROJECT_DIR/.git ]] || return 0
 	command -v git >/dev/null || need_packages git || return 0
-	git -c safe.directory="$PROJECT_DIR" -C "$PROJECT_DIR" archive --output="$1/t/released.tar" \
-		"$(<"$PROJECT_DIR/t/released-commit")" 2>/dev/null || rm -f "$1/t/released.tar"
+	while read -r version commit; do
+		archive=$1/t/upgrade/lipp-$version.tar
+		git -c safe.directory="$PROJECT_DIR" -C "$PROJECT_DIR" archive --output="$archive" \
+			"$commit" 2>/dev/null || rm -f "$archive"
+	done <"$PROJECT_DIR/t/upgrade/releases"
 }
 
 run_tap() {
 	local name dir tools
 	tools=$(test_tools)
-	release_export "$SOURCE_DIR"
+	releases_export "$SOURCE_DIR"
 	for name; do
 		dir=$RUN_DIR/out/tap/$name
 		as_server mkdir -p "$dir/tmp_check"
@@ -110,7 +114,7 @@ run_tap() {
 			env -C "$SOURCE_DIR" TESTDIR="$dir" TESTDATADIR="$dir/tmp_check" \
 			TESTLOGDIR="$dir/tmp_check/log" PG_TEST_PORT_DIR="$RUN_DIR/ports" \
 			PG_REGRESS="$tools/regress/pg_regress" PG_CONFIG="$PG_CONFIG" \
-			prove --failures -I "$tools/perl" -I t/lib -I . "t/$name.pl"
+			LIPP_RELEASE_BUILDS="$RUN_DIR/releases" prove --failures -I "$tools/perl" -I t/lib -I . "t/$name.pl"
 	done
 }
 

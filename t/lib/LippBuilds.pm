@@ -1,6 +1,6 @@
 # Other builds of lipp, and servers in which one build can take the place of another:
 #
-#	my $released = released_build() // plan skip_all => 'the checkout has no history';
+#	my $released = released_build('1.0') // plan skip_all => 'the checkout has no history';
 #	my $node = start_node_with($released, 'main');
 #	install_build($node, current_build());
 package LippBuilds;
@@ -8,13 +8,14 @@ package LippBuilds;
 use strict;
 use warnings;
 use Exporter 'import';
+use Fcntl ':flock';
 use File::Basename;
 use File::Copy;
 use File::Path 'make_path';
 use LippTest;
 use PostgreSQL::Test::Utils;
 
-our @EXPORT = qw(current_build released_build changed_build start_node_with install_build);
+our @EXPORT = qw(releases current_build released_build changed_build start_node_with install_build);
 
 sub directory
 {
@@ -43,19 +44,44 @@ sub current_build
 	return build_in(directory('--pkglibdir'), directory('--sharedir') . '/extension');
 }
 
-# The last release, or undef without history. scripts/test, whose copy has none, brings the archive.
-sub released_build
+# The lines of t/upgrade/releases, each a version and its commit.
+sub release_table
 {
-	my $source = PostgreSQL::Test::Utils::tempdir();
-	my $archive = 't/released.tar';
+	return map { [split] } split /\n/, slurp_file('t/upgrade/releases');
+}
+
+# The released versions, oldest first.
+sub releases
+{
+	return map { $_->[0] } release_table();
+}
+
+# scripts/test, whose copy of the project has no history, brings an archive of each release.
+sub unpack_release
+{
+	my ($version, $source) = @_;
+	my ($release) = grep { $_->[0] eq $version } release_table() or die "$version is not a release";
+	my $archive = "t/upgrade/lipp-$version.tar";
 	if (!-e $archive)
 	{
-		my ($commit) = slurp_file('t/released-commit') =~ /(\w+)/;
-		$archive = "$source/released.tar";
-		return if system_log('git', 'archive', "--output=$archive", $commit) != 0;
+		$archive = "$source/lipp.tar";
+		return 0 if system_log('git', 'archive', "--output=$archive", $release->[1]) != 0;
 	}
 	system_or_bail('tar', '-C', $source, '-xf', $archive);
-	return compile($source, 'COPT=-O0 -g0 -U_FORTIFY_SOURCE');
+	return 1;
+}
+
+# A release, or undef without history. The first test of a run to ask for it builds it for all.
+sub released_build
+{
+	my ($version) = @_;
+	my $source = ($ENV{LIPP_RELEASE_BUILDS} // "$PostgreSQL::Test::Utils::tmp_check/releases") . "/$version";
+	make_path($source);
+	open my $lock, '>', "$source.lock" or die "could not open $source.lock: $!";
+	flock $lock, LOCK_EX or die "could not lock $source.lock: $!";
+	return build_in($source, $source) if -e "$source/lipp.so";
+	return unless unpack_release($version, $source);
+	return compile($source, '-j2', 'COPT=-O0 -g0 -U_FORTIFY_SOURCE');
 }
 
 # Today's sources in another directory, with `addition` at the end of one file.

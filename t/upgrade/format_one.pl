@@ -1,4 +1,4 @@
-# An index in format 1 whose log was never folded, through an upgrade with a standby.
+# An index in format 1, release 1.0's, whose log was never folded, through an upgrade with a standby.
 use strict;
 use warnings;
 use LippBuilds;
@@ -7,7 +7,7 @@ use PostgreSQL::Test::Utils;
 use StorePages;
 use Test::More;
 
-my $released = released_build() // plan skip_all => 'the checkout has no history to build the last release from';
+my $released = released_build('1.0') // plan skip_all => 'the checkout has no history to build release 1.0 from';
 my $LOGGED = $ENV{LIPP_LONG_LOG} // 400000;
 my $primary = start_node_with($released, 'primary', allows_streaming => 1, settings => ['maintenance_work_mem = 1MB']);
 
@@ -48,7 +48,8 @@ is(metapage($primary, 'written_k')->{version}, 1, 'all in format 1');
 $primary->stop('immediate');
 $primary->start;
 sql($primary, 'INSERT INTO written SELECT 0, g FROM generate_series(1, 600) g');
-is(metapage($primary, 'written_k')->{version}, 2, 'writes move it to format 2');
+create_table($primary, 'fresh', 1);
+is(metapage($primary, 'written_k')->{version}, metapage($primary, 'fresh_k')->{version}, "writes move it to today's format");
 my $left = figure($primary, 'written_k', 'tail_records');
 ok($left > 0 && $left < $LOGGED, 'a step at a time');
 $primary->stop('immediate');
@@ -69,7 +70,7 @@ $standby->stop;
 install_build($primary, $released);
 $primary->restart;
 fails_with($primary, 'SET enable_seqscan = off; SELECT FROM written WHERE k = 1',
-	'XX002.*"written_k".*format version is unknown', 'the release refuses format 2');
+	'XX002.*"written_k".*format version is unknown', "the release refuses today's format");
 index_is_right($primary, 'unused', 'and still opens an index that was not written', rows => 5000);
 
 done_testing();
