@@ -4,6 +4,7 @@ package PowerLoss;
 
 use strict;
 use warnings;
+use PostgreSQL::Test::Utils;
 
 my $SECTOR = 512;
 my $PAGE = 8192;
@@ -53,12 +54,13 @@ sub begin
 	return $self;
 }
 
+# Returns how far the WAL was flushed once the copies had been made.
 sub copy_files
 {
 	my ($self) = @_;
 	push @{ $self->{copies}{$_} //= [''] }, read_file($_) for @{ $self->{watched} };
 	push @{ $self->{flushed} }, $self->{session}->query_safe(q{SELECT pg_current_wal_flush_lsn() - '0/0'});
-	return;
+	return $self->{flushed}[-1];
 }
 
 # A sector that a copy does not reach was never written, and reads as zeroes.
@@ -83,14 +85,11 @@ sub mix
 	return substr $mixed, 0, $length;
 }
 
-# Either just after the last copy, or at any byte of WAL that was flushed after an earlier one.
-# Returns the number of copies before that moment, and the WAL that the disk has.
-sub choose_moment
+# How much WAL the disk has: what was flushed at the last copy, or up to any byte after the first.
+sub random_position
 {
 	my @flushed = @{ shift->{flushed} };
-	return (scalar @flushed, $flushed[-1]) if rand() < 0.3;
-	my $position = $flushed[0] + int rand $flushed[-1] - $flushed[0] + 1;
-	return (scalar(grep { $_ <= $position } @flushed), $position);
+	return rand() < 0.3 ? $flushed[-1] : $flushed[0] + int rand $flushed[-1] - $flushed[0] + 1;
 }
 
 sub cut_wal
@@ -106,11 +105,13 @@ sub cut_wal
 }
 
 # Stops the server, and leaves its files as a disk might. Returns how many files were mixed from
-# copies that differ. Whatever the server does after the chosen moment is undone.
+# copies that differ. The WAL ends at `position`, which must be flushed and after the first copy, or
+# else at a random one. Whatever the server does after that moment is undone.
 sub strike
 {
-	my ($self) = @_;
-	my ($made, $position) = $self->choose_moment;
+	my ($self, $position) = @_;
+	$position ||= $self->random_position;
+	my $made = grep { $_ <= $position } @{ $self->{flushed} };
 	splice @$_, 1 + $made for grep { @$_ > 1 } values %{ $self->{copies} };
 	$self->{session}->quit;
 	$self->{node}->stop('immediate');
@@ -135,6 +136,40 @@ sub strike
 		}
 	}
 	return $mixed;
+}
+
+# The server writes a page only after the WAL up to the page's LSN. All of the above rests on that,
+# and a random loss seldom shows a page whose LSN is too old, so this compares them with the WAL.
+# Runs `commands` while nothing else writes. Returns the number of pages of lipp indexes that they
+# changed, and then a description of each whose LSN is not beyond the start of its last record.
+sub pages_behind_their_wal
+{
+	my ($node, $commands) = @_;
+	my $sql = sub { $node->safe_psql('postgres', @_) };
+	my $start = $sql->('CHECKPOINT; SELECT pg_current_wal_insert_lsn()');
+	my $end = (split /\n/, $sql->("$commands; SELECT pg_switch_wal()"))[-1];
+	my ($records) = run_command([ 'pg_waldump', '--path', $node->data_dir . '/pg_wal', '--start', $start, '--end', $end ]);
+	my %indexes = split /[|\n]/, $sql->('CHECKPOINT; SELECT pg_relation_filenode(index_name), pg_relation_filepath(index_name) FROM lipp_indexes');
+
+	my (%last_record, @behind);
+	for my $record (split /\n/, $records)
+	{
+		my ($high, $low) = $record =~ m{lsn: (\w+)/(\w+),} or next;
+		while ($record =~ m{rel \d+/\d+/(\d+) blk (\d+)}g)
+		{
+			$last_record{ $indexes{$1} }{$2} = hex($high) << 32 | hex $low if $indexes{$1};
+		}
+	}
+	for my $path (sort keys %last_record)
+	{
+		my $file = read_file($node->data_dir . "/$path");
+		while (my ($block, $record) = each %{ $last_record{$path} })
+		{
+			my ($high, $low) = unpack 'L2', substr $file, $block * $PAGE, 8;
+			push @behind, "block $block of $path" if ($high << 32 | $low) <= $record;
+		}
+	}
+	return scalar(map { keys %$_ } values %last_record), @behind;
 }
 
 1;

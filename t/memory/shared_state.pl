@@ -16,18 +16,32 @@ sub overflow_lock_table
 		'53200: out of shared memory', 'the lock table takes all spare memory');
 }
 
-# Whether a last scrap is left depends on the sizes of everything else.
-$node->restart;
-overflow_lock_table();
-if (sql($node, 'SELECT size >= 128 FROM pg_shmem_allocations WHERE name IS NULL') eq 't')
+# lipp needs one cache line of main shared memory, and the lock table leaves a scrap whose size
+# depends on everything else. The server rounds its memory up to whole pages, so a longer
+# track_activity_query_size takes from that scrap. Lengthens it until the scrap is as wanted.
+my $query_size = 1024;
+
+sub overflow_leaving
 {
-	index_is_right($node, 'kept', "lipp's first use works all the same", rows => 20000);
-	is(figure($node, 'kept_k', 'resident'), 't', 'and other connections find its tree');
+	my ($wants_scrap) = @_;
+	for (1 .. 50)
+	{
+		$node->append_conf('postgresql.conf', "track_activity_query_size = $query_size");
+		$node->restart;
+		overflow_lock_table();
+		my ($scrap, $buffer) = split /\n/,
+		  sql($node, q{SELECT size FROM pg_shmem_allocations WHERE name IS NULL OR name = 'Backend Activity Buffer' ORDER BY name DESC});
+		return if $wants_scrap == ($scrap >= 128);
+		$query_size += int($scrap / ($buffer / $query_size)) || 1;
+	}
+	die 'no setting left the wanted scrap of shared memory';
 }
-else
-{
-	fails_with($node, $limit, '53200.*HINT:  Add lipp to shared_preload_libraries', 'the error names the cure');
-}
+
+overflow_leaving(1);
+index_is_right($node, 'kept', "with a scrap left, lipp's first use works all the same", rows => 20000);
+is(figure($node, 'kept_k', 'resident'), 't', 'and other connections find its tree');
+overflow_leaving(0);
+fails_with($node, $limit, '53200.*HINT:  Add lipp to shared_preload_libraries', 'with none, the error names the cure');
 
 sub meddler
 {

@@ -2,14 +2,17 @@
 use strict;
 use warnings;
 use LippTest;
+use MergeWatch;
 use PostgreSQL::Test::Utils;
 use StorePages;
 use Test::More;
 
+use List::Util 'max';
 use Time::HiRes 'sleep';
 
 seed_random();
 my $rounds = $ENV{LIPP_CRASH_ROUNDS} // 6;
+my $MOST_EXTRA_ROUNDS = 20;
 my $node = start_node('main', settings => [
 	'restart_after_crash = on', 'max_prepared_transactions = 10', 'shared_buffers = 4MB',
 	'wal_level = replica', 'max_wal_size = 64MB']);
@@ -20,6 +23,7 @@ sql($node, widest_index('busy'));
 sql($node, q{
 	CREATE UNIQUE INDEX busy_id ON busy USING lipp (id);
 	CREATE SEQUENCE ids START 20001});
+install_merge_watch($node);
 
 my $change = q{
 	\set k random(-9000000000000000000, 0) * random(-1, 1)
@@ -44,16 +48,43 @@ my @builds = (
 # The death of one process makes the server end all others at once, and recover.
 sub kill_one_process
 {
+	my ($wait_for_moment) = @_;
 	my $log_size = -s $node->logfile;
 	my $victim = sql($node, q{SELECT pid FROM pg_stat_activity WHERE backend_type = 'checkpointer'});
+	$wait_for_moment->();
 	kill 'KILL', $victim or die "could not kill $victim";
 	$node->wait_for_log(qr/ready to accept connections/, $log_size);
 	return;
 }
 
-my $merging = 0;
-for my $round (1 .. $rounds)
+sub crash_at_random
 {
+	sleep rand 1.5;
+	if (rand() < 0.5) { kill_one_process(sub { }); }
+	else              { $node->stop('immediate'); $node->start; }
+	return;
+}
+
+sub crash_in_merge
+{
+	my $watcher = $node->background_psql('postgres');
+	kill_one_process(sub { wait_for_merge($watcher, 'busy_wide', 0, 60) or die 'no merge began' });
+	$watcher->quit;
+	return;
+}
+
+sub newest_run
+{
+	return max map { $_->{id} } @{ metapage($node, 'busy_k')->{runs} };
+}
+
+# Every third crash is aimed at a merge. The merge can end before the signal arrives, so there are
+# more rounds until one has hit.
+my ($merging, $built_run) = (0, newest_run());
+for my $round (1 .. $rounds + $MOST_EXTRA_ROUNDS)
+{
+	last if $round > $rounds && $merging;
+
 	# Without trees, writers fold and merge all the time.
 	set_limit($node, $round % 4 < 2 ? '64MB' : '0');
 	my @runs = do
@@ -64,9 +95,9 @@ for my $round (1 .. $rounds)
 			start_pgbench($node, '--time=120', @builds));
 	};
 	wait_until($node, q{SELECT count(*) = 5 FROM pg_stat_activity WHERE application_name = 'pgbench'});
-	sleep 0.2 + rand 1.5;
-	if (rand() < 0.5) { kill_one_process(); }
-	else              { $node->stop('immediate'); $node->start; }
+	my $ids = sql($node, 'SELECT last_value FROM ids');
+	wait_until($node, "SELECT last_value >= $ids + 1500 FROM ids");
+	$round % 3 == 2 || $round > $rounds ? crash_in_merge() : crash_at_random();
 	$_->{process}->finish for @runs;
 	unlike(join('', map { $_->{output} } @runs), qr/ERROR/, "round $round: no command failed before the crash");
 
@@ -79,9 +110,7 @@ for my $round (1 .. $rounds)
 	index_is_right($node, 'unlogged', "round $round: unlogged", rows => 1);
 }
 
-my ($records, $tail) = split /\|/,
-  figure($node, 'busy_k', q{(SELECT last_value - 20000 FROM ids), tail_records});
-cmp_ok($tail, '<', 4 * $records, 'the log was folded along the way');
-note "$merging of $rounds crashes came between the steps of a merge";
+cmp_ok(newest_run(), '>', $built_run, 'the log became new runs along the way');
+ok($merging, "$merging crashes came between the steps of a merge");
 
 done_testing();

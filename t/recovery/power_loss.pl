@@ -2,6 +2,7 @@
 use strict;
 use warnings;
 use LippTest;
+use MergeWatch;
 use PostgreSQL::Test::Utils;
 use PowerLoss;
 use StorePages;
@@ -29,6 +30,16 @@ sql($node, qq{
 	INSERT INTO busy SELECT g, scrambled(g) FROM generate_series(1, $rows) g;
 	CREATE TABLE busy_receipts (round integer);
 	CREATE INDEX busy_receipts_round ON busy_receipts USING lipp (round)});
+install_merge_watch($node);
+
+for my $work (
+	[ 'VACUUM', 'UPDATE busy SET k = scrambled(k) WHERE id % 2 = 0; VACUUM (INDEX_CLEANUP on) busy' ],
+	[ 'an append', 'UPDATE busy SET k = scrambled(k) WHERE id <= 700' ])
+{
+	my ($changed, @behind) = PowerLoss::pages_behind_their_wal($node, $work->[1]);
+	cmp_ok($changed, '>', 10, "$work->[0] changes pages");
+	is(scalar @behind, 0, 'each of which has the LSN of its last record') or diag "such as $behind[0]";
+}
 
 # Each of the two writers keeps to a half of the rows, and leaves their number as it is.
 sub change_by
@@ -50,15 +61,17 @@ sub begin_command
 	return;
 }
 
-my ($mixed_files, $merging, $resident) = (0, 0, 1);
+my ($mixed_files, $resident) = (0, 1);
 my $control = $node->background_psql('postgres');
 for my $round (1 .. $rounds)
 {
 	my ($vacuum, @writers) = map { $node->background_psql('postgres') } 1 .. 3;
 	$control->query_safe('SELECT lipp_prewarm(index_name) FROM lipp_indexes') if $resident;
 
-	# Some rounds go without VACUUM, so that the log grows until writers fold it.
-	my $vacuum_chance = pick(0, 0.3, 0.7);
+	# Every third loss is aimed at a merge. Some others come without VACUUM, so that the log grows
+	# until writers flush it.
+	my $is_aimed = $round % 3 == 1;
+	my $vacuum_chance = $is_aimed ? 1 : pick(0, 0.3, 0.7);
 	my $work_a_moment = sub {
 		begin_command($writers[$_], change_by($_)) for 0, 1;
 		begin_command($vacuum, 'VACUUM (INDEX_CLEANUP on, PARALLEL 0) busy') if rand() < $vacuum_chance;
@@ -67,19 +80,28 @@ for my $round (1 .. $rounds)
 	$work_a_moment->();
 	my $loss = PowerLoss->begin($node, $control, '^busy');
 	$control->query_safe("SET synchronous_commit = on; INSERT INTO busy_receipts VALUES ($round)");
+	my ($flushed, $in_merge);
 	for (1 .. 4)
 	{
 		$work_a_moment->();
-		$loss->copy_files;
+		$flushed = $loss->copy_files;
 	}
-	$mixed_files += $loss->strike;
+	my $deadline = time + $PostgreSQL::Test::Utils::timeout_default;
+	while ($is_aimed && !$in_merge)
+	{
+		die 'no merge began' if time > $deadline;
+		begin_command($writers[$_], change_by($_)) for 0, 1;
+		begin_command($vacuum, 'VACUUM (INDEX_CLEANUP on, PARALLEL 0) busy');
+		$in_merge = wait_for_merge($control, 'busy_wide', $flushed, 0.1);
+	}
+	$mixed_files += $loss->strike($in_merge);
 	$_->{run}->finish for $vacuum, @writers;
 	unlike(join('', map { $_->{stderr} } $vacuum, @writers), qr/ERROR/, "round $round: no command failed before the loss");
 
 	$resident = $round % 4 < 2;
 	$node->adjust_conf('postgresql.conf', 'lipp.memory_limit', $resident ? '64MB' : 0);
 	$node->start;
-	$merging += @{ metapage($node, 'busy_wide')->{merges} } > 0;
+	ok(@{ metapage($node, 'busy_wide')->{merges} }, "round $round: the loss came between the steps of a merge") if $is_aimed;
 	index_is_right($node, 'busy', "round $round: every index agrees with the table", rows => $rows);
 	$control = $node->background_psql('postgres');
 	is($control->query_safe(q{SELECT checked('SELECT round FROM busy_receipts WHERE round > 0')}),
@@ -87,6 +109,5 @@ for my $round (1 .. $rounds)
 }
 $control->quit;
 cmp_ok($mixed_files, '>=', 2 * $rounds, 'the files were changing while they were copied');
-note "$merging of $rounds losses came between the steps of a merge";
 
 done_testing();
