@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from .. import PROJECT_DIR, environment, samples
-from . import bad_days, charts, limits, markdown, speed, strings, tree
+from . import bad_days, charts, limits, markdown, plot, speed, strings, tree
 from .summary import Summary
 
 
@@ -23,7 +23,7 @@ def write(measured: list[samples.Sample], setup: environment.Environment,
     (output / "report.md").write_text(text)
     print(text)
 
-    for name, chart in charts.draw(summary).items():
-        (output / f"{name}.svg").write_text(chart)
+    for name, chart in charts.by_name(summary).items():
+        plot.save(chart, output / f"{name}.svg")
         if docs and name == "headline":
-            (PROJECT_DIR / "docs" / f"{name}.svg").write_text(chart)
+            plot.save(chart, PROJECT_DIR / "docs" / f"{name}.svg")

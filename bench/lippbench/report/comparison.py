@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..datasets import NAMES
 from .summary import Figure, Key, Summary
-from .targets import Work
+from .works import Work
 
 TIME = "ns"
 THROUGHPUT = "tps"
@@ -25,10 +25,6 @@ class Comparison:
     @property
     def lipp(self) -> Figure:
         return self.summary.figures[self.key]
-
-    @property
-    def target(self) -> float | None:
-        return self.work.target(self.key.dataset)
 
     def rival(self, variant: str) -> Figure | None:
         # btree has no load of its own, so the yardstick is its build.

@@ -1,9 +1,9 @@
-"""The tables of what must stay bounded: costs, tails, scale; and plans."""
+"""The tables of costs, tails, scale and plans."""
 
 from ..latencies import PERCENTILES
-from . import targets
+from . import works
 from .comparison import by_dataset
-from .markdown import Section, at_most, count, number, spread, times, verdict
+from .markdown import Section, count, number, spread, times
 from .summary import Summary
 
 TAILS = {"tail_lookup": "lookup", "tail_insert": "insert",
@@ -12,16 +12,13 @@ TAILS = {"tail_lookup": "lookup", "tail_insert": "insert",
 
 def _costs(summary: Summary) -> Section:
     costs = (
-        ("build", "bytes", "memory after a build", targets.BUILT_BYTES),
-        ("join_build", "bytes", "memory after a build",
-         {"uniform": targets.JOIN_BYTES}),
-        ("grown", "bytes", "memory after growing from empty",
-         dict.fromkeys(("serial", "uniform"), targets.GROWN_BYTES)),
-        ("insert", "wal_bytes", "index WAL of an insert",
-         {"uniform": targets.WAL_BYTES}),
+        ("build", "bytes", "memory after a build"),
+        ("join_build", "bytes", "memory after a build"),
+        ("grown", "bytes", "memory after growing from empty"),
+        ("insert", "wal_bytes", "index WAL of an insert"),
     )
     rows = []
-    for work, metric, label, limits in costs:
+    for work, metric, label in costs:
         for key in by_dataset(summary.keys(work, metric, "lipp")):
             lipp = summary.figures[key]
             rows.append([
@@ -29,12 +26,11 @@ def _costs(summary: Summary) -> Section:
                 *(spread(summary.get(work, key.dataset, method, metric))
                   for method in ("lipp", "btree", "hash")),
                 spread(summary.get(work, key.dataset, "lipp", "height_avg")),
-                spread(summary.get(work, key.dataset, "lipp", "height_max")),
-                *at_most(lipp.median, limits.get(key.dataset))])
+                spread(summary.get(work, key.dataset, "lipp", "height_max"))])
     return Section(
         "Costs", "Bytes a key. For btree and hash, memory is the file's size.",
         ["cost", "keys", "rows", "lipp", "btree", "hash", "lipp's mean height",
-         "its greatest", "target", "result"], rows)
+         "its greatest"], rows)
 
 
 def _tails(summary: Summary) -> Section:
@@ -42,17 +38,14 @@ def _tails(summary: Summary) -> Section:
     for work, label in TAILS.items():
         for key in summary.keys(work, "max"):
             longest = summary.figures[key]
-            bounded = key.variant == "lipp" and work != "tail_first"
             rows.append([
                 label, key.dataset, count(longest.rows), key.variant,
                 *(spread(summary.figures[key._replace(metric=percentile)])
-                  for percentile in PERCENTILES),
-                *at_most(longest.median, targets.LONGEST_WAIT_MICROSECONDS
-                         if bounded else None)])
+                  for percentile in PERCENTILES)])
     return Section(
         "Tails", "Microseconds, while an index grows from empty. A maximum "
         "includes any wait for the disk or the scheduler.",
-        ["work", "keys", "rows", "index", *PERCENTILES, "target", "result"],
+        ["work", "keys", "rows", "index", *PERCENTILES],
         rows)
 
 
@@ -66,28 +59,19 @@ def _scale(summary: Summary) -> Section:
         for key in summary.keys(f"scale{suffix}", metric):
             large = summary.figures[key]
             base = summary.figures[key._replace(work=f"scale_base{suffix}")]
-            growth = large.median / base.median
-            if metric == "height_max":
-                result = ["", *at_most(large.median, targets.SCALE_HEIGHT)]
-            else:
-                result = [times(growth), f"{targets.SCALE_GROWTH}x",
-                          verdict(growth <= targets.SCALE_GROWTH)]
             rows.append([label, key.dataset,
                          f"{number(base.median)} at {count(base.rows)}",
                          f"{number(large.median)} at {count(large.rows)}",
-                         *result])
+                         times(large.median / base.median)])
     return Section("Scale", "lipp on unlogged tables.",
-                   ["measure", "keys", "base", "large", "growth", "target",
-                    "result"], rows)
+                   ["measure", "keys", "base", "large", "growth"], rows)
 
 
 def _plans(summary: Summary) -> Section:
     return Section(
         "The planner", "With lipp and btree on the same column.",
-        ["query", "keys", "chosen", "target", "result"],
-        [[label, key.dataset, key.variant, wanted,
-          verdict(key.variant == wanted) if wanted else ""]
-         for work, (label, wanted) in targets.PLANS.items()
+        ["query", "keys", "chosen"],
+        [[label, key.dataset, key.variant] for work, label in works.PLANS
          for key in summary.keys(work)])
 
 

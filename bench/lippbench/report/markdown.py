@@ -5,9 +5,6 @@ from typing import NamedTuple
 
 from .summary import Figure
 
-MET = "met"
-MISSED = "**missed**"
-
 
 class Section(NamedTuple):
     title: str
@@ -33,26 +30,8 @@ def spread(figure: Figure | None) -> str:
 
 
 def times(ratio: float | None) -> str:
-    """Rounded down, so that a near miss does not read as the target."""
+    """Rounded down, so that a small loss does not read as a tie."""
     return "" if ratio is None else f"{math.floor(ratio * 100) / 100:.2f}x"
-
-
-def verdict(met: bool) -> str:
-    return MET if met else MISSED
-
-
-def at_least(ratio: float | None, target: float | None) -> list[str]:
-    """The cells `target` and `result` for a speed."""
-    if ratio is None or target is None:
-        return ["", ""]
-    return [f"{target:g}x", verdict(ratio >= target)]
-
-
-def at_most(value: float, limit: float | None) -> list[str]:
-    """The cells `target` and `result` for a cost."""
-    if limit is None:
-        return ["", ""]
-    return [number(limit), verdict(value <= limit)]
 
 
 def _table(section: Section) -> str:
@@ -68,9 +47,6 @@ def render(sections: list[Section]) -> str:
     for section in sections:
         if section.rows:
             blocks += [f"## {section.title}", section.note, _table(section)]
-    cells = [cell for section in sections for row in section.rows
-             for cell in row]
-    blocks.append(f"Targets: {cells.count(MET)} met, {cells.count(MISSED)} "
-                  "missed. They are set for 10M rows. Figures are medians, "
-                  "with the lowest and highest run in brackets.")
+    blocks.append("Figures are medians, with the lowest and highest run in "
+                  "brackets.")
     return "\n\n".join(block for block in blocks if block) + "\n"

@@ -1,41 +1,35 @@
 """The tables of speed in SQL."""
 
-from . import targets
+from . import works
 from .comparison import Comparison, comparisons
-from .markdown import Section, at_least, count, spread, times
+from .markdown import Section, count, spread, times
 from .summary import Summary
 
 HEADER = ["work", "keys", "rows", "clients", "lipp", "btree", "hash",
-          "speed against btree", "target", "result"]
+          "speed against btree"]
 
 
 def _row(case: Comparison) -> list[str]:
-    speed = case.speed("btree")
-    clients = str(case.key.clients) if case.work in targets.PGBENCH else ""
+    clients = str(case.key.clients) if case.work in works.PGBENCH else ""
     hashed = None if case.key.work == "load" else case.rival("hash")
     return [case.work.label, case.key.dataset, count(case.lipp.rows), clients,
             spread(case.lipp), spread(case.rival("btree")), spread(hashed),
-            times(speed), *at_least(speed, case.target)]
+            times(case.speed("btree"))]
 
 
 def _against_hash(summary: Summary) -> Section:
-    rows = []
-    for case in comparisons(summary, targets.READS):
-        if (speed := case.speed("hash")) is not None:
-            aimed = case.key.work == "fetch" and case.target
-            rows.append([
-                case.work.label, case.key.dataset, count(case.lipp.rows),
-                times(speed), *at_least(
-                    speed, targets.FETCH_AGAINST_HASH if aimed else None)])
-    return Section("Reads against hash", "",
-                   ["work", "keys", "rows", "speed against hash", "target",
-                    "result"], rows)
+    return Section(
+        "Reads against hash", "",
+        ["work", "keys", "rows", "speed against hash"],
+        [[case.work.label, case.key.dataset, count(case.lipp.rows),
+          times(case.speed("hash"))]
+         for case in comparisons(summary, works.READS) if case.rival("hash")])
 
 
 def sections(summary: Summary) -> list[Section]:
     reads, writes, pgbench = (
-        [_row(case) for case in comparisons(summary, works)]
-        for works in (targets.READS, targets.WRITES, targets.PGBENCH))
+        [_row(case) for case in comparisons(summary, group)]
+        for group in (works.READS, works.WRITES, works.PGBENCH))
     return [
         Section("Reads", "Nanoseconds for each row found.", HEADER, reads),
         _against_hash(summary),

@@ -1,8 +1,8 @@
 """The tables of the tree alone."""
 
-from . import targets
+from . import works
 from .comparison import comparisons
-from .markdown import Section, at_least, count, spread, times
+from .markdown import Section, count, spread, times
 from .summary import Summary
 
 TITLES = {
@@ -17,18 +17,17 @@ def _speeds(summary: Summary) -> Section:
     return Section(
         "The tree alone", "Nanoseconds an operation.",
         ["work", "keys", "lipp", "absl::btree_map", "Judy",
-         "speed against absl", "target", "result"],
+         "speed against absl"],
         [[case.work.label, case.key.dataset, spread(case.lipp),
           spread(case.rival("absl")), spread(case.rival("judy")),
-          times(case.speed("absl")),
-          *at_least(case.speed("absl"), case.target)]
-         for case in comparisons(summary, targets.TREE)])
+          times(case.speed("absl"))]
+         for case in comparisons(summary, works.TREE)])
 
 
 def _study(summary: Summary, work: str) -> Section:
     """Whatever a study measured, with a column for each metric."""
     shown = {case.key._replace(variant=variant)
-             for case in comparisons(summary, targets.TREE)
+             for case in comparisons(summary, works.TREE)
              for variant in ("lipp", "absl", "judy")}
     keys = [key for key in summary.keys(work) if key not in shown]
     metrics = list(dict.fromkeys(key.metric for key in keys))
