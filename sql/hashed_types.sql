@@ -140,10 +140,9 @@ SELECT error_of('INSERT INTO held TABLE held'),
 DROP TABLE held;
 DROP TYPE holder;
 
--- An extension's type needs a class of its own, and must not get text's.
+-- An extension's type can be given a class by hand.
 CREATE EXTENSION citext;
 CREATE TABLE logins (login citext);
-CREATE UNIQUE INDEX ON logins USING lipp (login);
 CREATE OPERATOR CLASS citext_ops DEFAULT FOR TYPE citext USING lipp AS OPERATOR 3 =;
 CREATE UNIQUE INDEX ON logins USING lipp (login);
 INSERT INTO logins VALUES ('Ada'), ('Bob');
@@ -173,12 +172,12 @@ DROP OPERATOR === (text, text);
 -- Classes that would give wrong rows.
 CREATE OPERATOR CLASS ordered_ops FOR TYPE text USING lipp AS OPERATOR 1 <, OPERATOR 3 =;
 CREATE OPERATOR CLASS like_ops FOR TYPE text USING lipp AS OPERATOR 3 ~~;
-CREATE OPERATOR CLASS short_hash_ops FOR TYPE text USING lipp AS OPERATOR 3 =, FUNCTION 10 hashtext(text);
+CREATE OPERATOR CLASS not_a_hash_ops FOR TYPE text USING lipp AS OPERATOR 3 =, FUNCTION 10 md5(text);
 CREATE OPERATOR CLASS linguistic_ops FOR TYPE text USING lipp AS
 	OPERATOR 3 =, OPERATOR 6 <, OPERATOR 7 <=, OPERATOR 9 >=, OPERATOR 10 >;
 CREATE OPERATOR CLASS no_equality_ops FOR TYPE text USING lipp AS STORAGE text;
 SELECT class, error_of(format('CREATE INDEX ON visits USING lipp (room %s_ops)', class))
-FROM unnest('{ordered,like,short_hash,linguistic,no_equality}'::text[]) class;
+FROM unnest('{ordered,like,not_a_hash,linguistic,no_equality}'::text[]) class;
 
 -- Each error names the column, and says what to do.
 CREATE TYPE name_range AS RANGE (subtype = name);
@@ -196,7 +195,7 @@ CREATE INDEX too_wide ON awkward USING lipp (price, price, price, price, price, 
 DROP TABLE samples, documents, visits, nested, logins, awkward;
 DROP OPERATOR FAMILY ordered_ops USING lipp;
 DROP OPERATOR FAMILY like_ops USING lipp;
-DROP OPERATOR FAMILY short_hash_ops USING lipp;
+DROP OPERATOR FAMILY not_a_hash_ops USING lipp;
 DROP OPERATOR FAMILY linguistic_ops USING lipp;
 DROP OPERATOR FAMILY no_equality_ops USING lipp;
 DROP OPERATOR FAMILY citext_ops USING lipp;

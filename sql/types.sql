@@ -64,7 +64,7 @@ SELECT * FROM floats WHERE wide = 0 ORDER BY wide::text;
 SELECT count(*), count(DISTINCT float8send(wide)) FROM floats WHERE wide = 'NaN';
 
 -- What cannot be a key or be included, and keys that are too wide.
-CREATE TABLE others (words text, spot point, amounts money[], u uuid);
+CREATE TABLE others (words text, spot point, amounts bit[], u uuid);
 SELECT error_of(format('CREATE INDEX ON others USING lipp %s', columns))
 FROM unnest(ARRAY['(spot)', '(u, amounts)', '(u) INCLUDE (words)',
 	'(u, u, u, u, u, u, u)', '(u, u, u, u, u, u, u, u)']) columns;

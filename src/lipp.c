@@ -4,8 +4,10 @@
 #include "admin/admin.h"
 #include "am/callbacks.h"
 #include "am/key_lock.h"
+#include "build/ddl.h"
 #include "cache/insert_buffer.h"
 #include "fmgr.h"
+#include "key/lossy.h"
 #include "shmem/library.h"
 #include "shmem/setting.h"
 #include "miscadmin.h"
@@ -23,10 +25,12 @@ _PG_init(void)
 	setting_define_all();
 	cache_init();
 	key_lock_init();
+	lossy_init();
 	lipp_define_options();
 	index_info_install_hook();
 	paths_install_hook();
 	upsert_install_hook();
+	ddl_install_hooks();
 	/* Last, so that they are known to run from the first statement on. */
 	insert_buffer_install_hooks();
 	if (process_shared_preload_libraries_in_progress)

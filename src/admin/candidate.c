@@ -3,19 +3,23 @@
 
 #include "access/xlog.h"
 #include "admin/named_index.h"
-#include "key/opclass.h"
+#include "build/default_class.h"
 #include "catalog/index.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_opclass.h"
 #include "commands/defrem.h"
 #include "commands/tablespace.h"
 #include "funcapi.h"
+#include "key/opclass.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "build/unique_limits.h"
 #include "utils/builtins.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
 #include "utils/ruleutils.h"
 #include "utils/syscache.h"
+#include "utils/typcache.h"
 
 SQL_FUNCTION(lipp_candidate);
 SQL_FUNCTION(lipp_candidate_bytes);
@@ -123,17 +127,87 @@ class_name(Oid oid)
 }
 
 static void
-note_losses(Candidate *candidate, int number, Oid class)
+note_loss(Candidate *candidate, const char *loss, int number)
+{
+	appendStringInfo(&candidate->losses, "%s%s %s", candidate->losses.len > 0 ? "; " : "", loss,
+					 column_text(candidate, number));
+}
+
+/* Whether the column is an expression over a column whose values can be stored out of line. */
+static bool
+may_detoast(const Candidate *candidate, int number)
+{
+	Relation heap = candidate->heap;
+	Bitmapset *columns = NULL;
+	int expressions = 0;
+	bool isnull;
+
+	if (candidate->btree->rd_index->indkey.values[number] != 0)
+		return false;
+	for (int i = 0; i < number; i++)
+		expressions += candidate->btree->rd_index->indkey.values[i] == 0;
+
+	Datum stored = SysCacheGetAttr(INDEXRELID, candidate->btree->rd_indextuple,
+								   Anum_pg_index_indexprs, &isnull);
+
+	pull_varattnos(list_nth(stringToNode(TextDatumGetCString(stored)), expressions), 1, &columns);
+	for (int i = 0; i < RelationGetNumberOfAttributes(heap); i++)
+	{
+		if (bms_is_member(i + 1 - FirstLowInvalidHeapAttributeNumber, columns) &&
+			TupleDescAttr(RelationGetDescr(heap), i)->attstorage != TYPSTORAGE_PLAIN)
+			return true;
+	}
+	return false;
+}
+
+static void
+note_losses(Candidate *candidate, int number, bool has_ranges)
 {
 	bool lossy = key_type_is_lossy(candidate->last_key);
-	bool ranges = has_operator(candidate, number, class, BTLessStrategyNumber);
 
-	if (lossy || !ranges)
-		appendStringInfo(&candidate->losses, "%s%s on %s", candidate->losses.len > 0 ? "; " : "",
-						 ranges  ? "ORDER BY and index-only scans"
-						 : lossy ? "ranges, ORDER BY and index-only scans"
-								 : "ranges and ORDER BY",
-						 column_text(candidate, number));
+	if (lossy || !has_ranges)
+		note_loss(candidate,
+				  has_ranges ? "ORDER BY, min, max and index-only scans on"
+				  : lossy    ? "ranges, ORDER BY, min, max and index-only scans on"
+							 : "ranges, ORDER BY, min and max on",
+				  number);
+	if (candidate->last_key->kind == CODE_PREFIX)
+		note_loss(candidate, "prefixes beyond " CppAsString2(KEY_PREFIX_BYTES) " bytes of", number);
+	if (lossy && candidate->btree->rd_index->indkey.values[number] == 0)
+		note_loss(candidate,
+				  may_detoast(candidate, number)
+					  ? "each match reads its row, with any toasted value, to compute"
+					  : "each match reads its row to compute",
+				  number);
+}
+
+/* Sets `last_key`, and returns whether the column fits. `class` stays invalid for the default. */
+static bool
+choose_key(Candidate *candidate, int number, KeyDefinition *key, Oid *class)
+{
+	Oid btree_type = candidate->btree->rd_opcintype[number];
+	Oid default_class = GetDefaultOpClass(key->type, key->method);
+
+	/* CREATE INDEX will make a class from the type's hash class. */
+	if (default_class_is_missing(key->type) &&
+		op_in_opfamily(lookup_type_cache(key->type, TYPECACHE_EQ_OPR)->eq_opr,
+					   candidate->btree->rd_opfamily[number]))
+	{
+		candidate->last_key = key_class_type(InvalidOid, btree_type);
+		note_losses(candidate, number, false);
+		return true;
+	}
+
+	Oid chosen = choose_class(candidate, number, default_class);
+
+	if (!OidIsValid(chosen) ||
+		!get_opclass_opfamily_and_input_type(chosen, &key->family, &key->class_type) ||
+		opclass_fault(key, true).detail != NULL)
+		return false;
+	candidate->last_key = key_class_type(key->family, key->class_type);
+	note_losses(candidate, number, has_operator(candidate, number, chosen, BTLessStrategyNumber));
+	*class = chosen != default_class ? chosen : InvalidOid;
+	return true;
 }
 
 static void
@@ -141,34 +215,25 @@ add_key(Candidate *candidate, int number)
 {
 	KeyDefinition key = {.method = candidate->method,
 						 .collation = candidate->btree->rd_indcollation[number]};
+	char *name = column_text(candidate, number);
+	int options = candidate->btree->rd_indoption[number];
+	bool descending = (options & INDOPTION_DESC) != 0;
+	Oid class = InvalidOid;
 	Oid own_collation;
 
 	find_source(candidate, number, &key.type, &own_collation);
-
-	Oid default_class = GetDefaultOpClass(key.type, key.method);
-	Oid class = choose_class(candidate, number, default_class);
-	char *name = column_text(candidate, number);
-
-	if (!OidIsValid(class) ||
-		!get_opclass_opfamily_and_input_type(class, &key.family, &key.class_type) ||
-		validate_key(&key).detail != NULL)
+	if (!choose_key(candidate, number, &key, &class))
 	{
 		refuse(candidate, psprintf("lipp has no operator class that fits %s, of type %s", name,
 								   format_type_be(key.type)));
 		return;
 	}
-
-	int options = candidate->btree->rd_indoption[number];
-	bool descending = (options & INDOPTION_DESC) != 0;
-
-	candidate->last_key = key_class_type(key.family, key.class_type);
 	candidate->bits += key_type_width(candidate->last_key);
-	note_losses(candidate, number, class);
 	appendStringInfo(&candidate->columns, "%s%s", number == 0 ? "(" : ", ", name);
 	if (OidIsValid(key.collation) && key.collation != own_collation)
 		appendStringInfo(&candidate->columns, " COLLATE %s",
 						 generate_collation_name(key.collation));
-	if (class != default_class)
+	if (OidIsValid(class))
 		appendStringInfo(&candidate->columns, " %s", class_name(class));
 	if (descending)
 		appendStringInfoString(&candidate->columns, " DESC");
@@ -232,6 +297,8 @@ open_candidate(Candidate *candidate, Oid index)
 		refuse(candidate, "it is a temporary index of another session");
 	if (!candidate->btree->rd_index->indisvalid)
 		refuse(candidate, "it is not valid");
+	if (unique_limits_repeats_key(candidate->heap, candidate->btree))
+		refuse(candidate, "it repeats a key that foreign keys may refer to");
 	judge_columns(candidate);
 	return true;
 }

@@ -1,6 +1,7 @@
 /* The SQL functions. */
 #include "admin/admin.h"
 #include "admin/named_index.h"
+#include "build/default_class.h"
 
 #include "access/htup_details.h"
 #include "catalog/pg_authid.h"
@@ -8,6 +9,7 @@
 #include "shmem/huge.h"
 #include "miscadmin.h"
 #include "storage/bufmgr.h"
+#include "tcop/utility.h"
 #include "utils/acl.h"
 #include "utils/builtins.h"
 #include "utils/guc.h"
@@ -21,6 +23,7 @@ SQL_FUNCTION(lipp_huge_pages);
 SQL_FUNCTION(lipp_prewarm);
 SQL_FUNCTION(lipp_evict);
 SQL_FUNCTION(lipp_verify);
+SQL_FUNCTION(lipp_create_operator_classes);
 
 static Datum
 result_row(FunctionCallInfo fcinfo, Datum *values, bool *isnull)
@@ -247,4 +250,21 @@ lipp_verify(PG_FUNCTION_ARGS)
 	SetUserIdAndSecContext(caller, security);
 	named_index_close(&named);
 	PG_RETURN_VOID();
+}
+
+Datum
+lipp_create_operator_classes(PG_FUNCTION_ARGS)
+{
+	ReturnSetInfo *result = (ReturnSetInfo *) fcinfo->resultinfo;
+	ListCell *cell;
+
+	PreventCommandIfReadOnly("lipp_create_operator_classes()");
+	InitMaterializedSRF(fcinfo, MAT_SRF_USE_EXPECTED_DESC);
+	foreach (cell, default_class_create_all())
+	{
+		Datum name = CStringGetTextDatum(lfirst(cell));
+
+		tuplestore_putvalues(result->setResult, result->setDesc, &name, &(bool){false});
+	}
+	return (Datum) 0;
 }

@@ -7,7 +7,7 @@
 #include "commands/progress.h"
 #include "key/lossy.h"
 #include "pgstat.h"
-#include "plan/upsert.h"
+#include "build/unique_limits.h"
 #include "tcop/pquery.h"
 
 #define PROGRESS_STRIDE 4096
@@ -81,7 +81,8 @@ choose_identity(Store *store, KeyLayout *layout)
 		ereport(ERROR, errcode(ERRCODE_INTERNAL_ERROR),
 				errmsg("could not generate a random identity for index \"%s\"",
 					   RelationGetRelationName(store->index)));
-	store->identity = layout->seed = lossy_seed(layout, random);
+	store->identity = lossy_new_seed(layout, random);
+	lossy_use_seed(layout, store->identity);
 }
 
 /* As opposed to REINDEX, TRUNCATE and the like. */
@@ -99,7 +100,7 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 {
 	IndexBuildResult *result = palloc(sizeof(IndexBuildResult));
 
-	validate_columns(relation);
+	opclass_check_index(relation, false);
 	lipp_index_forget(relation);
 
 	Build build = {.index = lipp_index_unopened(relation), .info = info};
@@ -128,7 +129,7 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 	lipp_index_forget(relation);
 	cache_prewarm(&lipp_index(relation)->cache, entries > 0 ? WARNING : DEBUG1, report_entries);
 	if (info->ii_Unique && is_being_created(&build, relation))
-		upsert_note_limits(heap, relation);
+		unique_limits_report(heap, relation);
 	build.index->built_here = true;
 	return result;
 }

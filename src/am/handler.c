@@ -1,5 +1,6 @@
 #include "am/callbacks.h"
 
+#include "build/ddl.h"
 #include "key/opclass.h"
 #include "commands/vacuum.h"
 #include "fmgr.h"
@@ -33,7 +34,7 @@ lipp_handler(PG_FUNCTION_ARGS)
 {
 	IndexAmRoutine *routine = makeNode(IndexAmRoutine);
 
-	validate_statement();
+	ddl_prepare_missed_statement();
 	routine->amstrategies = KEY_STRATEGIES;
 	routine->amsupport = KEY_HASH_FUNCTION;
 	routine->amcanorder = true;

@@ -2,6 +2,7 @@
 #include "am/callbacks.h"
 #include "scan/scan.h"
 
+#include "scan/collation_check.h"
 #include "scan/predicate.h"
 #include "miscadmin.h"
 #include "pgstat.h"
@@ -60,6 +61,7 @@ lipp_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders, int
 
 	for (int i = 0; keys != NULL && i < scan->numberOfKeys; i++)
 		scan->keyData[i] = keys[i];
+	collation_check_if_due(state->index);
 	selection_set(&state->selection, scan->keyData, scan->numberOfKeys);
 	predicate_lock_selection(state->index, &state->selection, scan->xs_snapshot);
 	state->estimating = scan->xs_snapshot->snapshot_type == SNAPSHOT_NON_VACUUMABLE;

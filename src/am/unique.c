@@ -6,10 +6,11 @@
 #include "am/unique.h"
 
 #include "access/tableam.h"
-#include "scan/predicate.h"
-#include "scan/heap_key.h"
 #include "am/key_lock.h"
 #include "miscadmin.h"
+#include "scan/collation_check.h"
+#include "scan/heap_key.h"
+#include "scan/predicate.h"
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"
 
@@ -42,21 +43,15 @@ static bool
 clear_rival(UniqueCheck *check, const ReadView *view, const uint64_t *rival)
 {
 	const KeyLayout *layout = check->index->layout;
-	uint64_t now[ENTRY_MAX_WORDS];
 
 	heap_key_compute(check->comparing, check->comparing->row);
 	if (heap_key_equals(check->comparing, layout,
 						(KeyValues){check->row->values, check->row->isnull}))
 		return false;
-	key_encode(layout, check->comparing->values, check->comparing->isnull, check->row->tid, now);
-	if (!entry_within(now, check->key.low, check->key.high, layout->words))
-		ereport(
-			ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
-			errmsg("index \"%s\" must be rebuilt",
-				   RelationGetRelationName(check->index->cache.store.index)),
-			errdetail(
-				"A row no longer has the key that it was indexed under. A function that the index uses may have changed."),
-			errhint("Please REINDEX it."));
+	if (!heap_key_has_codes(check->comparing, layout, rival))
+		lossy_report_outdated(
+			RelationGetRelationName(check->index->cache.store.index),
+			"A row no longer has the key that it was indexed under. A function that the index uses may have changed.");
 	if (check->cleared.len == 0)
 		check->cleared_in = *view;
 	appendBinaryStringInfo(&check->cleared, (const char *) rival,
@@ -267,6 +262,7 @@ unique_insert(LippIndex *index, Relation heap, const UniqueRow *row, IndexUnique
 			cache_add(&index->cache, row->entry);
 		return true;
 	}
+	collation_check_if_due(index);
 	check.index = index;
 	check.heap = heap;
 	check.row = row;

@@ -5,6 +5,7 @@
 #include "access/xact.h"
 #include "catalog/index.h"
 #include "executor/instrument.h"
+#include "key/lossy.h"
 #include "shmem/library.h"
 #include "shmem/shared.h"
 #include "miscadmin.h"
@@ -153,7 +154,7 @@ lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
 	KeyLayout *layout = key_layout(relation);
 	RowSort rows = row_sort_begin(layout, common->memory_kb);
 
-	layout->seed = common->seed;
+	lossy_use_seed(layout, common->seed);
 	info->ii_Concurrent = common->concurrent;
 
 	IndexBuildResult found = scan_share(&rows, heap, relation, info, parts);

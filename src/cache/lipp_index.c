@@ -4,6 +4,7 @@
  */
 #include "cache/lipp_index.h"
 
+#include "key/lossy.h"
 #include "utils/hsearch.h"
 
 typedef struct Handle
@@ -72,7 +73,7 @@ lipp_index_open(Relation relation)
 
 	options.float_keys = first->type->kind == CODE_FLOAT;
 	cache_open(&index->cache, &options);
-	index->layout->seed = index->cache.store.identity;
+	lossy_use_seed(index->layout, index->cache.store.identity);
 
 	LippIndex **pointer = MemoryContextAlloc(relation->rd_indexcxt, sizeof(LippIndex *));
 

@@ -84,7 +84,8 @@ typedef struct KeyLayout
 	bool narrow;      /* an entry has two words, and the first column's code at most one */
 	bool one_integer; /* the only column is an ascending integer or time: the commonest key */
 	bool lossy;       /* some column is */
-	uint64 seed;      /* of all hashes: the store's identity, which the caller fills in */
+	bool collations_unproven; /* the seed does not vouch for today's version of a collation */
+	uint64 seed;              /* of all hashes: the store's identity; see lossy_use_seed() */
 	KeyColumn columns[FLEXIBLE_ARRAY_MEMBER];
 } KeyLayout;
 

@@ -1,4 +1,9 @@
-/* Columns whose values do not fit an entry. Equal values have equal codes, and the row decides. */
+/*
+ * Columns whose values do not fit an entry. Equal values have equal codes, and the row decides.
+ *
+ * A stored code is of use only while the same value would still get it. So this module also
+ * notices what has changed under an index, and raises an error instead of missing a row.
+ */
 #ifndef LIPP_KEY_LOSSY_H
 #define LIPP_KEY_LOSSY_H
 
@@ -11,15 +16,31 @@ typedef struct KeyValues
 	const bool *isnull;
 } KeyValues;
 
+/* Once, when the library is loaded. */
+extern void lossy_init(void);
+
+/* The coder of key column `number`, counted from 0. It lives in the current memory context. */
 extern LossyCoder *lossy_coder(Relation index, int number, const KeyType *type);
+
+/* The seed for a new index: `random`, with some bits replaced by what its hashes depend on. */
+extern uint64 lossy_new_seed(const KeyLayout *layout, uint64 random);
+
+/* Gives the layout the seed of a stored index, and sets `collations_unproven`. */
+extern void lossy_use_seed(KeyLayout *layout, uint64 seed);
+
+/* Raises an error if a collation that the hashes depend on has not the catalog's version. */
+extern void lossy_check_collation_versions(const KeyLayout *layout, Relation index);
+
+/* Raises the error that asks for REINDEX. */
+extern void lossy_report_outdated(const char *index, const char *detail) __attribute__((noreturn));
+
 /*
- * The seed for a new index. Dropping a field of a composite type makes its stored hashes useless,
- * and tells no index. So some of the seed's bits say which fields were dropped before.
+ * The code of a value that is not NULL. `type` is that of a comparison's argument, or InvalidOid
+ * for the column's own. It can run any code and throw, so no LWLock may be held. It leaks nothing.
  */
-extern uint64 lossy_seed(const KeyLayout *layout, uint64 random);
-/* `type` is that of a comparison's argument, or InvalidOid for the column's own. */
 extern Approximation lossy_encode(const KeyLayout *layout, const KeyColumn *column, Oid type,
 								  Datum value);
+
 /*
  * Whether two keys that were stored with the same codes are equal. Either may have been computed
  * again, to anything. This can run any code and read toasted values, and leaves garbage in the

@@ -1,21 +1,13 @@
-/*
- * Checking operator classes, and the columns that they are used for. lipp computes its codes
- * itself, so an operator is right only if it means what the code does.
- */
 #include "key/opclass.h"
 
 #include "access/htup_details.h"
-#include "key/key.h"
 #include "catalog/pg_am.h"
 #include "catalog/pg_amop.h"
 #include "catalog/pg_opfamily.h"
 #include "catalog/pg_type_d.h"
 #include "commands/defrem.h"
-#include "commands/progress.h"
+#include "key/key.h"
 #include "key/value_hash.h"
-#include "nodes/nodeFuncs.h"
-#include "tcop/pquery.h"
-#include "utils/backend_status.h"
 #include "utils/builtins.h"
 #include "utils/catcache.h"
 #include "utils/lsyscache.h"
@@ -37,14 +29,20 @@ class_hash(Oid family, Oid type)
 	return get_opfamily_proc(family, type, type, KEY_HASH_FUNCTION);
 }
 
+/* Either of the two kinds that a hash operator class has. */
 static bool
 is_hash_function(Oid function)
 {
 	Oid *arguments;
 	int count;
 
-	return OidIsValid(function) && get_func_signature(function, &arguments, &count) == INT8OID &&
-		   count == 2 && arguments[1] == INT8OID;
+	if (!OidIsValid(function))
+		return false;
+
+	Oid result = get_func_signature(function, &arguments, &count);
+
+	return count == 1 ? result == INT4OID
+					  : count == 2 && result == INT8OID && arguments[1] == INT8OID;
 }
 
 /* A family that brings its own hash functions answers for them. */
@@ -122,114 +120,78 @@ lipp_validate(Oid class)
 	return family_is_valid(get_opclass_family(class), get_opclass_input_type(class), INFO);
 }
 
-/* citext would get text's class, unasked, and a unique index would then tell 'a' from 'A'. */
-static bool
-borrows_another_equality(const KeyDefinition *key)
+KeyDefinition
+opclass_key_of(Relation index, int number)
 {
+	Assert(number >= 0 && number < IndexRelationGetNumberOfKeyAttributes(index));
+	return (KeyDefinition){
+		index->rd_rel->relam, TupleDescAttr(RelationGetDescr(index), number)->atttypid,
+		index->rd_indcollation[number], index->rd_opfamily[number], index->rd_opcintype[number]};
+}
+
+bool
+opclass_is_borrowed(const KeyDefinition *key)
+{
+	if (getBaseType(key->type) == key->class_type)
+		return false;
+
 	Oid equality = lookup_type_cache(key->type, TYPECACHE_EQ_OPR)->eq_opr;
 
-	return getBaseType(key->type) != key->class_type && OidIsValid(equality) &&
-		   key->family == default_family(key->type, key->method) &&
-		   !op_in_opfamily(equality, key->family);
+	return OidIsValid(equality) && !op_in_opfamily(equality, key->family) &&
+		   key->family == default_family(key->type, key->method);
 }
 
 KeyFault
-validate_key(const KeyDefinition *key)
+opclass_fault(const KeyDefinition *key, bool strict)
 {
 	CodeKind kind = key_class_type(key->family, key->class_type)->kind;
 
 	if (kind == CODE_PREFIX && !get_collation_isdeterministic(key->collation))
 		return (KeyFault){
 			"A pattern operator class compares bytes, but the collation is nondeterministic.",
-			"Use the default operator class, or add COLLATE \"C\"."};
-	if (kind != CODE_HASH)
-		return (KeyFault){0};
-	if (borrows_another_equality(key))
+			"Use the default operator class, or add COLLATE \"C\".",
+			"Replace the index with one that has the default operator class."};
+	if (strict && opclass_is_borrowed(key))
 		return (KeyFault){
 			"The type has an equality of its own, but no lipp operator class.",
-			"Create a default operator class for it, with its equality as OPERATOR 3."};
-	if (OidIsValid(class_hash(key->family, key->class_type)))
+			"If the type has a default hash operator class, SELECT lipp_create_operator_classes() creates one. Otherwise use btree.",
+			"The index has another type's equality, which REINDEX would keep. Drop it, and create it again."};
+	if (kind != CODE_HASH || OidIsValid(class_hash(key->family, key->class_type)))
 		return (KeyFault){0};
 
-	Oid obstacle = value_hash_obstacle(key_hashed_type(key->class_type, key->type));
+	Oid obstacle =
+		value_hash_facts(key_hashed_type(key->class_type, key->type), InvalidOid).obstacle;
 
 	if (!OidIsValid(obstacle))
 		return (KeyFault){0};
-	return (KeyFault){psprintf("Its values of type %s cannot be hashed.", format_type_be(obstacle)),
-					  "Index an expression of another type, or use btree."};
+	return (KeyFault){
+		psprintf("Its values of type %s cannot be hashed.", format_type_be(obstacle)),
+		"Index an expression of another type, or use btree.",
+		"Replace the index with a btree. Or, if a composite type has a field of that type, drop the field and REINDEX."};
 }
 
-static void
-report_column(int code, const char *name, KeyFault fault)
+void
+opclass_refuse_column(int code, const char *name, KeyFault fault)
 {
 	ereport(ERROR, errcode(code), errmsg("access method \"lipp\" cannot index column \"%s\"", name),
 			errdetail_internal("%s", fault.detail), errhint("%s", fault.hint));
 }
 
 void
-validate_columns(Relation index)
+opclass_check_index(Relation index, bool is_new)
 {
 	for (int i = 0; i < IndexRelationGetNumberOfKeyAttributes(index); i++)
 	{
-		Form_pg_attribute column = TupleDescAttr(RelationGetDescr(index), i);
-		KeyDefinition key = {index->rd_rel->relam, column->atttypid, index->rd_indcollation[i],
-							 index->rd_opfamily[i], index->rd_opcintype[i]};
+		KeyDefinition key = opclass_key_of(index, i);
 
 		family_is_valid(key.family, key.class_type, ERROR);
 
-		KeyFault fault = validate_key(&key);
+		KeyFault fault = opclass_fault(&key, is_new || index->rd_index->indisunique);
 
+		fault.hint = is_new ? fault.hint : fault.cure;
 		if (fault.detail != NULL)
-			report_column(ERRCODE_FEATURE_NOT_SUPPORTED, NameStr(column->attname), fault);
-	}
-}
-
-/* The client's CREATE INDEX, if it has locked its table and is just asking for its method. */
-static const IndexStmt *
-statement_choosing_lipp(void)
-{
-	if (MyBEEntry == NULL || MyBEEntry->st_progress_command != PROGRESS_COMMAND_CREATE_INDEX ||
-		MyBEEntry->st_progress_param[PROGRESS_CREATEIDX_ACCESS_METHOD_OID] != InvalidOid ||
-		ActivePortal == NULL || list_length(ActivePortal->stmts) != 1)
-		return NULL;
-
-	const Node *statement = linitial_node(PlannedStmt, ActivePortal->stmts)->utilityStmt;
-
-	if (statement == NULL || !IsA(statement, IndexStmt))
-		return NULL;
-
-	/* An event trigger may be indexing another table. */
-	const IndexStmt *create = (const IndexStmt *) statement;
-	const char *table = get_rel_name(MyBEEntry->st_progress_command_target);
-
-	return strcmp(create->accessMethod, "lipp") == 0 && table != NULL &&
-				   strcmp(create->relation->relname, table) == 0
-			   ? create
-			   : NULL;
-}
-
-void
-validate_statement(void)
-{
-	const IndexStmt *statement = statement_choosing_lipp();
-	ListCell *cell;
-
-	foreach (cell, statement != NULL ? statement->indexParams : NIL)
-	{
-		const IndexElem *key = lfirst(cell);
-		const char *name = key->name != NULL ? key->name : key->indexcolname;
-		Oid table = MyBEEntry->st_progress_command_target;
-		Oid type = key->name != NULL        ? get_atttype(table, get_attnum(table, key->name))
-				   : statement->transformed ? exprType(key->expr)
-											: InvalidOid;
-
-		if (key->opclass == NIL && OidIsValid(type) &&
-			!OidIsValid(GetDefaultOpClass(type, get_index_am_oid("lipp", false))))
-			report_column(
-				ERRCODE_UNDEFINED_OBJECT, name != NULL ? name : "expr",
-				(KeyFault){
-					psprintf("Its type %s has no default lipp operator class.",
-							 format_type_be(type)),
-					"Index an expression of another type, create an operator class for the type, or use another access method."});
+			opclass_refuse_column(ERRCODE_FEATURE_NOT_SUPPORTED,
+								  NameStr(TupleDescAttr(RelationGetDescr(index), i)->attname),
+								  fault);
 	}
 }

@@ -2,7 +2,7 @@
  * When an upsert opens its table's indexes, core refuses a unique one that is not a btree. But
  * it opens them at the first row, and only if they are not open yet, so the hook does it first.
  */
-#include "plan/upsert.h"
+#include "postgres.h"
 
 #include "access/amapi.h"
 #include "catalog/index.h"
@@ -10,11 +10,9 @@
 #include "compat.h"
 #include "executor/executor.h"
 #include "key/key.h"
-#include "miscadmin.h"
 #include "plan/cost.h"
 #include "plan/hooks.h"
 #include "utils/lsyscache.h"
-#include "utils/varlena.h"
 
 static ExecutorStart_hook_type earlier_hook;
 
@@ -131,44 +129,4 @@ upsert_install_hook(void)
 		return;
 	earlier_hook = ExecutorStart_hook;
 	ExecutorStart_hook = start_executor;
-}
-
-static bool
-setting_names_lipp(const char *libraries)
-{
-	List *paths = NIL;
-	ListCell *cell;
-
-	if (libraries == NULL || !SplitDirectoriesString(pstrdup(libraries), ',', &paths))
-		return false;
-	foreach (cell, paths)
-	{
-		const char *separator = last_dir_separator(lfirst(cell));
-		const char *name = separator != NULL ? separator + 1 : lfirst(cell);
-
-		if (strcmp(name, "lipp") == 0 || strcmp(name, "lipp" DLSUFFIX) == 0)
-			return true;
-	}
-	return false;
-}
-
-void
-upsert_note_limits(Relation heap, Relation index)
-{
-	if (CORE_TAKES_ANY_ORDERED_INDEX)
-		return;
-	if (heap->rd_rel->relispartition)
-		ereport(NOTICE,
-				errmsg("unique lipp index \"%s\" makes INSERT ... ON CONFLICT fail for rows that "
-					   "are routed to partition \"%s\"",
-					   RelationGetRelationName(index), RelationGetRelationName(heap)),
-				errhint("Insert into the partition itself, or use a unique btree index."));
-	if (heap->rd_rel->relkind == RELKIND_RELATION && !RelationUsesLocalBuffers(heap) &&
-		!setting_names_lipp(shared_preload_libraries_string) &&
-		!setting_names_lipp(session_preload_libraries_string))
-		ereport(NOTICE,
-				errmsg("ON CONFLICT without a column list can fail on table \"%s\" in a session "
-					   "that has not used lipp yet",
-					   RelationGetRelationName(heap)),
-				errhint("Name the columns, or add lipp to session_preload_libraries."));
 }

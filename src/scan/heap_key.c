@@ -53,6 +53,19 @@ heap_key_equals(const HeapKey *key, const KeyLayout *layout, KeyValues other)
 	return equal;
 }
 
+bool
+heap_key_has_codes(const HeapKey *key, const KeyLayout *layout, const uint64_t *entry)
+{
+	uint64_t computed[ENTRY_MAX_WORDS];
+	EntryRange same_key;
+	ItemPointerData tid;
+
+	key_tid(layout, entry, &tid);
+	key_encode(layout, key->values, key->isnull, &tid, computed);
+	key_range(layout, entry, &same_key);
+	return entry_within(computed, same_key.low, same_key.high, layout->words);
+}
+
 static bool
 passes_comparison(ScanKey condition, Datum value, Datum argument)
 {

@@ -29,6 +29,8 @@ extern bool heap_key_equals(const HeapKey *key, const KeyLayout *layout, KeyValu
 /* Whether it passes a scan's comparisons on lossy columns. */
 extern bool heap_key_passes(const HeapKey *key, const KeyLayout *layout, ScanKey conditions,
 							int count);
+/* Whether the key still gets the codes that the entry has. */
+extern bool heap_key_has_codes(const HeapKey *key, const KeyLayout *layout, const uint64_t *entry);
 extern void heap_key_end(HeapKey *key);
 
 #endif

@@ -47,14 +47,15 @@ sql($node, qq{
 
 	CREATE EXTENSION citext;
 	CREATE TABLE kept (id integer PRIMARY KEY, u integer UNIQUE, x integer, EXCLUDE (x WITH =), target integer,
-		identity integer NOT NULL, bits bit(3), amounts money[], login citext, note text, r uuid);
+		identity integer NOT NULL, bits bit(3), amounts bit[], note text, r uuid);
 	CREATE UNIQUE INDEX kept_target ON kept (target);
 	CREATE TABLE referring (target integer REFERENCES kept (target));
 	CREATE UNIQUE INDEX kept_identity ON kept (identity);
 	ALTER TABLE kept REPLICA IDENTITY USING INDEX kept_identity;
 	CREATE INDEX kept_bits ON kept (bits);
 	CREATE INDEX kept_amounts ON kept (amounts);
-	CREATE INDEX kept_login ON kept (login);
+	CREATE TABLE logins (login citext);
+	CREATE INDEX ON logins (login);
 	CREATE INDEX kept_note ON kept (id) INCLUDE (note);
 	CREATE INDEX kept_wide ON kept (r, r, r, r, r, r, r, r);
 	CREATE INDEX not_btree ON kept USING hash (id)});
@@ -62,10 +63,9 @@ $node->psql('postgres', 'CREATE UNIQUE INDEX CONCURRENTLY failed ON orders (stat
 
 is(sql($node, q{SELECT index_name, reason, statement, memory_bytes FROM lipp_candidates WHERE NOT replaceable}) . "\n",
 	<<'END', 'it says why an index must stay');
-kept_amounts|lipp has no operator class that fits amounts, of type money[]||
+kept_amounts|lipp has no operator class that fits amounts, of type bit[]||
 kept_bits|lipp has no operator class that fits bits, of type bit||
 kept_identity|it is the replica identity||
-kept_login|lipp has no operator class that fits login, of type public.citext||
 kept_note|its INCLUDE column note has no fixed width||
 kept_pkey|it belongs to a primary key||
 kept_target|a foreign key refers to it||
@@ -77,9 +77,9 @@ END
 is(sql($node, q{SELECT index_name, loses FROM lipp_candidates
 		WHERE index_name::text ~ '^orders_(city|email|price|state)_'}) . "\n",
 	<<'END', 'and what would be lost');
-orders_city_idx|ranges, ORDER BY and index-only scans on city
-orders_email_idx|ORDER BY and index-only scans on email
-orders_price_idx|ORDER BY and index-only scans on price
+orders_city_idx|ranges, ORDER BY, min, max and index-only scans on city
+orders_email_idx|ORDER BY, min, max and index-only scans on email; prefixes beyond 12 bytes of email
+orders_price_idx|ORDER BY, min, max and index-only scans on price
 orders_state_idx|
 END
 
@@ -88,8 +88,8 @@ wait_until($node, q{SELECT scans = 1 AND btree_bytes > 0 FROM lipp_candidates WH
 
 sql($node, 'CREATE ROLE stranger; CREATE ROLE watcher IN ROLE pg_stat_scan_tables');
 my $seen = q{SELECT count(*), count(memory_bytes) FROM lipp_candidates WHERE replaceable};
-is(sql($node, "SET ROLE stranger; $seen"), '20|0', 'a stranger sees what the catalogs show, and nothing of the keys');
-is(sql($node, "SET ROLE watcher; $seen"), '20|18', 'a monitor sees an estimate for each index that has pages');
+is(sql($node, "SET ROLE stranger; $seen"), '21|0', 'a stranger sees what the catalogs show, and nothing of the keys');
+is(sql($node, "SET ROLE watcher; $seen"), '21|19', 'a monitor sees an estimate for each index that has pages');
 fails_with($node, "SELECT lipp_candidate_bytes('$_')", qq{42809: "$_" is not a btree index}, "$_ is refused")
   for qw(not_btree kept);
 
@@ -106,8 +106,6 @@ $other->query_safe('ROLLBACK; DROP TABLE own');
 $other->quit;
 
 sql($node, q{
-	CREATE SCHEMA elsewhere;
-	CREATE OPERATOR CLASS elsewhere.citext_ops DEFAULT FOR TYPE citext USING lipp AS OPERATOR 3 =;
 	CREATE TABLE offers AS SELECT *, row_number() OVER () AS place FROM lipp_candidates WHERE replaceable;
 	SET search_path = '';
 	SELECT statement FROM public.offers ORDER BY place \gexec});
@@ -144,5 +142,40 @@ sql($node, q{
 	CREATE INDEX ON trap USING lipp (k)}, 'trapped');
 is(sql($node, q{SET test.reading = on; SELECT replaceable, memory_bytes > 0 FROM lipp_candidates; SELECT entries FROM lipp_indexes}, 'trapped'),
 	"t|t\n1", "the views run nobody else's code");
+
+sql($node, 'CREATE DATABASE empty');
+sql($node, 'CREATE EXTENSION lipp', 'empty');
+for my $settings ('random_page_cost = 1.1', 'enable_hashjoin = off; SET enable_mergejoin = off', 'enable_nestloop = off',
+	'join_collapse_limit = 1', 'enable_seqscan = off', 'cpu_operator_cost = 0', 'geqo_threshold = 2')
+{
+	is(sql($node, "SET $settings; SELECT count(*) FROM lipp_candidates WHERE replaceable AND memory_bytes > 0;
+		SELECT count(*) FROM lipp_candidates WHERE replaceable; SELECT count(*) FROM lipp_indexes WHERE resident", 'empty'),
+		"0\n0\n0", "the views work with $settings");
+}
+
+sql($node, q{
+	CREATE TYPE mood AS ENUM ('sad', 'fine');
+	CREATE TABLE notes (id integer PRIMARY KEY, doc jsonb, title text, mood mood);
+	CREATE INDEX notes_doc ON notes ((doc ->> 'id'));
+	CREATE INDEX notes_mood ON notes (mood);
+	CREATE INDEX notes_title ON notes (lower(title) text_pattern_ops);
+	CREATE UNIQUE INDEX notes_again ON notes (id)}, 'empty');
+is(sql($node, q{SELECT index_name, loses FROM lipp_candidates WHERE index_name::text !~ 'pkey|again'}, 'empty') . "\n",
+	<<'END', 'it names the cost of computing an expression again, and the ranges of an enum');
+notes_doc|ranges, ORDER BY, min, max and index-only scans on ((doc ->> 'id'::text)); each match reads its row, with any toasted value, to compute ((doc ->> 'id'::text))
+notes_mood|ranges, ORDER BY, min, max and index-only scans on mood
+notes_title|ORDER BY, min, max and index-only scans on lower(title); prefixes beyond 12 bytes of lower(title); each match reads its row, with any toasted value, to compute lower(title)
+END
+
+# Before 18, a foreign key fails if the oldest unique index on its columns is lipp's.
+my $is_limited = postgres_major() < 18;
+is(sql($node, q{SELECT replaceable FROM lipp_candidates WHERE index_name = 'notes_again'::regclass}, 'empty'),
+	$is_limited ? 'f' : 't', 'it offers a unique index beside a primary key only where that is safe');
+for my $case ([ 'UNIQUE INDEX ON notes USING lipp (id)', $is_limited ], [ 'INDEX ON notes USING lipp (id)', 0 ],
+	[ 'UNIQUE INDEX ON notes USING lipp (id) WHERE id > 0', 0 ])
+{
+	my (undef, undef, $messages) = $node->psql('empty', "CREATE $case->[0]", on_error_die => 1);
+	is(0 + ($messages =~ /WARNING: .* lose foreign keys/), 0 + $case->[1], "the warning of CREATE $case->[0]");
+}
 
 done_testing();
