@@ -11,7 +11,7 @@ use LippTest;
 use PostgreSQL::Test::Utils;
 use Test::More;
 
-use List::Util qw(max min);
+use List::Util 'max';
 
 my $SEED = $ENV{LIPP_SEED} // 1;
 my $QUERIES = $ENV{LIPP_QUERIES} // 4000;
@@ -29,7 +29,9 @@ my @kinds = key_kinds();
 my @first_keys = (@kinds, (grep { $_->{type}{code} eq 'exact' } @kinds),
 	map { { type => type_named($_->[0]), class => '', unique => 1, becomes => type_named($_->[1]) } }
 	  [qw(text citext)], [qw(varchar login)], [qw(label citext)], [qw(citext text)], [qw(text bpchar)]);
-my $queries_a_round = max(48, min(240, $QUERIES / @first_keys));
+
+# A change costs as much as several queries, so a long run has fewer of them for each query.
+my ($changes, $queries_a_change) = $QUERIES < 40000 ? (8, 6) : (20, 16);
 my (%tally, $session, $failures);
 
 sub open_session
@@ -67,7 +69,7 @@ while ($round < @first_keys || ($tally{'queries through lipp'} // 0) < $QUERIES 
 	srand(($SEED % 2**31 * 1_000_003 + $round) % 2**32);
 	$session->take_history;
 	my $judge = Generator::Judge->new($session, \%tally);
-	if (!eval { Generator::Round->new($judge, $first_keys[ $round % @first_keys ])->play($queries_a_round); 1 })
+	if (!eval { Generator::Round->new($judge, $first_keys[ $round % @first_keys ])->play($changes, $queries_a_change); 1 })
 	{
 		report_failure($round, $@);
 		BAIL_OUT("$failures rounds have failed") if ++$failures == $MOST_FAILURES;

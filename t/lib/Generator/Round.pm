@@ -15,9 +15,7 @@ use Time::HiRes 'sleep';
 # While this is set, every round creates one.
 my $LEAVE_OUT_CITEXT_WITHOUT_CLASS = 1;
 
-my $QUERIES_BETWEEN_CHANGES = 6;
 my $UNIQUE_VIOLATION = qr/23505/;
-my $INDEXES = q{lipp_indexes WHERE index_name::text LIKE 'sample%'};
 
 # `first_key` is as for Generator::Schema. If it has `becomes`, its column gets that type at the first change.
 sub new
@@ -31,6 +29,14 @@ sub kind_name
 {
 	my ($type, $class) = @_;
 	return "a key of $type->{name} $class" =~ s/ $//r;
+}
+
+# A query for an expression over `indexrelid` of each lipp index that has pages.
+sub on_indexes
+{
+	my ($self, $expression) = @_;
+	my $tables = $self->{schema}{partitioned} ? 'sample_0,sample_1' : 'sample';
+	return "SELECT $expression FROM pg_index WHERE indrelid = ANY ('{$tables}'::regclass[])";
 }
 
 sub set_memory_limit
@@ -143,7 +149,7 @@ sub move_tree
 {
 	my ($self) = @_;
 	return $self->set_memory_limit($self->{limit} ? 0 : '256MB') if rand() < 0.4;
-	$self->{session}->run('SELECT ' . pick('lipp_evict', $self->{limit} ? 'lipp_prewarm' : ()) . "(index_name) FROM $INDEXES");
+	$self->{session}->run($self->on_indexes(pick('lipp_evict', $self->{limit} ? 'lipp_prewarm' : ()) . '(indexrelid)'));
 	return;
 }
 
@@ -242,22 +248,22 @@ sub surroundings
 	my ($self) = @_;
 	my $schema = $self->{schema};
 	my ($key) = $schema->index_keys;
-	my $has_tree = $self->{session}->value("SELECT bool_and(resident) FROM $INDEXES") eq 't';
+	my $has_tree = $self->{session}->value($self->on_indexes(q{bool_and(lipp_state(indexrelid) = 'resident')})) eq 't';
 	return $schema->features, kind_name($key->{column}{type}, $key->{class}), $has_tree ? 'a tree' : 'no tree';
 }
 
 # Dies at the first fault.
 sub play
 {
-	my ($self, $queries) = @_;
+	my ($self, $changes, $queries_a_change) = @_;
 	$self->set_up;
-	for (my $left = $queries; $left > 0; $left -= $QUERIES_BETWEEN_CHANGES)
+	for (1 .. $changes)
 	{
 		my @features = $self->surroundings;
-		$self->{judge}->check_query(Generator::Query->random($self->{schema}), @features) for 1 .. $QUERIES_BETWEEN_CHANGES;
+		$self->{judge}->check_query(Generator::Query->random($self->{schema}), @features) for 1 .. $queries_a_change;
 		$self->change;
 	}
-	$self->{session}->run("SELECT lipp_verify(index_name) FROM $INDEXES");
+	$self->{session}->run($self->on_indexes('lipp_verify(indexrelid)'));
 	return;
 }
 

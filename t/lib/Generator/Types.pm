@@ -26,7 +26,7 @@ my %string = (
 	edges => [ '', ' ', 'a', 'A', 'a ', "caf\xc3\xa9", 'CAFE', 'x' x 12, 'x' x 12 . 'a', 'x' x 12 . 'A' ],
 	random => sub { 'x' x pick(0, 0, 7, 11, 12, 13, 40) . pick('', qw(a A b ab aB), int rand 30) . pick('', '', ' ') });
 my %text = (%string, base => 'text', hash => 'hashtextextended', collatable => 1);
-my %citext = (%string, base => 'citext', hash => 'citext_hash_extended');
+my %citext = (%string, base => 'citext', hash => 'public.citext_hash_extended');
 my %int4 = (code => 'exact', edges => [ -2147483648, 2147483647, -32769, 32768, 0 ], random => \&small);
 my %inet = (code => 'hashed', base => 'inet', hash => 'hashinetextended');
 
@@ -34,6 +34,7 @@ my %inet = (code => 'hashed', base => 'inet', hash => 'hashinetextended');
 # edges        values that every table draws from; `random` makes one more
 # base         the type whose operator class it takes, if not its own
 # hash         its extended hash function, from which a weak operator class is made; without one, its text is hashed
+# hashed_as    the type that it is cast to for that
 # pattern      its operator class for prefixes
 # operands     the types that a key is compared with, if not just its own
 # becomes      the types that ALTER COLUMN TYPE may give it
@@ -84,6 +85,8 @@ my %TYPES = (
 		becomes => [qw(text text varchar label bpchar name citext citext login)] },
 	varchar => { %text, pattern => 'varchar_pattern_ops', becomes => [qw(varchar text label citext)] },
 	label => { %text, domain => 1, operands => ['text'], becomes => [qw(label text citext login)] },
+
+	# Under a nondeterministic collation, PostgreSQL 15's own extended hash of bpchar counts trailing spaces.
 	bpchar => { %string, collatable => 1, pattern => 'bpchar_pattern_ops',
 		becomes => [qw(bpchar text)] },
 	citext => { %citext, becomes => [qw(text varchar login)] },
@@ -97,6 +100,9 @@ my %TYPES = (
 	'numeric[]' => { code => 'hashed', edges => [ '{}', '{NULL}', '{1}', '{1.0}', '[0:0]={1}', '{{1}}' ],
 		random => sub { '{' . join(',', map { pick(qw(1 1.0 -1 2 NULL)) } 0 .. rand 3) . '}' },
 		class_type => 'anyarray', hash => 'hash_array_extended' },
+	'bpchar[]' => { code => 'hashed', edges => [ '{}', '{NULL}', '{a}', '{"a "}', '{A}' ], collatable => 1,
+		random => sub { '{' . join(',', map { pick('a', 'A', '"a "', 'b') } 0 .. rand 3) . '}' },
+		class_type => 'anyarray', hash => 'hash_array_extended', hashed_as => 'text[]' },
 	int4range => { code => 'hashed', edges => [ 'empty', '(,)', '[1,1)', '[1,)' ], random => \&span,
 		class_type => 'anyrange', hash => 'hash_range_extended' },
 	nummultirange => { code => 'hashed', edges => [ '{}', '{(,)}', '{[1,2]}', '{[1.0,2.00]}' ],
@@ -170,7 +176,8 @@ sub weak_class_sql
 {
 	my ($type) = @_;
 	my $input = $type->{class_type} // $type->{name};
-	my $hash = $type->{hash} ? "$type->{hash}(value, seed)" : 'hashtextextended(value::text, seed)';
+	my ($function, $hashed_as) = $type->{hash} ? @$type{qw(hash hashed_as)} : qw(hashtextextended text);
+	my $hash = "$function(value" . ($hashed_as ? "::$hashed_as" : '') . ', seed)';
 	return "CREATE FUNCTION weak_hash(value $type->{name}, seed bigint) RETURNS bigint LANGUAGE plpgsql"
 	  . " IMMUTABLE STRICT AS 'BEGIN RETURN $hash & 3; END'",
 	  "CREATE OPERATOR CLASS $type->{weak} FOR TYPE $input USING lipp AS"
