@@ -11,10 +11,6 @@ use LippTest;
 
 use Time::HiRes 'sleep';
 
-# KNOWN FAULT: ALTER TYPE to citext keeps text's equality unless citext has an operator class.
-# While this is set, every round creates one.
-my $LEAVE_OUT_CITEXT_WITHOUT_CLASS = 1;
-
 my $UNIQUE_VIOLATION = qr/23505/;
 
 # `first_key` is as for Generator::Schema. If it has `becomes`, its column gets that type at the first change.
@@ -209,13 +205,12 @@ sub change
 	return $self->insert_many;
 }
 
-# The operator class that the manual gives for citext. Some rounds go without it, if they can.
+# Users of release 1.1 wrote this class themselves. Without it, CREATE INDEX makes one of that name.
 sub create_citext_class
 {
 	my ($self) = @_;
-	my $is_needed = grep { $_->{column}{type}{base} eq 'citext' && !$_->{class} } $self->{schema}->index_keys;
-	$self->{has_citext_class} = $LEAVE_OUT_CITEXT_WITHOUT_CLASS || $is_needed || !$self->{becomes} && rand() < 0.5;
-	$self->{session}->run('CREATE OPERATOR CLASS manual_citext_ops DEFAULT FOR TYPE citext USING lipp AS OPERATOR 3 =')
+	$self->{has_citext_class} = !$self->{becomes} && rand() < 0.5;
+	$self->{session}->run('CREATE OPERATOR CLASS citext_ops DEFAULT FOR TYPE citext USING lipp AS OPERATOR 3 =')
 	  if $self->{has_citext_class};
 	return;
 }
@@ -224,7 +219,7 @@ sub set_up
 {
 	my ($self) = @_;
 	my ($session, $schema, $judge) = @$self{qw(session schema judge)};
-	$session->run('DROP TABLE IF EXISTS sample, twin', 'DROP OPERATOR FAMILY IF EXISTS manual_citext_ops USING lipp',
+	$session->run('DROP TABLE IF EXISTS sample, twin', 'DROP OPERATOR FAMILY IF EXISTS citext_ops USING lipp',
 		"SET timezone = '" . pick(qw(UTC UTC America/New_York America/New_York Pacific/Apia Asia/Kathmandu)) . "'",
 		map { $schema->create_table_sql($_) } qw(sample twin));
 	$self->set_memory_limit(pick(0, '256MB', '256MB'));

@@ -103,6 +103,8 @@ my %TYPES = (
 	'bpchar[]' => { code => 'hashed', edges => [ '{}', '{NULL}', '{a}', '{"a "}', '{A}' ], collatable => 1,
 		random => sub { '{' . join(',', map { pick('a', 'A', '"a "', 'b') } 0 .. rand 3) . '}' },
 		class_type => 'anyarray', hash => 'hash_array_extended', hashed_as => 'text[]' },
+	'money[]' => { code => 'hashed', edges => [ '{}', '{NULL}', '{0}' ],
+		random => sub { '{' . small() / 100 . '}' }, class_type => 'anyarray' },
 	int4range => { code => 'hashed', edges => [ 'empty', '(,)', '[1,1)', '[1,)' ], random => \&span,
 		class_type => 'anyrange', hash => 'hash_range_extended' },
 	nummultirange => { code => 'hashed', edges => [ '{}', '{(,)}', '{[1,2]}', '{[1.0,2.00]}' ],
