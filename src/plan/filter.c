@@ -1,6 +1,39 @@
 #include "plan/filter.h"
 
+#include "access/sysattr.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
+#include "pause.h"
+
+/*
+ * Core prices a path for each arm of an OR, and each such path has the whole OR as a filter. To
+ * keep planning linear, we look at only this many of the filters' nodes.
+ */
+#define MAX_FILTER_NODES 200
+
+typedef struct ColumnSearch
+{
+	Index relid;
+	int nodes_left;
+	Bitmapset *columns; /* numbered as by pull_varattnos() */
+} ColumnSearch;
+
+static bool
+find_first_columns(Node *node, void *context)
+{
+	ColumnSearch *search = context;
+
+	if (node == NULL)
+		return false;
+	PAUSE_POINT("plan-filter-node");
+	if (search->nodes_left-- == 0)
+		return true;
+	if (IsA(node, Var) && (Index) ((Var *) node)->varno == search->relid &&
+		((Var *) node)->varlevelsup == 0)
+		search->columns = bms_add_member(search->columns, ((Var *) node)->varattno -
+															  FirstLowInvalidHeapAttributeNumber);
+	return expression_tree_walker(node, find_first_columns, context);
+}
 
 static bool
 bounds_ranges(const IndexPath *path, const ScanWork *work, const RestrictInfo *condition)
@@ -39,7 +72,7 @@ has_better_index(const IndexPath *path, const ScanWork *work, List *filters)
 {
 	const RelOptInfo *rel = path->indexinfo->rel;
 	Bitmapset *bounded = NULL;
-	Bitmapset *filtered = NULL;
+	ColumnSearch in_filters = {rel->relid, MAX_FILTER_NODES, NULL};
 	ListCell *cell;
 
 	foreach (cell, path->indexclauses)
@@ -49,8 +82,10 @@ has_better_index(const IndexPath *path, const ScanWork *work, List *filters)
 		if (clause->indexcol < work->narrowing_columns)
 			pull_varattnos((Node *) clause->rinfo->clause, rel->relid, &bounded);
 	}
-	pull_varattnos((Node *) filters, rel->relid, &filtered);
-	filtered = bms_del_members(filtered, bounded);
+	find_first_columns((Node *) filters, &in_filters);
+
+	Bitmapset *filtered = bms_del_members(in_filters.columns, bounded);
+
 	foreach (cell, rel->indexlist)
 	{
 		const IndexOptInfo *other = lfirst(cell);
