@@ -21,7 +21,7 @@ setup { LOAD 'lipp'; }
 step upsert { INSERT INTO counters VALUES (after_gate(), 1) ON CONFLICT (k) DO UPDATE SET n = counters.n + 1 RETURNING *; }
 
 session builder
-setup { SET client_min_messages = warning; }
+setup { SET client_min_messages = error; }
 step build { CREATE UNIQUE INDEX CONCURRENTLY counters_k ON counters USING lipp (k); }
 step verify { SELECT entries FROM lipp_verify('counters_k'), lipp_stats('counters_k'); }
 

@@ -57,8 +57,10 @@
 
 #if PG_VERSION_NUM >= 180000
 #define PARALLEL_ESTIMATE_PARAMETERS Relation index, int key_count, int order_count
-#define parallel_scan_offset(parallel) ((parallel)->ps_offset_am)
+#define parallel_scan_state(parallel) ((void *) ((char *) (parallel) + (parallel)->ps_offset_am))
 #define count_index_search(scan) ((scan)->instrument ? (scan)->instrument->nsearches++ : 0)
+#define begin_index_scan(heap, index, snapshot, keys)                                              \
+	index_beginscan(heap, index, snapshot, NULL, keys, 0)
 #define pause_vacuum() vacuum_delay_point(false)
 #define main_fork_path(database, tablespace, number, backend)                                      \
 	pstrdup(GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM).str)
@@ -68,8 +70,10 @@
 #else
 #define PARALLEL_ESTIMATE_PARAMETERS void
 #endif
-#define parallel_scan_offset(parallel) ((parallel)->ps_offset)
+#define parallel_scan_state(parallel) ((void *) ((char *) (parallel) + (parallel)->ps_offset))
 #define count_index_search(scan) ((void) 0)
+#define begin_index_scan(heap, index, snapshot, keys)                                              \
+	index_beginscan(heap, index, snapshot, keys, 0)
 #define pause_vacuum() vacuum_delay_point()
 #define main_fork_path(database, tablespace, number, backend)                                      \
 	GetRelationPath(database, tablespace, number, backend, MAIN_FORKNUM)

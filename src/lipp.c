@@ -29,7 +29,7 @@ _PG_init(void)
 	lipp_define_options();
 	index_info_install_hook();
 	paths_install_hook();
-	upsert_install_hook();
+	executor_install_hooks();
 	ddl_install_hooks();
 	/* Last, so that they are known to run from the first statement on. */
 	insert_buffer_install_hooks();

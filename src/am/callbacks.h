@@ -37,9 +37,7 @@ extern void lipp_mark_position(IndexScanDesc scan);
 extern void lipp_restore_position(IndexScanDesc scan);
 extern void lipp_end_scan(IndexScanDesc scan);
 
-/* parallel.c */
 extern Size lipp_estimate_parallel_scan(PARALLEL_ESTIMATE_PARAMETERS);
-extern void lipp_init_parallel_scan(void *target);
 extern void lipp_parallel_rescan(IndexScanDesc scan);
 
 /* vacuum.c */

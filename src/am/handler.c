@@ -6,6 +6,7 @@
 #include "fmgr.h"
 #include "plan/cost.h"
 #include "plan/family.h"
+#include "scan/reader.h"
 
 SQL_FUNCTION(lipp_handler);
 
@@ -76,7 +77,7 @@ lipp_handler(PG_FUNCTION_ARGS)
 	routine->ammarkpos = lipp_mark_position;
 	routine->amrestrpos = lipp_restore_position;
 	routine->amestimateparallelscan = lipp_estimate_parallel_scan;
-	routine->aminitparallelscan = lipp_init_parallel_scan;
+	routine->aminitparallelscan = reader_shared_reset;
 	routine->amparallelrescan = lipp_parallel_rescan;
 	PG_RETURN_POINTER(routine);
 }

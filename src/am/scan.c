@@ -1,56 +1,62 @@
-/* The scan callbacks: moving through batches, in either direction. */
+/* The scan callbacks: handing a reader's batches to the executor, in either direction. */
 #include "am/callbacks.h"
-#include "scan/scan.h"
 
-#include "scan/collation_check.h"
-#include "scan/predicate.h"
-#include "miscadmin.h"
-#include "pgstat.h"
-#include "storage/bufmgr.h"
-#include "utils/snapmgr.h"
+#include "scan/reader.h"
 
 #define TIDS_AT_ONCE 512
 #define ROWS_PER_PREFETCH 8
+
+/* The entry that was returned last, or an end of the scan if there is none. */
+typedef struct Mark
+{
+	bool backward;
+	bool on_entry;
+	bool finished;
+	uint64 batch_number;
+	size_t returned;
+	uint64_t entry[ENTRY_MAX_WORDS];
+} Mark;
+
+typedef struct LippScan
+{
+	IndexReader reader;     /* first, for reader_of() */
+	size_t returned;        /* entries of the batch; the last of them is the current one */
+	size_t returned_before; /* from earlier batches */
+	size_t fast_entries;    /* so many at the batch's front can take lipp_get_tuple()'s fast path */
+	bool on_entry;
+	uint64 batch_number;
+	Mark mark;
+	KeyTuple tuple;
+} LippScan;
 
 IndexScanDesc
 lipp_begin_scan(Relation relation, int key_count, int order_count)
 {
 	IndexScanDesc scan = RelationGetIndexScan(relation, key_count, order_count);
-	LippScan *state = memset(palloc(sizeof(LippScan)), 0, offsetof(LippScan, selection));
+	LippScan *state = palloc(sizeof(LippScan));
 
-	state->index = lipp_index(relation);
-	state->words = state->index->layout->words;
-	state->memory = CurrentMemoryContext;
-	selection_init(&state->selection, state->index->layout);
+	reader_begin(&state->reader, scan);
+	memset(&state->returned, 0, offsetof(LippScan, mark) - offsetof(LippScan, returned));
 	scan->xs_itupdesc = RelationGetDescr(relation);
 	scan->xs_itup = &state->tuple.header;
 	scan->opaque = state;
 	return scan;
 }
 
-/* Drop the batch. The scan goes on after `entry`, or else starts from its end of the index. */
+/* The scan goes on after `entry`, or else starts from its end of the index. */
 static void
 reposition(LippScan *state, bool backward, const uint64_t *entry)
 {
-	state->backward = backward;
-	state->on_entry = state->cursor.started = entry != NULL;
-	state->cursor.finished = state->selection.empty;
-	state->batch.next_limit = FIRST_BATCH_ENTRIES;
-	state->batch.count = state->returned = entry != NULL;
-	state->batch.plain = 0;
-	state->batch.prefetched = state->batch.count;
+	reader_seek(&state->reader, backward, entry);
+	state->returned = state->on_entry = entry != NULL;
+	state->fast_entries = 0;
 	state->batch_number++;
-	if (entry == NULL)
-		return;
-	entry_copy(state->cursor.from, entry, state->words);
-	entry_copy(state->batch.entries, state->cursor.from, state->words);
-	state->cursor.finished = !entry_step(state->cursor.from, backward, state->words);
 }
 
 static const uint64_t *
 current_entry(const LippScan *state)
 {
-	return state->on_entry ? state->batch.entries + (state->returned - 1) * state->words : NULL;
+	return state->on_entry ? reader_entry(&state->reader, state->returned - 1) : NULL;
 }
 
 void
@@ -61,40 +67,33 @@ lipp_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders, int
 
 	for (int i = 0; keys != NULL && i < scan->numberOfKeys; i++)
 		scan->keyData[i] = keys[i];
-	collation_check_if_due(state->index);
-	selection_set(&state->selection, scan->keyData, scan->numberOfKeys);
-	predicate_lock_selection(state->index, &state->selection, scan->xs_snapshot);
-	state->estimating = scan->xs_snapshot->snapshot_type == SNAPSHOT_NON_VACUUMABLE;
-	scan->xs_recheck = state->selection.recheck && IsMVCCSnapshot(scan->xs_snapshot);
+	reader_set_keys(&state->reader);
 	reposition(state, false, NULL);
 
 	/* The scans of one loop tend to be alike, so one batch can hold what the last one used. */
 	state->returned_before = 0;
 	if (used >= FIRST_BATCH_ENTRIES)
-		state->batch.next_limit = Min(used + used / 4, MAX_TREE_BATCH);
+		state->reader.batch_limit = Min(used + used / 4, MAX_TREE_BATCH);
 }
 
-/* The planner's probe has a limit of its own. */
-static bool
-hears_of_dead_rows(IndexScanDesc scan, const LippScan *state)
-{
-	return state->estimating ||
-		   (state->batch.view.from_tree && !state->to_bitmap && !scan->xactStartedInRecovery);
-}
-
-/* NULLs lie at one end. The first entry always takes the long way, which sets the tuple up. */
+/*
+ * How many entries at the batch's front need no check and no prefetch. For an index-only scan they
+ * must also differ in one integer only, which the fast path writes into the first entry's tuple.
+ */
 static size_t
-count_plain_entries(IndexScanDesc scan, const LippScan *state)
+count_fast_entries(const IndexReader *reader)
 {
-	const KeyLayout *layout = state->index->layout;
-	const Batch *batch = &state->batch;
+	const KeyLayout *layout = reader->index->layout;
+	const Batch *batch = &reader->batch;
 
-	if (!state->mvcc)
+	if (!reader->mvcc)
 		return 0;
-	if (!scan->xs_want_itup)
+	if (!reader->scan->xs_want_itup)
 		return batch->prefetched == batch->count ? batch->count : 0;
+
+	/* NULLs lie at one end. */
 	if (!layout->one_integer || key_has_null(layout, batch->entries) ||
-		key_has_null(layout, batch->entries + (batch->count - 1) * layout->words))
+		key_has_null(layout, reader_entry(reader, batch->count - 1)))
 		return 0;
 
 	const bool *first_unknown = memchr(batch->all_visible, false, batch->count);
@@ -104,122 +103,97 @@ count_plain_entries(IndexScanDesc scan, const LippScan *state)
 
 /* Returns false at the end of the scan. */
 static bool
-next_batch(IndexScanDesc scan, LippScan *state)
+next_batch(LippScan *state)
 {
 	state->on_entry = false;
 	state->returned_before += state->returned;
-	state->batch.count = state->batch.plain = state->batch.prefetched = state->returned = 0;
+	state->fast_entries = state->returned = 0;
 	state->batch_number++;
-	if (state->cursor.finished)
+	if (!reader_next_batch(&state->reader))
 		return false;
-	if (!state->cursor.started)
-	{
-		pgstat_count_index_scan(scan->indexRelation);
-		count_index_search(scan);
-	}
-
-	/* An MVCC snapshot sees only what was replayed before it was taken. */
-	if (!state->followed)
-	{
-		cache_follow(&state->index->cache);
-		state->followed = state->mvcc = IsMVCCSnapshot(scan->xs_snapshot);
-	}
-	do
-	{
-		CHECK_FOR_INTERRUPTS();
-		if (scan->parallel_scan != NULL)
-			batch_read_shared(scan, state);
-		else
-			batch_read(state);
-		if (unlikely(state->batch.count >= PRUNED_MIN_ENTRIES) && !hears_of_dead_rows(scan, state))
-			state->batch.count = pruned_kill(&state->pruned, state->index, &state->batch.view,
-											 state->batch.entries, state->batch.count);
-	} while (state->batch.count == 0 && !state->cursor.finished);
-	if (scan->xs_want_itup && !state->estimating)
-		visibility_check_batch(scan, state);
-	if (scan->xs_want_itup || state->to_bitmap ||
-		!row_prefetch_is_due(&state->prefetch, scan->heapRelation, state->batch.count))
-		state->batch.prefetched = state->batch.count;
-	if (state->batch.count > 1)
-		state->batch.plain = count_plain_entries(scan, state);
-	refuse_old_snapshot(scan->xs_snapshot, scan->indexRelation);
-	return state->batch.count > 0;
+	if (state->reader.batch.count > 1)
+		state->fast_entries = count_fast_entries(&state->reader);
+	return true;
 }
 
-/* Hand the current entry to the executor, unless it proves to lead nowhere. */
+/* Hands the current entry to the executor. False if it proves to lead to no row. */
 static bool
 offer_entry(IndexScanDesc scan, LippScan *state)
 {
-	const KeyLayout *layout = state->index->layout;
-	const uint64_t *entry = current_entry(state);
-	bool trusted = state->mvcc;
+	IndexReader *reader = &state->reader;
+	const KeyLayout *layout = reader->index->layout;
+	const uint64_t *entry = reader_entry(reader, state->returned - 1);
+	bool trusted = reader->mvcc;
 	bool exact = true;
 
 	key_tid(layout, entry, &scan->xs_heaptid);
 	if (scan->xs_want_itup)
 	{
 		exact = key_decode(layout, entry, &state->tuple);
-		trusted = state->estimating || (exact && state->batch.all_visible[state->returned - 1]);
+		trusted = reader->estimating || (exact && reader->batch.all_visible[state->returned - 1]);
 	}
 	if (likely(trusted))
 		return true;
 
-	bool visible = visibility_check_row(scan, state, entry);
+	bool visible = reader_check_row(reader, entry);
 
 	if (visible && !exact)
-		visibility_tuple_from_row(scan, state);
-	ExecClearTuple(state->row);
+		reader_tuple_from_row(reader, &state->tuple);
+	ExecClearTuple(reader->row);
 	return visible;
 }
 
-/* It keeps ahead of the executor, and has the scan take the long way again before it runs out. */
+/*
+ * Prefetches heap rows up to 16 entries ahead. Ends the fast path 8 entries short of that, so that
+ * lipp_get_tuple() calls us again in time.
+ */
 static void
-prefetch_rows(IndexScanDesc scan, LippScan *state)
+prefetch_rows(LippScan *state)
 {
-	Batch *batch = &state->batch;
-	size_t end = Min(state->returned + 2 * ROWS_PER_PREFETCH, batch->count);
+	IndexReader *reader = &state->reader;
+	size_t end = Min(state->returned + 2 * ROWS_PER_PREFETCH, reader->batch.count);
 
-	if (end <= batch->prefetched)
+	if (end <= reader->batch.prefetched)
 		return;
-	row_prefetch(&state->prefetch, scan->heapRelation, state->index->layout,
-				 batch->entries + batch->prefetched * state->words, end - batch->prefetched);
-	batch->prefetched = end;
-	if (state->mvcc)
-		batch->plain = end == batch->count ? end : end - ROWS_PER_PREFETCH;
+	reader_prefetch_rows(reader, end);
+	if (reader->mvcc)
+		state->fast_entries = end == reader->batch.count ? end : end - ROWS_PER_PREFETCH;
 }
 
 static pg_noinline bool
 offer_next_entry(IndexScanDesc scan, LippScan *state, ScanDirection direction)
 {
+	IndexReader *reader = &state->reader;
+
 	if (unlikely(scan->kill_prior_tuple) && state->on_entry)
-		cache_kill_dead(&state->index->cache, &state->batch.view, current_entry(state));
-	if (unlikely(ScanDirectionIsBackward(direction) != state->backward))
-		reposition(state, !state->backward, current_entry(state));
+		reader_kill_dead(reader, current_entry(state));
+	if (unlikely(ScanDirectionIsBackward(direction) != reader->backward))
+		reposition(state, !reader->backward, current_entry(state));
 	do
 	{
-		if (state->returned == state->batch.count && !next_batch(scan, state))
+		if (state->returned == reader->batch.count && !next_batch(state))
 			return false;
-		if (state->batch.prefetched < state->batch.count)
-			prefetch_rows(scan, state);
+		if (reader->batch.prefetched < reader->batch.count)
+			prefetch_rows(state);
 		state->returned++;
 		state->on_entry = true;
 	} while (!offer_entry(scan, state));
 	return true;
 }
 
-/* Most calls only take the batch's next entry, which needs no call and no stack frame. */
+/* Most calls take the fast path: the batch's next entry, with no call and no stack frame. */
 bool
 lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
 {
 	LippScan *state = scan->opaque;
 	size_t next = state->returned;
 
-	if (next >= state->batch.plain || scan->kill_prior_tuple ||
-		ScanDirectionIsBackward(direction) != state->backward)
+	if (next >= state->fast_entries || scan->kill_prior_tuple ||
+		ScanDirectionIsBackward(direction) != state->reader.backward)
 		return offer_next_entry(scan, state, direction);
 
-	const KeyLayout *layout = state->index->layout;
-	const uint64_t *entry = state->batch.entries + next * layout->words;
+	const KeyLayout *layout = state->reader.index->layout;
+	const uint64_t *entry = reader_entry(&state->reader, next);
 
 	state->returned = next + 1;
 	key_tid(layout, entry, &scan->xs_heaptid);
@@ -231,23 +205,22 @@ lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
 int64
 lipp_get_bitmap(IndexScanDesc scan, TIDBitmap *bitmap)
 {
-	LippScan *state = scan->opaque;
+	IndexReader *reader = reader_of(scan);
 	ItemPointerData tids[TIDS_AT_ONCE];
 	int64 total = 0;
 
-	state->to_bitmap = true;
-	while (next_batch(scan, state))
+	reader->to_bitmap = true;
+	while (reader_next_batch(reader))
 	{
-		for (size_t first = 0; first < state->batch.count; first += TIDS_AT_ONCE)
+		for (size_t first = 0; first < reader->batch.count; first += TIDS_AT_ONCE)
 		{
-			size_t count = Min(state->batch.count - first, TIDS_AT_ONCE);
+			size_t count = Min(reader->batch.count - first, TIDS_AT_ONCE);
 
 			for (size_t i = 0; i < count; i++)
-				key_tid(state->index->layout, state->batch.entries + (first + i) * state->words,
-						&tids[i]);
-			tbm_add_tuples(bitmap, tids, (int) count, state->selection.recheck);
+				key_tid(reader->index->layout, reader_entry(reader, first + i), &tids[i]);
+			tbm_add_tuples(bitmap, tids, (int) count, reader->selection.recheck);
 		}
-		total += (int64) state->batch.count;
+		total += (int64) reader->batch.count;
 	}
 	return total;
 }
@@ -258,13 +231,14 @@ lipp_mark_position(IndexScanDesc scan)
 	LippScan *state = scan->opaque;
 	Mark *mark = &state->mark;
 
-	mark->backward = state->backward;
+	mark->backward = state->reader.backward;
 	mark->on_entry = state->on_entry;
-	mark->finished = state->cursor.finished;
+	mark->finished = state->reader.cursor.finished;
 	mark->batch_number = state->batch_number;
 	mark->returned = state->returned;
 	if (state->on_entry)
-		entry_copy(mark->entry, current_entry(state), state->words);
+		entry_copy(mark->entry, reader_entry(&state->reader, state->returned - 1),
+				   state->reader.words);
 }
 
 void
@@ -283,18 +257,25 @@ lipp_restore_position(IndexScanDesc scan)
 	else
 	{
 		reposition(state, mark->backward, NULL);
-		state->cursor.finished = mark->finished;
+		state->reader.cursor.finished = mark->finished;
 	}
 }
 
 void
 lipp_end_scan(IndexScanDesc scan)
 {
-	LippScan *state = scan->opaque;
+	reader_end(reader_of(scan));
+	pfree(scan->opaque);
+}
 
-	visibility_release(state);
-	selection_free(&state->selection);
-	if (state->batch.entries != NULL)
-		pfree(state->batch.entries);
-	pfree(state);
+Size
+lipp_estimate_parallel_scan(PARALLEL_ESTIMATE_PARAMETERS)
+{
+	return reader_shared_bytes();
+}
+
+void
+lipp_parallel_rescan(IndexScanDesc scan)
+{
+	reader_shared_reset(parallel_scan_state(scan->parallel_scan));
 }

@@ -88,6 +88,7 @@ set_spans(Selection *selection, ScanKey keys, int count)
 	selection->zone_rechecks = palloc((size_t) count * sizeof(ZoneRecheck));
 	selection->zone_recheck_count = 0;
 	selection->rows = NULL;
+	selection->arrays = palloc0((size_t) count * sizeof(ArrayElements *));
 	selection->constrained = 0;
 	memset(selection->columns, 0, (size_t) selection->layout->key_count * sizeof(SpanList));
 	for (ScanKey key = keys; key < keys + count; key++)

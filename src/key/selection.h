@@ -47,6 +47,8 @@ typedef struct RowBound
 	} members[FLEXIBLE_ARRAY_MEMBER];
 } RowBound;
 
+typedef struct ArrayElements ArrayElements;
+
 typedef struct Selection
 {
 	const KeyLayout *layout;
@@ -64,6 +66,7 @@ typedef struct Selection
 	ZoneRecheck *zone_rechecks;
 	int zone_recheck_count;
 	RowBound *rows;
+	ArrayElements **arrays; /* for each key; recheck.c fills them in when it needs them */
 } Selection;
 
 /* selection.c. The keys must stay in place while the selection is used. */

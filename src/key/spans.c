@@ -122,9 +122,8 @@ spans_of_one(Span span)
 	return list;
 }
 
-/* The array's elements that are not NULL. */
-static int
-array_arguments(Datum datum, Datum **arguments)
+int
+spans_array_arguments(Datum datum, Datum **arguments)
 {
 	ArrayType *array = DatumGetArrayTypeP(datum);
 	int16 length;
@@ -162,7 +161,7 @@ static SpanList
 spans_of_points(Selection *selection, const KeyColumn *column, ScanKey key)
 {
 	Datum *arguments;
-	int count = array_arguments(key->sk_argument, &arguments);
+	int count = spans_array_arguments(key->sk_argument, &arguments);
 	uint64 *codes = palloc_extended((size_t) count * sizeof(uint64), MCXT_ALLOC_HUGE);
 	size_t found = 0;
 
@@ -200,7 +199,7 @@ spans_of_comparisons(Selection *selection, const KeyColumn *column, ScanKey key)
 		!depends_on_zone)
 		return spans_of_points(selection, column, key);
 	if (is_array)
-		recheck.argument_count = array_arguments(key->sk_argument, &recheck.arguments);
+		recheck.argument_count = spans_array_arguments(key->sk_argument, &recheck.arguments);
 
 	SpanList list = spans_with_room(recheck.argument_count * (depends_on_zone ? 2 : 1));
 

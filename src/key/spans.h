@@ -11,6 +11,9 @@ extern void spans_add_row_bound(Selection *selection, ScanKey key);
 extern Bound spans_lossy_bound(Selection *selection, const KeyColumn *column, ScanKey key,
 							   Datum argument);
 
+/* Sets `arguments` to the array's elements that are not NULL, and returns their number. */
+extern int spans_array_arguments(Datum datum, Datum **arguments);
+
 extern SpanList spans_of_one(Span span);
 extern SpanList spans_intersect(const SpanList *a, const SpanList *b);
 extern const KeyType *spans_other_type(const KeyColumn *column, ScanKey key);

@@ -3,6 +3,7 @@
 #include <math.h>
 
 #include "access/genam.h"
+#include "access/table.h"
 #include "cache/lipp_index.h"
 #include "catalog/pg_statistic.h"
 #include "miscadmin.h"
@@ -11,6 +12,7 @@
 #include "parser/parsetree.h"
 #include "plan/filter.h"
 #include "plan/visible_pages.h"
+#include "storage/bufmgr.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
@@ -28,6 +30,7 @@
 #define BTREE_FILL 0.9
 /* As in btree: later columns blur the first one's correlation. */
 #define MULTICOLUMN_CORRELATION 0.75
+#define TOAST_CHUNKS_PER_PAGE 4
 /* Enough to decide between two paths that are otherwise equal. */
 #define TIE_BREAK 0.02
 
@@ -210,6 +213,56 @@ price_with_fetches(const Estimate *estimate, const IndexPath *path, Price price)
 	return price;
 }
 
+/* The pages of toasted values that a row of the table has, on average. */
+static double
+toast_pages_per_row(const Estimate *estimate)
+{
+	const RelOptInfo *rel = estimate->index->rel;
+	Relation table = table_open(planner_rt_fetch(rel->relid, estimate->root)->relid, NoLock);
+	Relation toast = OidIsValid(table->rd_rel->reltoastrelid)
+						 ? table_open(table->rd_rel->reltoastrelid, AccessShareLock)
+						 : NULL;
+	double pages = toast != NULL ? RelationGetNumberOfBlocks(toast) : 0;
+
+	if (toast != NULL)
+		table_close(toast, AccessShareLock);
+	table_close(table, NoLock);
+	return pages / Max(rel->tuples, 1);
+}
+
+/*
+ * To recheck a row, the scan computes a lossy column's expression again, which btree never does.
+ * If the expression reads a value of varying width, that may have to be fetched from the toast
+ * table.
+ */
+static Cost
+cost_of_recheck(const Estimate *estimate, const IndexPath *path, const KeyLayout *layout)
+{
+	const IndexOptInfo *index = estimate->index;
+	List *expressions = NIL;
+	bool may_detoast = false;
+	QualCost cost;
+	ListCell *cell;
+
+	foreach (cell, index->indexprs != NIL ? path->indexclauses : NIL)
+	{
+		int column = lfirst_node(IndexClause, cell)->indexcol;
+
+		if (layout->columns[column].lossy && index->indexkeys[column] == 0)
+			expressions = list_append_unique_ptr(
+				expressions, list_nth_node(TargetEntry, index->indextlist, column)->expr);
+	}
+	foreach (cell, pull_var_clause((Node *) expressions, 0))
+		may_detoast |= get_typlen(lfirst_node(Var, cell)->vartype) == -1;
+	cost_qual_eval(&cost, expressions, estimate->root);
+
+	double toast_pages = may_detoast ? toast_pages_per_row(estimate) : 0;
+
+	/* A toasted value has a few chunks on one page, and may go on in the next ones. */
+	return cost.per_tuple + Min(toast_pages * TOAST_CHUNKS_PER_PAGE, 1) * estimate->random_page +
+		   toast_pages * estimate->sequential_page;
+}
+
 /* examine_variable() also checks privileges, which is slow, and needless for a correlation. */
 static void
 find_statistics(PlannerInfo *root, const IndexOptInfo *index, VariableStatData *column)
@@ -282,7 +335,8 @@ cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 	double entries = estimate.work.entries_read;
 
 	*startup = price.startup + arguments;
-	*total = price.total + arguments;
+	*total = price.total + arguments +
+			 estimate.work.entries_kept * cost_of_recheck(&estimate, path, lipp->layout);
 	*selectivity = estimate.work.selectivity;
 	*correlation = estimate.correlation;
 	/* They decide the number of parallel workers. */

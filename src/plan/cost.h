@@ -4,7 +4,9 @@
 
 #include "postgres.h"
 
+#include "access/amapi.h"
 #include "nodes/pathnodes.h"
+#include "utils/rel.h"
 
 extern void cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup,
 						  Cost *total, Selectivity *selectivity, double *correlation,
@@ -15,6 +17,12 @@ static inline bool
 cost_is_for_lipp(const IndexOptInfo *index)
 {
 	return index->amcostestimate == cost_estimate && !index->hypothetical;
+}
+
+static inline bool
+cost_is_lipp_index(Relation index)
+{
+	return index != NULL && index->rd_indam->amcostestimate == cost_estimate;
 }
 
 #endif

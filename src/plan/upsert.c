@@ -14,12 +14,10 @@
 #include "plan/hooks.h"
 #include "utils/lsyscache.h"
 
-static ExecutorStart_hook_type earlier_hook;
-
 static bool
 is_unique_lipp(Relation index)
 {
-	return index->rd_index->indisunique && index->rd_indam->amcostestimate == cost_estimate;
+	return index->rd_index->indisunique && cost_is_lipp_index(index);
 }
 
 /* A third method's unique index is for core to refuse, or for a hook of its own. */
@@ -91,42 +89,15 @@ open_indexes(ResultRelInfo *target)
 }
 
 /* Partitions open their indexes as rows reach them, where no hook can step in. */
-static void
-prepare_if_upsert(PlanState *node)
+void
+upsert_prepare_node(PlanState *node)
 {
-	if (!IsA(node, ModifyTableState) ||
+	if (CORE_TAKES_ANY_ORDERED_INDEX || !IsA(node, ModifyTableState) ||
 		castNode(ModifyTable, node->plan)->onConflictAction == ONCONFLICT_NONE)
 		return;
 
 	ResultRelInfo *target = ((ModifyTableState *) node)->resultRelInfo;
-	MemoryContext caller = MemoryContextSwitchTo(node->state->es_query_cxt);
 
 	if (target->ri_RelationDesc->rd_rel->relkind == RELKIND_RELATION)
 		open_indexes(target);
-	MemoryContextSwitchTo(caller);
-}
-
-static void
-start_executor(QueryDesc *query, int flags)
-{
-	ListCell *cell;
-
-	if (earlier_hook != NULL)
-		earlier_hook(query, flags);
-	else
-		standard_ExecutorStart(query, flags);
-	if ((flags & EXEC_FLAG_EXPLAIN_ONLY) != 0)
-		return;
-	prepare_if_upsert(query->planstate);
-	foreach (cell, query->estate->es_auxmodifytables)
-		prepare_if_upsert(lfirst(cell));
-}
-
-void
-upsert_install_hook(void)
-{
-	if (CORE_TAKES_ANY_ORDERED_INDEX)
-		return;
-	earlier_hook = ExecutorStart_hook;
-	ExecutorStart_hook = start_executor;
 }

@@ -1,5 +1,8 @@
-/* Filling a scan's batch from the ranges of its selection. */
-#include "scan/scan.h"
+/*
+ * Filling a reader's batch from the ranges of its selection. With a tree, all of this runs inside
+ * the gate, where no cancel gets through. So every loop here has a fixed bound.
+ */
+#include "scan/internal.h"
 
 #include "miscadmin.h"
 
@@ -9,72 +12,74 @@
 /* A batch ends after this many ranges, however little they held, to let cancels in. */
 #define MAX_RANGES 1024
 
-/* The batch's entries are lost. */
+/* Makes room for so many entries. Those that the batch has are lost. */
 static void
-batch_reserve(LippScan *state, size_t entries)
+batch_reserve(IndexReader *reader, size_t entries)
 {
-	Batch *batch = &state->batch;
-	size_t bytes = entry_bytes(entries, state->words);
+	Batch *batch = &reader->batch;
+	size_t bytes = entry_bytes(entries, reader->words);
 
 	if (entries <= batch->capacity)
 		return;
 	if (batch->entries != NULL)
 		pfree(batch->entries);
-	batch->entries = MemoryContextAlloc(state->memory, bytes + entries * sizeof(bool));
+	batch->entries = MemoryContextAlloc(reader->memory, bytes + entries * sizeof(bool));
 	batch->all_visible = (bool *) batch->entries + bytes;
 	batch->capacity = entries;
 }
 
-/* Returns whether there is room for more. */
+/* Appends the range's entries to the batch. If that fills it, sets the cursor and returns false. */
 ALWAYS_INLINE bool
-read_range(LippScan *state, EntryRange *range, size_t limit)
+read_range(IndexReader *reader, EntryRange *range, size_t limit)
 {
-	Batch *batch = &state->batch;
+	Batch *batch = &reader->batch;
 
-	key_tighten_range(state->index->layout, range);
-	batch->count += cache_read(&state->index->cache, &batch->view, range, state->backward,
-							   batch->entries + batch->count * state->words, limit - batch->count);
+	key_tighten_range(reader->index->layout, range);
+	batch->count += cache_read(&reader->index->cache, &batch->view, range, reader->backward,
+							   batch->entries + batch->count * reader->words, limit - batch->count);
 	if (batch->count < limit)
 		return true;
-	entry_copy(state->cursor.from, batch->entries + (limit - 1) * state->words, state->words);
-	state->cursor.finished = !entry_step(state->cursor.from, state->backward, state->words);
+	entry_copy(reader->cursor.from, batch->entries + (limit - 1) * reader->words, reader->words);
+	reader->cursor.finished = !entry_step(reader->cursor.from, reader->backward, reader->words);
 	return false;
 }
 
+/* Moves the cursor over the next ranges, and prefetches where each begins. Returns their number. */
 static int
-plan_ranges(LippScan *state, EntryRange *ranges, int wanted)
+plan_ranges(IndexReader *reader, EntryRange *ranges, int wanted)
 {
-	Cursor *cursor = &state->cursor;
-	bool backward = state->backward;
+	Cursor *cursor = &reader->cursor;
+	bool backward = reader->backward;
 	int count = 0;
 
 	while (count < wanted && !cursor->finished)
 	{
 		EntryRange *range = &ranges[count];
 
-		cursor->finished = !selection_next_range(&state->selection, cursor->from, backward, range);
+		cursor->finished = !selection_next_range(&reader->selection, cursor->from, backward, range);
 		if (cursor->finished)
 			break;
-		entry_copy(cursor->from, backward ? range->low : range->high, state->words);
-		cursor->finished = !entry_step(cursor->from, backward, state->words);
+		entry_copy(cursor->from, backward ? range->low : range->high, reader->words);
+		cursor->finished = !entry_step(cursor->from, backward, reader->words);
 		count++;
 	}
 	if (count > 1)
-		cache_prefetch(&state->index->cache, &state->batch.view, ranges, (size_t) count, backward);
+		cache_prefetch(&reader->index->cache, &reader->batch.view, ranges, (size_t) count,
+					   backward);
 	return count;
 }
 
 /* Move the cursor on to the next entry that exists. */
 static void
-skip_gap(LippScan *state)
+skip_gap(IndexReader *reader)
 {
-	Cursor *cursor = &state->cursor;
+	Cursor *cursor = &reader->cursor;
 	EntryRange rest;
 
-	entry_range_all(&rest, state->words);
-	entry_copy(state->backward ? rest.high : rest.low, cursor->from, state->words);
-	cursor->finished = cache_read(&state->index->cache, &state->batch.view, &rest, state->backward,
-								  cursor->from, 1) == 0;
+	entry_range_all(&rest, reader->words);
+	entry_copy(reader->backward ? rest.high : rest.low, cursor->from, reader->words);
+	cursor->finished = cache_read(&reader->index->cache, &reader->batch.view, &rest,
+								  reader->backward, cursor->from, 1) == 0;
 }
 
 /*
@@ -82,57 +87,59 @@ skip_gap(LippScan *state)
  * come back empty, they are read one at a time, and the index says where to go on.
  */
 static void
-read_ranges(LippScan *state, size_t limit)
+read_ranges(IndexReader *reader, size_t limit)
 {
 	EntryRange ranges[RANGES_AT_ONCE];
 	int wanted = RANGES_AT_ONCE;
 
-	if (!state->cursor.started)
-		entry_fill(state->cursor.from, state->backward ? UINT64_MAX : 0, state->words);
-	for (int done = 0; done < MAX_RANGES && !state->cursor.finished;)
+	if (!reader->cursor.started)
+		entry_fill(reader->cursor.from, reader->backward ? UINT64_MAX : 0, reader->words);
+	for (int done = 0; done < MAX_RANGES && !reader->cursor.finished;)
 	{
-		int count = plan_ranges(state, ranges, wanted);
-		size_t before = state->batch.count;
+		int count = plan_ranges(reader, ranges, wanted);
+		size_t before = reader->batch.count;
 
 		for (int i = 0; i < count; i++)
 		{
-			if (!read_range(state, &ranges[i], limit))
+			if (!read_range(reader, &ranges[i], limit))
 				return;
 		}
 		done += count;
 		wanted = Min(wanted * 2, RANGES_AT_ONCE);
-		if (!state->cursor.finished && state->batch.count == before && state->selection.multiplies)
+		if (!reader->cursor.finished && reader->batch.count == before &&
+			reader->selection.multiplies)
 		{
-			skip_gap(state);
+			skip_gap(reader);
 			wanted = 1;
 		}
 	}
 }
 
 static size_t
-largest_batch(const LippScan *state)
+largest_batch(const IndexReader *reader)
 {
-	return state->batch.view.from_tree ? MAX_TREE_BATCH : MAX_STORE_BATCH;
+	return reader->batch.view.from_tree ? MAX_TREE_BATCH : MAX_STORE_BATCH;
 }
 
 void
-batch_read(LippScan *state)
+batch_read(IndexReader *reader)
 {
-	Batch *batch = &state->batch;
-	size_t limit = batch->next_limit;
+	Batch *batch = &reader->batch;
+	size_t limit = reader->batch_limit;
 
-	batch_reserve(state, limit);
+	Assert(!reader->cursor.finished && limit > 0);
+	batch_reserve(reader, limit);
 	batch->count = 0;
-	cache_begin_read(&state->index->cache, !state->estimating, &batch->view);
-	if (!state->cursor.started && state->selection.one_range)
-		state->cursor.finished =
-			read_range(state, &state->selection.range, limit) || state->cursor.finished;
+	cache_begin_read(&reader->index->cache, !reader->estimating, &batch->view);
+	if (!reader->cursor.started && reader->selection.one_range)
+		reader->cursor.finished =
+			read_range(reader, &reader->selection.range, limit) || reader->cursor.finished;
 	else
-		read_ranges(state, limit);
+		read_ranges(reader, limit);
 	cache_end_read(&batch->view);
-	state->cursor.started = true;
-	if (!state->cursor.finished)
-		batch->next_limit = Min(limit * BATCH_GROWTH, largest_batch(state));
-	if (!state->selection.one_range)
-		batch->count = selection_filter(&state->selection, batch->entries, batch->count);
+	reader->cursor.started = true;
+	if (!reader->cursor.finished)
+		reader->batch_limit = Min(limit * BATCH_GROWTH, largest_batch(reader));
+	if (!reader->selection.one_range)
+		batch->count = selection_filter(&reader->selection, batch->entries, batch->count);
 }

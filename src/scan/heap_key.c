@@ -2,8 +2,7 @@
 
 #include "catalog/index.h"
 #include "executor/executor.h"
-#include "key/lossy.h"
-#include "utils/array.h"
+#include "key/recheck.h"
 
 HeapKey *
 heap_key_begin(Relation heap, Relation index)
@@ -66,44 +65,19 @@ heap_key_has_codes(const HeapKey *key, const KeyLayout *layout, const uint64_t *
 	return entry_within(computed, same_key.low, same_key.high, layout->words);
 }
 
-static bool
-passes_comparison(ScanKey condition, Datum value, Datum argument)
-{
-	return DatumGetBool(
-		FunctionCall2Coll(&condition->sk_func, condition->sk_collation, value, argument));
-}
-
-static bool
-passes_condition(ScanKey condition, Datum value)
-{
-	if ((condition->sk_flags & SK_SEARCHARRAY) == 0)
-		return passes_comparison(condition, value, condition->sk_argument);
-
-	ArrayIterator elements =
-		array_create_iterator(DatumGetArrayTypeP(condition->sk_argument), 0, NULL);
-	Datum argument;
-	bool isnull;
-
-	while (array_iterate(elements, &argument, &isnull))
-	{
-		if (!isnull && passes_comparison(condition, value, argument))
-			return true;
-	}
-	return false;
-}
-
 bool
-heap_key_passes(const HeapKey *key, const KeyLayout *layout, ScanKey conditions, int count)
+heap_key_passes(const HeapKey *key, Selection *selection, ScanKey conditions, int count)
 {
 	MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(key->executor));
 	bool passes = true;
 
-	for (ScanKey condition = conditions; passes && condition < conditions + count; condition++)
+	for (int i = 0; passes && i < count; i++)
 	{
-		int column = condition->sk_attno - 1;
+		int column = conditions[i].sk_attno - 1;
 
-		if (layout->columns[column].lossy && (condition->sk_flags & SK_ISNULL) == 0)
-			passes = !key->isnull[column] && passes_condition(condition, key->values[column]);
+		if (selection->layout->columns[column].lossy && (conditions[i].sk_flags & SK_ISNULL) == 0)
+			passes = !key->isnull[column] &&
+					 recheck_passes(selection, conditions, i, key->values[column]);
 	}
 	MemoryContextSwitchTo(caller);
 	return passes;

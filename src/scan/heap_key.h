@@ -1,17 +1,20 @@
-/* The real values of an index's columns, computed from a row of its table. */
+/*
+ * The real values of an index's columns, computed from a row of its table. That runs the index's
+ * expressions and the types' functions, so all of this can throw, and no LWLock may be held.
+ */
 #ifndef LIPP_SCAN_HEAP_KEY_H
 #define LIPP_SCAN_HEAP_KEY_H
 
 #include "postgres.h"
 
-#include "access/skey.h"
 #include "access/tableam.h"
 #include "key/lossy.h"
+#include "key/selection.h"
 #include "nodes/execnodes.h"
 
 typedef struct HeapKey
 {
-	EState *executor;
+	EState *executor; /* owns all the memory */
 	IndexInfo *info;
 	Relation heap;
 	IndexFetchTableData *fetch; /* made when first needed, like the slot */
@@ -21,16 +24,22 @@ typedef struct HeapKey
 } HeapKey;
 
 extern HeapKey *heap_key_begin(Relation heap, Relation index);
-extern void heap_key_compute(HeapKey *key, TupleTableSlot *row);
-/* Puts in `key->row` the version that the snapshot sees, if there is one. */
+extern void heap_key_end(HeapKey *key);
+
+/* Puts in `key->row` the version that the snapshot sees, if any. Its page stays pinned. */
 extern bool heap_key_fetch(HeapKey *key, ItemPointerData tid, Snapshot snapshot, bool *all_dead);
-/* Whether the key equals another that has the same codes. */
+
+/* Sets the values, which the functions below then look at. */
+extern void heap_key_compute(HeapKey *key, TupleTableSlot *row);
+
+/* Whether the key equals another that was stored with the same codes. */
 extern bool heap_key_equals(const HeapKey *key, const KeyLayout *layout, KeyValues other);
-/* Whether it passes a scan's comparisons on lossy columns. */
-extern bool heap_key_passes(const HeapKey *key, const KeyLayout *layout, ScanKey conditions,
-							int count);
+
 /* Whether the key still gets the codes that the entry has. */
 extern bool heap_key_has_codes(const HeapKey *key, const KeyLayout *layout, const uint64_t *entry);
-extern void heap_key_end(HeapKey *key);
+
+/* Whether the key passes those of a selection's conditions that compare a lossy column. */
+extern bool heap_key_passes(const HeapKey *key, Selection *selection, ScanKey conditions,
+							int count);
 
 #endif

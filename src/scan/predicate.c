@@ -7,7 +7,10 @@
 
 #include "access/xact.h"
 #include "common/hashfn.h"
+#include "scan/unique_twin.h"
 #include "storage/predicate.h"
+#include "utils/hsearch.h"
+#include "utils/memutils.h"
 #include "utils/snapmgr.h"
 
 /* A cell holds about as many consecutive integers as a btree page does. */
@@ -15,7 +18,59 @@
 /* A scan of more ranges locks the index. By default, core does that for it much earlier. */
 #define MAX_LOCKED_RANGES 1024
 
-/* The next shorter length of a cell, or 0. Each column's end is one. */
+/* A lock that this transaction has taken. Core has no way to ask. */
+typedef struct OwnLock
+{
+	Oid index;
+	BlockNumber page; /* InvalidBlockNumber for the whole index */
+} OwnLock;
+
+/* Beyond this many, all further locks are noted as locks on their whole index. */
+#define MAX_NOTED_LOCKS 4096
+
+static HTAB *own_locks;
+
+static void
+forget_own_locks(void *argument)
+{
+	own_locks = NULL;
+}
+
+static void
+note_own_lock(Relation index, BlockNumber page)
+{
+	static MemoryContextCallback at_end = {.func = forget_own_locks};
+	HASHCTL sizes = {
+		.keysize = sizeof(OwnLock), .entrysize = sizeof(OwnLock), .hcxt = TopTransactionContext};
+
+	if (XactReadOnly)
+		return;
+	if (own_locks == NULL)
+	{
+		own_locks =
+			hash_create("lipp predicate locks", 16, &sizes, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+		MemoryContextRegisterResetCallback(TopTransactionContext, &at_end);
+	}
+	if (hash_get_num_entries(own_locks) >= MAX_NOTED_LOCKS)
+		page = InvalidBlockNumber;
+	hash_search(own_locks, &(OwnLock){RelationGetRelid(index), page}, HASH_ENTER, NULL);
+}
+
+static bool
+has_own_lock(Relation index, BlockNumber page)
+{
+	return own_locks != NULL && hash_search(own_locks, &(OwnLock){RelationGetRelid(index), page},
+											HASH_FIND, NULL) != NULL;
+}
+
+static void
+lock_cell(Relation index, BlockNumber page, Snapshot snapshot)
+{
+	PredicateLockPage(index, page, snapshot);
+	note_own_lock(index, page);
+}
+
+/* The next shorter length that cells have, in bits, or 0. A cell can end with any column. */
 static size_t
 shorter_length(const KeyLayout *layout, size_t length)
 {
@@ -47,7 +102,7 @@ cell_page(const KeyLayout *layout, const uint64_t *entry, size_t length)
 						  MaxBlockNumber);
 }
 
-/* A short range can still cross the border between the largest cells, hence two. */
+/* Two cells, because even a short range can cross the border between the largest ones. */
 static bool
 fits_two_cells(const KeyLayout *layout, const EntryRange *range, size_t length)
 {
@@ -60,7 +115,7 @@ fits_two_cells(const KeyLayout *layout, const EntryRange *range, size_t length)
 	return !entry_less(end, range->high, layout->words);
 }
 
-/* False if the range is too wide for that. */
+/* Locks the smallest one or two cells that cover the range. False if it is too wide for any. */
 static bool
 lock_cells(const LippIndex *index, const EntryRange *range, Snapshot snapshot)
 {
@@ -71,8 +126,8 @@ lock_cells(const LippIndex *index, const EntryRange *range, Snapshot snapshot)
 		length = shorter_length(layout, length);
 	if (length == 0)
 		return false;
-	PredicateLockPage(index->cache.store.index, cell_page(layout, range->low, length), snapshot);
-	PredicateLockPage(index->cache.store.index, cell_page(layout, range->high, length), snapshot);
+	lock_cell(index->cache.store.index, cell_page(layout, range->low, length), snapshot);
+	lock_cell(index->cache.store.index, cell_page(layout, range->high, length), snapshot);
 	return true;
 }
 
@@ -90,6 +145,7 @@ predicate_lock_selection(const LippIndex *index, Selection *selection, Snapshot 
 		if (count == MAX_LOCKED_RANGES || !lock_cells(index, &range, snapshot))
 		{
 			PredicateLockRelation(index->cache.store.index, snapshot);
+			note_own_lock(index->cache.store.index, InvalidBlockNumber);
 			return;
 		}
 		entry_copy(from, range.high, index->layout->words);
@@ -102,10 +158,22 @@ void
 predicate_check_insert(const LippIndex *index, const uint64_t *entry)
 {
 	const KeyLayout *layout = index->layout;
+	Relation relation = index->cache.store.index;
+	ItemPointerData tid;
 
 	if (likely(!IsolationIsSerializable()))
 		return;
+
+	bool has_read_key = has_own_lock(relation, InvalidBlockNumber);
+
 	for (size_t length = layout->key_bits; length > 0; length = shorter_length(layout, length))
-		CheckForSerializableConflictIn(index->cache.store.index, NULL,
-									   cell_page(layout, entry, length));
+	{
+		BlockNumber page = cell_page(layout, entry, length);
+
+		CheckForSerializableConflictIn(relation, NULL, page);
+		has_read_key = has_read_key || has_own_lock(relation, page);
+	}
+	key_tid(layout, entry, &tid);
+	if (has_read_key)
+		unique_twin_lock_key(relation, tid);
 }

@@ -1,25 +1,40 @@
 /*
- * Guarding against VACUUM. A batch is a copy, so VACUUM can remove one of its entries, and
- * then mark the heap page all-visible or let another row take the TID. btree prevents that
- * with a pin. We detect it, and then ask the heap.
+ * Why a scan is safe against VACUUM.
+ *
+ * A batch is a copy. So VACUUM can remove one of its entries from the index, and then mark the
+ * heap page all-visible or let another row take the TID. btree prevents that by keeping its leaf
+ * pinned. We have no page to pin, so we detect it instead. VACUUM logs each removal in the index
+ * before it touches the heap, and cache_removed_since() tells whether any removal has been logged
+ * that the batch does not reflect.
+ *
+ * - An index-only scan reads the visibility map for the whole batch, and only then asks that
+ *   question. If the answer is no, every bit was read before VACUUM could have set it on account of
+ *   one of these entries. If it is yes, all rows of the batch are looked up in the heap. Nothing is
+ *   retried, so continuous vacuuming cannot starve a scan.
+ * - An MVCC snapshot cannot see a row that took a recycled TID. Any other snapshot can, so it asks
+ *   the same question after fetching the row, and then looks the entry up again.
  */
-#include "scan/scan.h"
+#include "scan/internal.h"
 
 #include "access/tableam.h"
 #include "access/visibilitymap.h"
+#include "miscadmin.h"
+#include "pause.h"
 #include "storage/bufmgr.h"
+#include "storage/lmgr.h"
 
 #define HEAP_BLOCKS_PER_MAP_BYTE (BITS_PER_BYTE / BITS_PER_HEAPBLOCK)
 #define HEAP_BLOCKS_PER_MAP_PAGE                                                                   \
 	((BlockNumber) (BLCKSZ - MAXALIGN(SizeOfPageHeaderData)) * HEAP_BLOCKS_PER_MAP_BYTE)
 
-/* The server pins the page. To ask it for every bit as well would cost as much as all our work. */
+/* Core pins the map's page. We then read its bits ourselves: a call for each would double our work.
+ */
 ALWAYS_INLINE bool
 block_is_all_visible(Relation heap, MapPage *pages, BlockNumber block)
 {
 	BlockNumber number = block / HEAP_BLOCKS_PER_MAP_PAGE;
 	BlockNumber place = block % HEAP_BLOCKS_PER_MAP_PAGE;
-	MapPage *page = &pages[number % VISIBILITY_PAGES];
+	MapPage *page = &pages[number % PINNED_MAP_PAGES];
 
 	if (likely(page->number == number && page->bits != NULL))
 		return (page->bits[place / HEAP_BLOCKS_PER_MAP_BYTE] >>
@@ -35,117 +50,157 @@ block_is_all_visible(Relation heap, MapPage *pages, BlockNumber block)
 	return all_visible;
 }
 
-/* A row on an all-visible page is live, if the page was so before any removal. */
 void
-visibility_check_batch(IndexScanDesc scan, LippScan *state)
+visibility_check_batch(IndexReader *reader)
 {
-	Batch *batch = &state->batch;
-	size_t words = state->words;
+	Batch *batch = &reader->batch;
+	Relation heap = reader->scan->heapRelation;
+	size_t words = reader->words;
 	const uint64_t *last_word = batch->entries + words - 1;
 	BlockNumber last_block = InvalidBlockNumber;
 	bool all_visible = false;
 
+	PAUSE_POINT("scan-before-map");
 	for (bool *flag = batch->all_visible, *end = flag + batch->count; flag < end;
 		 flag++, last_word += words)
 	{
 		BlockNumber block = key_block(*last_word);
 
 		if (block != last_block)
-			all_visible = block_is_all_visible(scan->heapRelation, state->visibility_map, block);
+			all_visible = block_is_all_visible(heap, reader->visibility_map, block);
 		*flag = all_visible;
 		last_block = block;
 	}
-	if (batch->count > 0 && cache_removed_since(&state->index->cache, &batch->view))
+	if (batch->count > 0 && cache_removed_since(&reader->index->cache, &batch->view))
 	{
 		memset(batch->all_visible, false, batch->count);
-		state->followed = false;
+
+		/* On a standby, later batches would keep missing the same removal. */
+		reader->followed = false;
 	}
 }
 
 static HeapKey *
-key_of_row(IndexScanDesc scan, LippScan *state)
+key_of_row(IndexReader *reader)
 {
-	if (state->heap_key == NULL)
+	if (reader->heap_key == NULL)
 	{
-		MemoryContext caller = MemoryContextSwitchTo(state->memory);
+		MemoryContext caller = MemoryContextSwitchTo(reader->memory);
 
-		state->heap_key = heap_key_begin(scan->heapRelation, scan->indexRelation);
+		reader->heap_key = heap_key_begin(reader->scan->heapRelation, reader->scan->indexRelation);
 		MemoryContextSwitchTo(caller);
 	}
-	heap_key_compute(state->heap_key, state->row);
-	return state->heap_key;
+	heap_key_compute(reader->heap_key, reader->row);
+	return reader->heap_key;
 }
 
-/*
- * An MVCC snapshot cannot see a row that took a recycled TID, but other snapshots can. Their
- * users cannot be left to recheck: logical replication does not, and constraints fail any NULL.
- */
 static bool
-row_has_key(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
+fetch_row(IndexReader *reader, const uint64_t *entry)
 {
-	CacheHandle *cache = &state->index->cache;
-
-	if (cache_removed_since(cache, &state->batch.view) && !cache_holds(cache, entry))
-		return false;
-
-	/* A speculative row's toasted values can vanish. The caller waits for it, and looks again. */
-	if (scan->xs_snapshot->snapshot_type == SNAPSHOT_DIRTY &&
-		scan->xs_snapshot->speculativeToken != 0)
-		return true;
-	return !state->selection.recheck ||
-		   heap_key_passes(key_of_row(scan, state), state->index->layout, scan->keyData,
-						   scan->numberOfKeys);
-}
-
-/* The scan's own fetch keeps the page pinned, so the row stays until the executor reads it. */
-bool
-visibility_check_row(IndexScanDesc scan, LippScan *state, const uint64_t *entry)
-{
-	ItemPointerData tid = scan->xs_heaptid;
+	IndexScanDesc scan = reader->scan;
+	ItemPointerData tid;
 	bool call_again = false;
 	bool all_dead = false;
 
-	if (state->row == NULL)
+	if (reader->row == NULL)
 	{
-		MemoryContext caller = MemoryContextSwitchTo(state->memory);
+		MemoryContext caller = MemoryContextSwitchTo(reader->memory);
 
-		state->row = table_slot_create(scan->heapRelation, NULL);
+		reader->row = table_slot_create(scan->heapRelation, NULL);
 		MemoryContextSwitchTo(caller);
 	}
-	if (table_index_fetch_tuple(scan->xs_heapfetch, &tid, scan->xs_snapshot, state->row,
+
+	/* The scan's own fetch keeps the page pinned, so the row stays until the executor reads it. */
+	key_tid(reader->index->layout, entry, &tid);
+	if (table_index_fetch_tuple(scan->xs_heapfetch, &tid, scan->xs_snapshot, reader->row,
 								&call_again, &all_dead))
-		return IsMVCCSnapshot(scan->xs_snapshot) || row_has_key(scan, state, entry);
-	if (all_dead && !scan->xactStartedInRecovery)
-		cache_kill_dead(&state->index->cache, &state->batch.view, entry);
+		return true;
+	if (all_dead)
+		reader_kill_dead(reader, entry);
+	reader->hidden_fetches++;
 	return false;
 }
 
-void
-visibility_tuple_from_row(IndexScanDesc scan, LippScan *state)
+/* Whether another transaction's upsert may yet take the row back, and its toasted values with it.
+ */
+static bool
+row_is_speculative(const IndexReader *reader)
 {
-	const KeyLayout *layout = state->index->layout;
-	HeapKey *key = key_of_row(scan, state);
+	Snapshot snapshot = reader->scan->xs_snapshot;
+
+	return snapshot->snapshot_type == SNAPSHOT_DIRTY && snapshot->speculativeToken != 0;
+}
+
+static bool
+row_has_toasted_values(TupleTableSlot *row)
+{
+	return !TTS_IS_BUFFERTUPLE(row) ||
+		   HeapTupleHasExternal(((BufferHeapTupleTableSlot *) row)->base.tuple);
+}
+
+/*
+ * The users of other snapshots than MVCC cannot be left to recheck a lossy key: logical replication
+ * does not, and a constraint's recheck fails every NULL. Nor can a speculative row be passed on
+ * unchecked, for the caller to wait for: it may be committed before the caller fetches it.
+ */
+static bool
+check_row_without_mvcc(IndexReader *reader, const uint64_t *entry)
+{
+	IndexScanDesc scan = reader->scan;
+	CacheHandle *cache = &reader->index->cache;
+
+	scan->xs_recheck = false;
+	while (fetch_row(reader, entry))
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (cache_removed_since(cache, &reader->batch.view) && !cache_holds(cache, entry))
+			return false;
+		if (!reader->selection.recheck)
+			return true;
+
+		/*
+		 * Wait until the row is confirmed or withdrawn. But an exclusion constraint is checked
+		 * while our own row is speculative, so there a wait could deadlock.
+		 */
+		if (row_is_speculative(reader) && !scan->indexRelation->rd_index->indisexclusion)
+		{
+			SpeculativeInsertionWait(scan->xs_snapshot->xmin, scan->xs_snapshot->speculativeToken);
+			continue;
+		}
+
+		/* Core's recheck can serve an exclusion constraint, which ignores NULLs. */
+		scan->xs_recheck = row_is_speculative(reader) && row_has_toasted_values(reader->row);
+		return scan->xs_recheck || heap_key_passes(key_of_row(reader), &reader->selection,
+												   scan->keyData, scan->numberOfKeys);
+	}
+	return false;
+}
+
+bool
+reader_check_row(IndexReader *reader, const uint64_t *entry)
+{
+	if (reader->mvcc)
+		return fetch_row(reader, entry);
+
+	bool passes = check_row_without_mvcc(reader, entry);
+
+	PAUSE_POINT("scan-after-row-check");
+	return passes;
+}
+
+void
+reader_tuple_from_row(IndexReader *reader, KeyTuple *tuple)
+{
+	const KeyLayout *layout = reader->index->layout;
+	HeapKey *key = key_of_row(reader);
 
 	for (int i = 0; i < layout->key_count; i++)
 		key->isnull[i] |= layout->columns[i].lossy;
 
-	IndexTuple tuple = index_form_tuple(scan->xs_itupdesc, key->values, key->isnull);
+	IndexTuple formed =
+		index_form_tuple(RelationGetDescr(reader->scan->indexRelation), key->values, key->isnull);
 
-	Assert(IndexTupleSize(tuple) <= sizeof(state->tuple));
-	memcpy(&state->tuple, tuple, IndexTupleSize(tuple));
-	pfree(tuple);
-}
-
-void
-visibility_release(LippScan *state)
-{
-	if (state->heap_key != NULL)
-		heap_key_end(state->heap_key);
-	if (state->row != NULL)
-		ExecDropSingleTupleTableSlot(state->row);
-	for (int i = 0; i < VISIBILITY_PAGES; i++)
-	{
-		if (state->visibility_map[i].buffer != InvalidBuffer)
-			ReleaseBuffer(state->visibility_map[i].buffer);
-	}
+	Assert(IndexTupleSize(formed) <= sizeof(KeyTuple));
+	memcpy(tuple, formed, IndexTupleSize(formed));
+	pfree(formed);
 }

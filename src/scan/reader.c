@@ -1,0 +1,124 @@
+/* A reader's life: beginning, taking up keys, and getting from one batch to the next. */
+#include "scan/internal.h"
+
+#include "compat.h"
+#include "miscadmin.h"
+#include "pgstat.h"
+#include "scan/collation_check.h"
+#include "scan/predicate.h"
+#include "storage/bufmgr.h"
+#include "utils/snapmgr.h"
+
+void
+reader_begin(IndexReader *reader, IndexScanDesc scan)
+{
+	memset(reader, 0, offsetof(IndexReader, selection));
+	reader->scan = scan;
+	reader->index = lipp_index(scan->indexRelation);
+	reader->words = reader->index->layout->words;
+	reader->memory = CurrentMemoryContext;
+	selection_init(&reader->selection, reader->index->layout);
+}
+
+void
+reader_end(IndexReader *reader)
+{
+	if (reader->heap_key != NULL)
+		heap_key_end(reader->heap_key);
+	if (reader->row != NULL)
+		ExecDropSingleTupleTableSlot(reader->row);
+	for (int i = 0; i < PINNED_MAP_PAGES; i++)
+	{
+		if (reader->visibility_map[i].buffer != InvalidBuffer)
+			ReleaseBuffer(reader->visibility_map[i].buffer);
+	}
+	selection_free(&reader->selection);
+	if (reader->batch.entries != NULL)
+		pfree(reader->batch.entries);
+}
+
+void
+reader_set_keys(IndexReader *reader)
+{
+	IndexScanDesc scan = reader->scan;
+
+	reader->estimating = scan->xs_snapshot->snapshot_type == SNAPSHOT_NON_VACUUMABLE;
+	reader->mvcc = IsMVCCSnapshot(scan->xs_snapshot);
+	if (!reader->estimating)
+		collation_check_if_due(reader->index);
+	selection_set(&reader->selection, scan->keyData, scan->numberOfKeys);
+	predicate_lock_selection(reader->index, &reader->selection, scan->xs_snapshot);
+	scan->xs_recheck = reader->selection.recheck && reader->mvcc;
+}
+
+/*
+ * Whether the scan's own fetches take dead entries out, so that it need not look for pruned rows.
+ * The planner's probe does not, but it has a limit of its own.
+ */
+static bool
+fetches_kill_entries(const IndexReader *reader)
+{
+	return reader->estimating || (reader->batch.view.from_tree && !reader->to_bitmap &&
+								  !reader->scan->xactStartedInRecovery);
+}
+
+bool
+reader_next_batch(IndexReader *reader)
+{
+	IndexScanDesc scan = reader->scan;
+	Batch *batch = &reader->batch;
+
+	batch->count = batch->prefetched = 0;
+	if (reader->cursor.finished)
+		return false;
+	if (!reader->cursor.started)
+	{
+		pgstat_count_index_scan(scan->indexRelation);
+		count_index_search(scan);
+	}
+
+	/* An MVCC snapshot sees only what was replayed before it was taken, so once is enough. */
+	if (!reader->followed)
+	{
+		cache_follow(&reader->index->cache);
+		reader->followed = reader->mvcc;
+	}
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		if (scan->parallel_scan != NULL)
+			batch_read_shared(reader);
+		else
+			batch_read(reader);
+		if (unlikely(batch->count >= PRUNED_MIN_ENTRIES) && !fetches_kill_entries(reader))
+			batch->count = pruned_kill(&reader->pruned, reader->index, &batch->view, batch->entries,
+									   batch->count);
+	} while (batch->count == 0 && !reader->cursor.finished);
+
+	if (scan->xs_want_itup && !reader->estimating)
+		visibility_check_batch(reader);
+	if (scan->xs_want_itup || reader->to_bitmap ||
+		!row_prefetch_is_due(&reader->prefetch, scan->heapRelation, batch->count))
+		batch->prefetched = batch->count;
+	refuse_old_snapshot(scan->xs_snapshot, scan->indexRelation);
+	return batch->count > 0;
+}
+
+void
+reader_prefetch_rows(IndexReader *reader, size_t end)
+{
+	Batch *batch = &reader->batch;
+
+	Assert(batch->prefetched < end && end <= batch->count);
+	row_prefetch(&reader->prefetch, reader->scan->heapRelation, reader->index->layout,
+				 reader_entry(reader, batch->prefetched), end - batch->prefetched);
+	batch->prefetched = end;
+}
+
+void
+reader_kill_dead(IndexReader *reader, const uint64_t *entry)
+{
+	/* As in core: a transaction that began in recovery cannot tell what is dead to everyone. */
+	if (!reader->scan->xactStartedInRecovery)
+		cache_kill_dead(&reader->index->cache, &reader->batch.view, entry);
+}
