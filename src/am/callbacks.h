@@ -22,11 +22,6 @@ extern bool lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPoin
 						Relation heap, IndexUniqueCheck kind, bool unchanged,
 						struct IndexInfo *info);
 
-/* property.c */
-extern bool lipp_can_return(Relation relation, int column);
-extern bool lipp_property(Oid index, int column, IndexAMProperty property, const char *name,
-						  bool *holds, bool *isnull);
-
 /* scan.c */
 extern IndexScanDesc lipp_begin_scan(Relation relation, int key_count, int order_count);
 extern void lipp_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders,

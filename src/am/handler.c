@@ -1,12 +1,13 @@
 #include "am/callbacks.h"
 
 #include "build/ddl.h"
-#include "key/opclass.h"
 #include "commands/vacuum.h"
 #include "fmgr.h"
+#include "key/opclass.h"
 #include "plan/cost.h"
 #include "plan/family.h"
 #include "scan/reader.h"
+#include "utils/lsyscache.h"
 
 SQL_FUNCTION(lipp_handler);
 
@@ -29,6 +30,33 @@ strategy_of_comparison(CompareType comparison, Oid family)
 	return comparison <= COMPARE_GT ? (StrategyNumber) comparison : InvalidStrategy;
 }
 #endif
+
+static bool
+lipp_can_return(Relation relation, int column)
+{
+	return column > IndexRelationGetNumberOfKeyAttributes(relation) ||
+		   !key_type_is_lossy(key_class_type(relation->rd_opfamily[column - 1],
+											 relation->rd_opcintype[column - 1]));
+}
+
+/* Returns whether it has an answer; otherwise the server gives its usual one. */
+static bool
+lipp_property(Oid index, int column, IndexAMProperty property, const char *name, bool *holds,
+			  bool *isnull)
+{
+	bool about_order = property == AMPROP_ORDERABLE || property == AMPROP_ASC ||
+					   property == AMPROP_DESC || property == AMPROP_NULLS_FIRST ||
+					   property == AMPROP_NULLS_LAST;
+	Oid class = column > 0 && about_order ? get_index_column_opclass(index, column) : InvalidOid;
+	Oid family;
+	Oid type;
+
+	if (!OidIsValid(class) || !get_opclass_opfamily_and_input_type(class, &family, &type) ||
+		!key_type_is_lossy(key_class_type(family, type)))
+		return false;
+	*holds = false;
+	return true;
+}
 
 Datum
 lipp_handler(PG_FUNCTION_ARGS)

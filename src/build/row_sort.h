@@ -19,9 +19,24 @@ typedef struct RowSort
 	int64 count;
 } RowSort;
 
-extern RowSort row_sort_begin(const KeyLayout *layout, int memory_kb);
+/* The sorter is in the current memory context. The caller ends it. */
+static inline RowSort
+row_sort_begin(const KeyLayout *layout, int memory_kb)
+{
+	return (RowSort){layout, sorter_begin(layout->words, memory_kb), 0};
+}
+
 /* An IndexBuildCallback, whose state is the RowSort. */
-extern void row_sort_add(Relation relation, ItemPointer tid, Datum *values, bool *isnull,
-						 bool alive, void *state);
+static inline void
+row_sort_add(Relation relation, ItemPointer tid, Datum *values, bool *isnull, bool alive,
+			 void *state)
+{
+	RowSort *rows = state;
+	uint64_t *entry = sorter_add(rows->sorter);
+
+	key_encode(rows->layout, values, isnull, tid, entry);
+	entry[rows->layout->words - 1] |= alive ? 0 : ROW_IS_DEAD;
+	rows->count++;
+}
 
 #endif

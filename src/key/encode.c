@@ -1,7 +1,9 @@
 /* Rows to entries, and entries to index tuples. */
 #include "key/field.h"
 
+#include "access/genam.h"
 #include "key/lossy.h"
+#include "utils/rel.h"
 
 #define FLOAT_IS_NEGATIVE 2
 #define FLOAT_IS_LOSSY 1
@@ -175,4 +177,16 @@ key_range(const KeyLayout *layout, const uint64_t *entry, EntryRange *range)
 	bits_fill_from(range->low, layout->key_bits, false, layout->words);
 	bits_fill_from(range->high, layout->key_bits, true, layout->words);
 	key_tighten_range(layout, range);
+}
+
+char *
+key_describe(const KeyLayout *layout, Relation index, const uint64_t *entry)
+{
+	Datum values[INDEX_MAX_KEYS];
+	bool isnull[INDEX_MAX_KEYS];
+	KeyTuple tuple;
+
+	key_decode(layout, entry, &tuple);
+	index_deform_tuple(&tuple.header, RelationGetDescr(index), values, isnull);
+	return BuildIndexValueDescription(index, values, isnull);
 }

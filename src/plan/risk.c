@@ -1,15 +1,20 @@
-#include "plan/filter.h"
+#include "plan/risk.h"
 
 #include "access/sysattr.h"
+#include "access/table.h"
+#include "access/visibilitymap.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
+#include "parser/parsetree.h"
 #include "pause.h"
+#include "storage/bufmgr.h"
 
 /*
  * Core prices a path for each arm of an OR, and each such path has the whole OR as a filter. To
  * keep planning linear, we look at only this many of the filters' nodes.
  */
 #define MAX_FILTER_NODES 200
+#define SAMPLED_PAGES 32
 
 typedef struct ColumnSearch
 {
@@ -112,4 +117,24 @@ filter_of_path(const IndexPath *path, const ScanWork *work)
 	if (filters == NIL)
 		return FILTER_NONE;
 	return has_better_index(path, work, filters) ? FILTER_AVOIDABLE : FILTER_NEEDED;
+}
+
+double
+visible_pages_lost(PlannerInfo *root, const RelOptInfo *rel)
+{
+	if (rel->allvisfrac <= 0)
+		return 0;
+
+	Relation table = table_open(planner_rt_fetch(rel->relid, root)->relid, NoLock);
+	Buffer map = InvalidBuffer;
+	int visible = 0;
+
+	for (int i = 0; i < SAMPLED_PAGES; i++)
+		visible +=
+			VM_ALL_VISIBLE(table, (BlockNumber) ((i + 0.5) / SAMPLED_PAGES * rel->pages), &map);
+	if (map != InvalidBuffer)
+		ReleaseBuffer(map);
+	table_close(table, NoLock);
+	/* One page of the sample may be off by chance. */
+	return Max(rel->allvisfrac - (visible + 1.0) / SAMPLED_PAGES, 0);
 }
