@@ -31,11 +31,11 @@ typedef struct Sample
 	double list_bytes;
 } Sample;
 
-typedef struct Run
+typedef struct KeyGroup
 {
 	IndexTuple first;
 	int rows;
-} Run;
+} KeyGroup;
 
 static size_t
 key_end(IndexTuple tuple)
@@ -52,7 +52,7 @@ same_key(IndexTuple a, IndexTuple b)
 
 /* Returns how many. */
 static int
-find_runs(Page leaf, Run *runs)
+find_groups(Page leaf, KeyGroup *groups)
 {
 	OffsetNumber last = PageGetMaxOffsetNumber(leaf);
 	int count = 0;
@@ -64,19 +64,19 @@ find_runs(Page leaf, Run *runs)
 
 		if (ItemIdIsDead(item))
 			continue;
-		if (count == 0 || !same_key(runs[count - 1].first, tuple))
-			runs[count++] = (Run){tuple, 0};
-		runs[count - 1].rows += BTreeTupleIsPosting(tuple) ? BTreeTupleGetNPosting(tuple) : 1;
+		if (count == 0 || !same_key(groups[count - 1].first, tuple))
+			groups[count++] = (KeyGroup){tuple, 0};
+		groups[count - 1].rows += BTreeTupleIsPosting(tuple) ? BTreeTupleGetNPosting(tuple) : 1;
 	}
 	return count;
 }
 
 static Code
-last_code(const Sample *sample, const Run *run)
+last_code(const Sample *sample, const KeyGroup *group)
 {
 	TupleDesc columns = RelationGetDescr(sample->btree);
 	bool isnull;
-	Datum value = index_getattr(run->first, columns->natts, columns, &isnull);
+	Datum value = index_getattr(group->first, columns->natts, columns, &isnull);
 
 	if (isnull)
 		return 0;
@@ -86,33 +86,33 @@ last_code(const Sample *sample, const Run *run)
 
 /* Whether three keys differ only in their last column, and there by the same step. */
 static bool
-step_is_even(const Sample *sample, const Run runs[3])
+step_is_even(const Sample *sample, const KeyGroup groups[3])
 {
-	Code middle = last_code(sample, &runs[1]);
+	Code middle = last_code(sample, &groups[1]);
 
-	return _bt_keep_natts_fast(sample->btree, runs[0].first, runs[2].first) >=
+	return _bt_keep_natts_fast(sample->btree, groups[0].first, groups[2].first) >=
 			   IndexRelationGetNumberOfAttributes(sample->btree) &&
-		   last_code(sample, &runs[2]) - middle == middle - last_code(sample, &runs[0]);
+		   last_code(sample, &groups[2]) - middle == middle - last_code(sample, &groups[0]);
 }
 
 static void
 add_leaf(Sample *sample, Page leaf)
 {
-	Run runs[MaxIndexTuplesPerPage];
-	int count = find_runs(leaf, runs);
+	KeyGroup groups[MaxIndexTuplesPerPage];
+	int count = find_groups(leaf, groups);
 
-	for (const Run *run = runs; run < runs + count; run++)
+	for (const KeyGroup *group = groups; group < groups + count; group++)
 	{
-		bool many = run->rows > ROWS_IN_ONE_LIST || count == 1;
+		bool many = group->rows > ROWS_IN_ONE_LIST || count == 1;
 
-		sample->cells += Min(run->rows, ROWS_IN_CELLS);
-		if (run->rows > ROWS_IN_CELLS)
-			sample->list_bytes += run->rows * (many ? BYTES_IN_MANY_LISTS : BYTES_IN_ONE_LIST);
+		sample->cells += Min(group->rows, ROWS_IN_CELLS);
+		if (group->rows > ROWS_IN_CELLS)
+			sample->list_bytes += group->rows * (many ? BYTES_IN_MANY_LISTS : BYTES_IN_ONE_LIST);
 	}
 	for (int i = 0; sample->last_key != NULL && i + 2 < count; i++)
 	{
 		sample->steps++;
-		sample->even_steps += step_is_even(sample, &runs[i]);
+		sample->even_steps += step_is_even(sample, &groups[i]);
 	}
 }
 

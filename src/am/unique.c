@@ -1,7 +1,7 @@
 /*
- * A rival is an entry with the new entry's codes. If they are lossy, a live rival's values decide.
- * Comparing them can run any code, so it is done without the key's lock. Under the lock it is
- * then enough that every live rival is one of those that were cleared.
+ * A conflict is an entry with the new entry's codes. If they are lossy, a live conflict's values
+ * decide. Comparing them can run any code, so it is done without the key's lock. Under the lock it
+ * is then enough that every live conflict is one of those that were different.
  */
 #include "am/unique.h"
 
@@ -15,14 +15,14 @@
 #include "utils/snapmgr.h"
 
 /* A key has many entries only if it has dead versions. */
-#define FEW_RIVALS 16
-#define MANY_RIVALS 32768
+#define FEW_CONFLICTS 16
+#define MANY_CONFLICTS 32768
 
 typedef enum Verdict
 {
 	KEY_IS_FREE,
 	KEY_IS_TAKEN,
-	KEY_IS_IN_DOUBT, /* until another transaction ends */
+	KEY_MUST_WAIT, /* until another transaction ends */
 	KEY_NEEDS_COMPARING
 } Verdict;
 
@@ -32,15 +32,15 @@ typedef struct UniqueCheck
 	Relation heap;
 	const UniqueRow *row;
 	EntryRange key;
-	SnapshotData dirty;     /* tells whom to wait for */
-	HeapKey *comparing;     /* NULL while values must not be compared */
-	StringInfoData cleared; /* the sorted rivals whose values differ */
-	ReadView cleared_in;    /* the earliest that gave one of them */
+	SnapshotData dirty;       /* tells whom to wait for */
+	HeapKey *comparing;       /* NULL while values must not be compared */
+	StringInfoData different; /* the sorted conflicts whose values differ */
+	ReadView different_in;    /* the earliest that gave one of them */
 } UniqueCheck;
 
-/* Returns whether the rival's values differ, and remembers it if so. */
+/* Returns whether the conflict's values differ, and remembers it if so. */
 static bool
-clear_rival(UniqueCheck *check, const ReadView *view, const uint64_t *rival)
+note_if_different(UniqueCheck *check, const ReadView *view, const uint64_t *conflict)
 {
 	const KeyLayout *layout = check->index->layout;
 
@@ -48,32 +48,32 @@ clear_rival(UniqueCheck *check, const ReadView *view, const uint64_t *rival)
 	if (heap_key_equals(check->comparing, layout,
 						(KeyValues){check->row->values, check->row->isnull}))
 		return false;
-	if (!heap_key_has_codes(check->comparing, layout, rival))
+	if (!heap_key_has_codes(check->comparing, layout, conflict))
 		lossy_report_outdated(
 			RelationGetRelationName(check->index->cache.store.index),
 			"A row no longer has the key that it was indexed under. A function that the index uses may have changed.");
-	if (check->cleared.len == 0)
-		check->cleared_in = *view;
-	appendBinaryStringInfo(&check->cleared, (const char *) rival,
+	if (check->different.len == 0)
+		check->different_in = *view;
+	appendBinaryStringInfo(&check->different, (const char *) conflict,
 						   (int) entry_bytes(1, layout->words));
 	return true;
 }
 
 /* After a removal, the same codes and TID may belong to a new row. */
 static bool
-rival_was_cleared(UniqueCheck *check, const uint64_t *rival)
+is_known_different(UniqueCheck *check, const uint64_t *conflict)
 {
 	size_t words = check->index->layout->words;
-	const uint64_t *cleared = (const uint64_t *) check->cleared.data;
-	size_t count = (size_t) check->cleared.len / entry_bytes(1, words);
+	const uint64_t *different = (const uint64_t *) check->different.data;
+	size_t count = (size_t) check->different.len / entry_bytes(1, words);
 
-	return entries_through(cleared, count, rival, words) >
-			   entries_below(cleared, count, rival, words) &&
-		   !cache_removed_since(&check->index->cache, &check->cleared_in);
+	return entries_through(different, count, conflict, words) >
+			   entries_below(different, count, conflict, words) &&
+		   !cache_removed_since(&check->index->cache, &check->different_in);
 }
 
 static bool
-rival_is_live(UniqueCheck *check, ItemPointerData tid, bool *all_dead)
+row_is_live(UniqueCheck *check, ItemPointerData tid, bool *all_dead)
 {
 	if (check->comparing != NULL)
 		return heap_key_fetch(check->comparing, tid, &check->dirty, all_dead);
@@ -81,33 +81,33 @@ rival_is_live(UniqueCheck *check, ItemPointerData tid, bool *all_dead)
 }
 
 static Verdict
-judge_rival(UniqueCheck *check, const ReadView *view, const uint64_t *rival)
+judge_conflict(UniqueCheck *check, const ReadView *view, const uint64_t *conflict)
 {
 	CacheHandle *cache = &check->index->cache;
 	ItemPointerData tid;
 	bool all_dead = false;
 
 	CHECK_FOR_INTERRUPTS();
-	key_tid(check->index->layout, rival, &tid);
+	key_tid(check->index->layout, conflict, &tid);
 	if (ItemPointerEquals(&tid, check->row->tid))
 		return KEY_IS_FREE;
-	if (!rival_is_live(check, tid, &all_dead))
+	if (!row_is_live(check, tid, &all_dead))
 	{
 		if (all_dead)
-			cache_kill_dead(cache, view, rival);
+			cache_kill_dead(cache, view, conflict);
 		return KEY_IS_FREE;
 	}
-	/* A live row at a recycled TID is no rival. */
-	if (cache_removed_since(cache, view) && !cache_holds(cache, rival))
+	/* A live row at a recycled TID is no conflict. */
+	if (cache_removed_since(cache, view) && !cache_holds(cache, conflict))
 		return KEY_IS_FREE;
 	if (check->index->layout->lossy && check->comparing == NULL)
-		return rival_was_cleared(check, rival) ? KEY_IS_FREE : KEY_NEEDS_COMPARING;
+		return is_known_different(check, conflict) ? KEY_IS_FREE : KEY_NEEDS_COMPARING;
 	/* A speculative row's toasted values can vanish, so it is waited for first. */
 	if (check->comparing != NULL && check->dirty.speculativeToken == 0 &&
-		clear_rival(check, view, rival))
+		note_if_different(check, view, conflict))
 		return KEY_IS_FREE;
 	return TransactionIdIsValid(check->dirty.xmin) || TransactionIdIsValid(check->dirty.xmax)
-			   ? KEY_IS_IN_DOUBT
+			   ? KEY_MUST_WAIT
 			   : KEY_IS_TAKEN;
 }
 
@@ -116,41 +116,41 @@ judge_key(UniqueCheck *check)
 {
 	CacheHandle *cache = &check->index->cache;
 	size_t words = check->index->layout->words;
-	uint64_t few[FEW_RIVALS * ENTRY_MAX_WORDS];
-	uint64_t *rivals = few;
+	uint64_t few[FEW_CONFLICTS * ENTRY_MAX_WORDS];
+	uint64_t *conflicts = few;
 	Verdict verdict = KEY_IS_FREE;
 	EntryRange rest;
 
 	entry_copy(rest.low, check->key.low, words);
 	entry_copy(rest.high, check->key.high, words);
-	for (size_t limit = FEW_RIVALS;; limit = MANY_RIVALS)
+	for (size_t limit = FEW_CONFLICTS;; limit = MANY_CONFLICTS)
 	{
 		ReadView view;
 
 		cache_begin_read(cache, false, &view);
 
-		size_t count = cache_read(cache, &view, &rest, false, rivals, limit);
+		size_t count = cache_read(cache, &view, &rest, false, conflicts, limit);
 
 		cache_end_read(&view);
 		for (size_t i = 0; i < count && verdict == KEY_IS_FREE; i++)
-			verdict = judge_rival(check, &view, rivals + i * words);
+			verdict = judge_conflict(check, &view, conflicts + i * words);
 		if (verdict != KEY_IS_FREE || count < limit ||
-			!entry_range_after(&rest, rivals + (count - 1) * words, false, words))
+			!entry_range_after(&rest, conflicts + (count - 1) * words, false, words))
 			break;
-		if (rivals == few)
-			rivals = palloc(entry_bytes(MANY_RIVALS, words));
+		if (conflicts == few)
+			conflicts = palloc(entry_bytes(MANY_CONFLICTS, words));
 	}
-	if (rivals != few)
-		pfree(rivals);
+	if (conflicts != few)
+		pfree(conflicts);
 	return verdict;
 }
 
 static Verdict
 judge_values(UniqueCheck *check)
 {
-	if (check->cleared.data == NULL)
-		initStringInfo(&check->cleared);
-	resetStringInfo(&check->cleared);
+	if (check->different.data == NULL)
+		initStringInfo(&check->different);
+	resetStringInfo(&check->different);
 	check->comparing = heap_key_begin(check->heap, check->index->cache.store.index);
 
 	Verdict verdict = judge_key(check);
@@ -187,7 +187,7 @@ lock_and_decide(UniqueCheck *check)
 
 /* CREATE INDEX CONCURRENTLY can offer a row that has been deleted since. */
 static bool
-own_row_is_live(const UniqueCheck *check)
+new_row_is_live(const UniqueCheck *check)
 {
 	ItemPointerData tid = *check->row->tid;
 
@@ -213,7 +213,7 @@ report_duplicate(const UniqueCheck *check)
 
 /* An upsert may take its row back and then wait for us, so wait only for its decision. */
 static void
-wait_for_rival(const UniqueCheck *check)
+wait_for_writer(const UniqueCheck *check)
 {
 	const SnapshotData *dirty = &check->dirty;
 	TransactionId writer = TransactionIdIsValid(dirty->xmin) ? dirty->xmin : dirty->xmax;
@@ -237,7 +237,7 @@ insert_checked(UniqueCheck *check, IndexUniqueCheck kind)
 	{
 		Verdict verdict = lock_and_decide(check);
 		bool accepted = verdict == KEY_IS_FREE || kind == UNIQUE_CHECK_PARTIAL ||
-						(verdict == KEY_IS_TAKEN && !own_row_is_live(check));
+						(verdict == KEY_IS_TAKEN && !new_row_is_live(check));
 
 		if (accepted && kind != UNIQUE_CHECK_EXISTING)
 			cache_add(cache, entry);
@@ -246,7 +246,7 @@ insert_checked(UniqueCheck *check, IndexUniqueCheck kind)
 			return verdict == KEY_IS_FREE;
 		if (verdict == KEY_IS_TAKEN)
 			report_duplicate(check);
-		wait_for_rival(check);
+		wait_for_writer(check);
 	}
 }
 
@@ -267,11 +267,11 @@ unique_insert(LippIndex *index, Relation heap, const UniqueRow *row, IndexUnique
 	check.heap = heap;
 	check.row = row;
 	check.comparing = NULL;
-	check.cleared = (StringInfoData){0};
+	check.different = (StringInfoData){0};
 
 	bool unique = insert_checked(&check, kind);
 
-	if (check.cleared.data != NULL)
-		pfree(check.cleared.data);
+	if (check.different.data != NULL)
+		pfree(check.different.data);
 	return unique;
 }

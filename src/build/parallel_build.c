@@ -197,7 +197,7 @@ add_part(shm_toc *parts, SharedPart part, size_t bytes)
 	return memory;
 }
 
-/* If there is no shared memory or no free worker, the leader is the whole team. */
+/* If there is no shared memory or no free worker, the leader is the whole context. */
 static void
 launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, uint64 seed, int wanted)
 {
@@ -208,35 +208,35 @@ launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, uint64
 	parallel->snapshot = concurrent ? RegisterSnapshot(GetTransactionSnapshot()) : SnapshotAny;
 	EnterParallelMode();
 
-	ParallelContext *team = parallel->team =
+	ParallelContext *context = parallel->context =
 		CreateParallelContext(library_file(), "lipp_build_worker_main", wanted);
 	size_t scan_bytes = table_parallelscan_estimate(heap, parallel->snapshot);
 
-	shm_toc_estimate_chunk(&team->estimator, sizeof(SharedScan));
-	shm_toc_estimate_chunk(&team->estimator, scan_bytes);
-	shm_toc_estimate_chunk(&team->estimator, (size_t) wanted * QUEUE_BYTES);
-	shm_toc_estimate_chunk(&team->estimator, strlen(query) + 1);
-	shm_toc_estimate_chunk(&team->estimator, (size_t) wanted * sizeof(WorkerUsage));
-	shm_toc_estimate_keys(&team->estimator, PART_USAGE);
-	InitializeParallelDSM(team);
+	shm_toc_estimate_chunk(&context->estimator, sizeof(SharedScan));
+	shm_toc_estimate_chunk(&context->estimator, scan_bytes);
+	shm_toc_estimate_chunk(&context->estimator, (size_t) wanted * QUEUE_BYTES);
+	shm_toc_estimate_chunk(&context->estimator, strlen(query) + 1);
+	shm_toc_estimate_chunk(&context->estimator, (size_t) wanted * sizeof(WorkerUsage));
+	shm_toc_estimate_keys(&context->estimator, PART_USAGE);
+	InitializeParallelDSM(context);
 
-	parallel->common = add_part(team->toc, PART_COMMON, sizeof(SharedScan));
+	parallel->common = add_part(context->toc, PART_COMMON, sizeof(SharedScan));
 	*parallel->common = (SharedScan){RelationGetRelid(heap),
 									 RelationGetRelid(relation),
 									 concurrent,
 									 pgstat_get_my_query_id(),
-									 .memory_kb = maintenance_work_mem / (team->nworkers + 1),
+									 .memory_kb = maintenance_work_mem / (context->nworkers + 1),
 									 .seed = seed};
 	pg_atomic_init_u64(&parallel->common->entries_to_load, 0);
 	SpinLockInit(&parallel->common->mutex);
-	table_parallelscan_initialize(heap, add_part(team->toc, PART_TABLE_SCAN, scan_bytes),
+	table_parallelscan_initialize(heap, add_part(context->toc, PART_TABLE_SCAN, scan_bytes),
 								  parallel->snapshot);
-	memcpy(add_part(team->toc, PART_QUERY_TEXT, strlen(query) + 1), query, strlen(query) + 1);
-	add_part(team->toc, PART_USAGE, (size_t) wanted * sizeof(WorkerUsage));
-	add_part(team->toc, PART_QUEUES, (size_t) wanted * QUEUE_BYTES);
-	for (int i = 0; i < team->nworkers; i++)
-		shm_mq_set_receiver(shm_mq_create(queue_of(team->toc, i), QUEUE_BYTES), MyProc);
-	LaunchParallelWorkers(team);
+	memcpy(add_part(context->toc, PART_QUERY_TEXT, strlen(query) + 1), query, strlen(query) + 1);
+	add_part(context->toc, PART_USAGE, (size_t) wanted * sizeof(WorkerUsage));
+	add_part(context->toc, PART_QUEUES, (size_t) wanted * QUEUE_BYTES);
+	for (int i = 0; i < context->nworkers; i++)
+		shm_mq_set_receiver(shm_mq_create(queue_of(context->toc, i), QUEUE_BYTES), MyProc);
+	LaunchParallelWorkers(context);
 }
 
 /* Core plans workers for btree only. It does not when it merely empties an index. */
@@ -260,23 +260,23 @@ parallel_build_scan(ParallelBuild *parallel, Relation heap, Relation relation, I
 		launch_workers(parallel, heap, relation, layout->seed, wanted);
 	parallel->rows =
 		row_sort_begin(layout, wanted > 0 ? parallel->common->memory_kb : maintenance_work_mem);
-	parallel->found =
-		scan_share(&parallel->rows, heap, relation, info, wanted > 0 ? parallel->team->toc : NULL);
+	parallel->found = scan_share(&parallel->rows, heap, relation, info,
+								 wanted > 0 ? parallel->context->toc : NULL);
 }
 
 void
 parallel_build_sort(ParallelBuild *parallel)
 {
-	ParallelContext *team = parallel->team;
+	ParallelContext *context = parallel->context;
 
-	for (int i = 0; team != NULL && i < team->nworkers_launched; i++)
+	for (int i = 0; context != NULL && i < context->nworkers_launched; i++)
 		sorter_merge_with(
 			parallel->rows.sorter, receive_share,
-			shm_mq_attach(queue_of(team->toc, i), team->seg, team->worker[i].bgwhandle));
+			shm_mq_attach(queue_of(context->toc, i), context->seg, context->worker[i].bgwhandle));
 
 	/* This waits for each worker's first message, which comes after its counts. */
 	sorter_sort(parallel->rows.sorter);
-	if (team == NULL)
+	if (context == NULL)
 		return;
 	add_found(&parallel->found, parallel->common->found);
 	parallel->info->ii_BrokenHotChain |= parallel->common->broken_hot_chain;
@@ -285,7 +285,7 @@ parallel_build_sort(ParallelBuild *parallel)
 void
 parallel_build_allow_load(const ParallelBuild *parallel)
 {
-	if (parallel->team != NULL)
+	if (parallel->context != NULL)
 		pg_atomic_exchange_u64(&parallel->common->entries_to_load,
 							   (uint64) parallel->found.index_tuples);
 }
@@ -294,16 +294,16 @@ void
 parallel_build_end(ParallelBuild *parallel)
 {
 	sorter_end(parallel->rows.sorter);
-	if (parallel->team == NULL)
+	if (parallel->context == NULL)
 		return;
-	WaitForParallelWorkersToFinish(parallel->team);
-	for (int i = 0; i < parallel->team->nworkers_launched; i++)
+	WaitForParallelWorkersToFinish(parallel->context);
+	for (int i = 0; i < parallel->context->nworkers_launched; i++)
 	{
-		WorkerUsage *usage = usage_of(parallel->team->toc, i);
+		WorkerUsage *usage = usage_of(parallel->context->toc, i);
 
 		InstrAccumParallelQuery(&usage->buffers, &usage->wal);
 	}
-	DestroyParallelContext(parallel->team);
+	DestroyParallelContext(parallel->context);
 	ExitParallelMode();
 	if (IsMVCCSnapshot(parallel->snapshot))
 		UnregisterSnapshot(parallel->snapshot);

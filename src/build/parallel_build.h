@@ -16,7 +16,7 @@ typedef struct ParallelBuild
 	RowSort rows; /* the leader's share */
 	IndexInfo *info;
 	IndexBuildResult found;
-	ParallelContext *team; /* NULL without workers */
+	ParallelContext *context; /* NULL without workers */
 	struct SharedScan *common;
 	Snapshot snapshot;
 } ParallelBuild;

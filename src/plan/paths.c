@@ -11,41 +11,41 @@
 #include "plan/order.h"
 #include "plan/row_compare.h"
 
-typedef struct Disguise
+typedef struct IndexCopy
 {
 	IndexOptInfo copy;
 	IndexOptInfo *real;
-} Disguise;
+} IndexCopy;
 
 static set_rel_pathlist_hook_type earlier_hook;
 
 static void
-unmask_and_price(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup, Cost *total,
-				 Selectivity *selectivity, double *correlation, double *pages)
+restore_and_price(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup, Cost *total,
+				  Selectivity *selectivity, double *correlation, double *pages)
 {
-	path->indexinfo = ((Disguise *) path->indexinfo)->real;
+	path->indexinfo = ((IndexCopy *) path->indexinfo)->real;
 	path->indexclauses = row_compare_translate(root, path->indexinfo, path->indexclauses);
 	cost_estimate(root, path, loop_count, startup, total, selectivity, correlation, pages);
 }
 
 /* NULL if a disguise would bring no new path. */
 static IndexOptInfo *
-disguise_index(PlannerInfo *root, IndexOptInfo *index, bool compares_rows)
+copy_index(PlannerInfo *root, IndexOptInfo *index, bool compares_rows)
 {
 	if (!compares_rows && index->sortopfamily != NULL)
 		return NULL;
 
-	Disguise *disguise = palloc(sizeof(Disguise));
-	IndexOptInfo *copy = &disguise->copy;
+	IndexCopy *pair = palloc(sizeof(IndexCopy));
+	IndexOptInfo *copy = &pair->copy;
 
-	*disguise = (Disguise){*index, index};
+	*pair = (IndexCopy){*index, index};
 	if ((index->sortopfamily != NULL || !order_claim_useful(root, copy)) && !compares_rows)
 		return NULL;
 	if (compares_rows)
 		copy->relam = BTREE_AM_OID;
 	/* Keeps core from reading the extremes of a lossy column. */
 	copy->hypothetical = true;
-	copy->amcostestimate = unmask_and_price;
+	copy->amcostestimate = restore_and_price;
 	return copy;
 }
 
@@ -81,7 +81,7 @@ add_missing_paths(PlannerInfo *root, RelOptInfo *rel)
 	{
 		IndexOptInfo *index = lfirst(cell);
 		IndexOptInfo *copy =
-			cost_is_for_lipp(index) ? disguise_index(root, index, compares_rows) : NULL;
+			cost_is_for_lipp(index) ? copy_index(root, index, compares_rows) : NULL;
 
 		/* A row comparison's bitmap may be combined with that of any other index. */
 		if (copy != NULL || compares_rows)

@@ -65,7 +65,8 @@ is_pruned(const Heap *heap, OffsetNumber offset)
 
 /* Moves the pruned entries to `pruned`, and closes the gaps. Returns how many there were. */
 static size_t
-sift(Heap *heap, const KeyLayout *layout, uint64_t *entries, size_t count, uint64_t *pruned)
+separate_pruned(Heap *heap, const KeyLayout *layout, uint64_t *entries, size_t count,
+				uint64_t *pruned)
 {
 	size_t words = layout->words;
 	size_t found = 0;
@@ -133,10 +134,11 @@ pruned_kill(PrunedSearch *search, LippIndex *index, ReadView *view, uint64_t *en
 	Heap heap = {table_open(index->cache.store.index->rd_index->indrelid, NoLock),
 				 .block = InvalidBlockNumber};
 	uint64_t *pruned = palloc(entry_bytes(count, index->layout->words));
-	size_t found = heap.relation->rd_tableam == GetHeapamTableAmRoutine()
-					   ? sift(&heap, index->layout, entries + first * index->layout->words,
+	size_t found =
+		heap.relation->rd_tableam == GetHeapamTableAmRoutine()
+			? separate_pruned(&heap, index->layout, entries + first * index->layout->words,
 							  count - first, pruned)
-					   : 0;
+			: 0;
 
 	if (heap.map != InvalidBuffer)
 		ReleaseBuffer(heap.map);

@@ -14,13 +14,13 @@
 /* Pages move to other buffers, so one use in so many asks the buffer table again. */
 #define USES_PER_REFRESH 61
 
-typedef struct Whereabouts
+typedef struct KnownBuffer
 {
 	uint32 page; /* the block, plus a number for its table */
 	Buffer buffer;
-} Whereabouts;
+} KnownBuffer;
 
-static Whereabouts remembered[REMEMBERED_PAGES];
+static KnownBuffer remembered[REMEMBERED_PAGES];
 
 static bool
 study_table(RowPrefetch *prefetch, Relation heap)
@@ -70,10 +70,10 @@ guess_buffer(Relation heap, BlockNumber block)
 {
 	static uint32 uses;
 	uint32 page = murmurhash32(RelationGetRelid(heap)) + block;
-	Whereabouts *known = &remembered[page % REMEMBERED_PAGES];
+	KnownBuffer *known = &remembered[page % REMEMBERED_PAGES];
 
 	if (known->page != page || known->buffer == InvalidBuffer || ++uses % USES_PER_REFRESH == 0)
-		*known = (Whereabouts){page, look_up_buffer(heap, block)};
+		*known = (KnownBuffer){page, look_up_buffer(heap, block)};
 	return known->buffer;
 }
 
