@@ -1,11 +1,24 @@
 /*
- * An entry is an unsigned integer of 2 to 16 words, most significant word first.
- * Every layer orders entries as integers; only the key layer knows what the upper
- * bits mean. The last word is
+ * Entries: what every layer stores and orders. An entry is an unsigned integer of 2 to 16 words,
+ * most significant word first. Only src/key knows what the upper bits mean; see key/key.h.
  *
- *		| 6 more key bits | 48-bit heap TID | 10 zero bits |
+ *	 word 0 ... word n-2                      word n-1
+ *	| key and INCLUDE columns, then zeroes | 6 more such bits | 32: heap block | 16: offset | 10 |
  *
- * and the store and the tree each borrow the zero bits in their own copies.
+ * The last 10 bits are spare. They are zero wherever an entry passes from one layer to another.
+ * Each of these has its own meaning for them, in its own copies:
+ *
+ *	where					bits	meaning									defined in
+ *	a record of the log		0-1		addition or removal						store/format.h
+ *							2-9		a check of the record and its position
+ *	an entry of a run		0		it has been removed						store/format.h
+ *	the log, sorted			0		its last record is a removal			store/internal.h
+ *							1		it comes from the log
+ *							2		some record has removed it
+ *	a build's sort			0		its row is dead							build/row_sort.h
+ *	a slot of the tree		0-9		the slot's kind and its link			tree/slot.h
+ *
+ * A bound of a range may have them all set, to lie after its entry.
  * Plain C: the tree includes this file.
  */
 #ifndef LIPP_ENTRY_H

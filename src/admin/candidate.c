@@ -51,7 +51,9 @@ column_text(const Candidate *candidate, int number)
 		Int32GetDatum(number + 1), BoolGetDatum(false)));
 }
 
-/* btree's own descriptor has the types that it stores, which can differ. */
+/*
+ * The type and collation of the indexed value. The btree's descriptor has the stored type instead.
+ */
 static void
 find_source(const Candidate *candidate, int number, Oid *type, Oid *collation)
 {
@@ -85,7 +87,7 @@ has_operator(const Candidate *candidate, int number, Oid class, int16 strategy)
 		get_opclass_family(class));
 }
 
-/* It must have the same equality. The default is best, unless another also has the order. */
+/* Chooses a class with the btree's equality: the default one, unless another also has its order. */
 static Oid
 choose_class(const Candidate *candidate, int number, Oid default_class)
 {
@@ -381,7 +383,7 @@ has_pages(Relation btree)
 		   !ReindexIsProcessingIndex(RelationGetRelid(btree));
 }
 
-/* It tells something of the keys, so it is for those who may see a tree's figures. */
+/* The estimate reveals something of the keys, so it needs the permission that lipp_stats() does. */
 Datum
 lipp_candidate_bytes(PG_FUNCTION_ARGS)
 {

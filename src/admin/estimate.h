@@ -4,6 +4,10 @@
 
 #include "key/key.h"
 
+/*
+ * Reads a sample of the btree's pages. `words` is the size of an entry, and `last_key` the code of
+ * the last key column.
+ */
 extern int64 estimate_tree_bytes(Relation btree, size_t words, const KeyType *last_key);
 
 #endif

@@ -1,4 +1,4 @@
-/* The SQL functions. */
+/* The SQL functions that inspect and operate an index. docs/reference.md describes them. */
 #include "admin/admin.h"
 #include "admin/named_index.h"
 #include "build/default_class.h"

@@ -1,4 +1,4 @@
-/* CREATE INDEX: sort the table's rows, write them as the store's run, and load the tree. */
+/* CREATE INDEX: sort the table's rows, write them as the store's first run, and load the tree. */
 #include "am/callbacks.h"
 #include "build/parallel_build.h"
 
@@ -85,7 +85,7 @@ choose_identity(Store *store, KeyLayout *layout)
 	lossy_use_seed(layout, store->identity);
 }
 
-/* As opposed to REINDEX, TRUNCATE and the like. */
+/* Whether this is CREATE INDEX, and not REINDEX, TRUNCATE or the like. */
 static bool
 is_being_created(const Build *build, Relation relation)
 {

@@ -1,4 +1,7 @@
-/* The access method's callbacks. */
+/*
+ * The access method's callbacks. Their contracts are those of PostgreSQL's manual, in "Index Access
+ * Method Functions". handler.c puts them in the IndexAmRoutine.
+ */
 #ifndef LIPP_AM_CALLBACKS_H
 #define LIPP_AM_CALLBACKS_H
 

@@ -1,3 +1,4 @@
+/* The handler: what the access method can do, and what each column of an index can. */
 #include "am/callbacks.h"
 
 #include "build/ddl.h"
@@ -12,9 +13,11 @@
 SQL_FUNCTION(lipp_handler);
 
 #if CORE_TAKES_ANY_ORDERED_INDEX
+
 /*
- * btree's strategy numbers are the comparison types. The others of ours promise no order. A merge
- * join sorts by the oldest family that owns up to its equality, which must not be one of ours.
+ * Our strategies 1 to 5 are btree's, and so are the comparison types; the others promise no order.
+ * A merge join sorts by the oldest family that calls its operator an equality. That must not be one
+ * of ours, so a family that is older than btree's denies it.
  */
 static CompareType
 comparison_of_strategy(StrategyNumber strategy, Oid family)

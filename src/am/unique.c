@@ -1,7 +1,10 @@
 /*
- * A conflict is an entry with the new entry's codes. If they are lossy, a live conflict's values
- * decide. Comparing them can run any code, so it is done without the key's lock. Under the lock it
- * is then enough that every live conflict is one of those that were different.
+ * Uniqueness. The check and the insert happen under the key's lock, so that of two inserts of one
+ * key, the second finds the first's entry. The lock is released to wait for another transaction.
+ *
+ * A conflict is an entry with the new entry's codes. If those are lossy, a live conflict's real
+ * values decide. Comparing them can run any code, so it is done without the key's lock, and the
+ * conflicts that differ are noted. Under the lock, each live conflict must then be one of those.
  */
 #include "am/unique.h"
 
@@ -34,11 +37,11 @@ typedef struct UniqueCheck
 	EntryRange key;
 	SnapshotData dirty;       /* tells whom to wait for */
 	HeapKey *comparing;       /* NULL while values must not be compared */
-	StringInfoData different; /* the sorted conflicts whose values differ */
-	ReadView different_in;    /* the earliest that gave one of them */
+	StringInfoData different; /* sorted entries whose values were found to differ */
+	ReadView different_in;    /* the earliest view that gave one of them */
 } UniqueCheck;
 
-/* Returns whether the conflict's values differ, and remembers it if so. */
+/* Compares the row that has just been fetched. Returns whether its values differ. */
 static bool
 note_if_different(UniqueCheck *check, const ReadView *view, const uint64_t *conflict)
 {
@@ -59,7 +62,7 @@ note_if_different(UniqueCheck *check, const ReadView *view, const uint64_t *conf
 	return true;
 }
 
-/* After a removal, the same codes and TID may belong to a new row. */
+/* After a removal the note no longer counts: the same codes and TID may be a new row's. */
 static bool
 is_known_different(UniqueCheck *check, const uint64_t *conflict)
 {
@@ -97,12 +100,12 @@ judge_conflict(UniqueCheck *check, const ReadView *view, const uint64_t *conflic
 			cache_kill_dead(cache, view, conflict);
 		return KEY_IS_FREE;
 	}
-	/* A live row at a recycled TID is no conflict. */
+	/* VACUUM may have removed the entry since it was read, and given its TID to another row. */
 	if (cache_removed_since(cache, view) && !cache_holds(cache, conflict))
 		return KEY_IS_FREE;
 	if (check->index->layout->lossy && check->comparing == NULL)
 		return is_known_different(check, conflict) ? KEY_IS_FREE : KEY_NEEDS_COMPARING;
-	/* A speculative row's toasted values can vanish, so it is waited for first. */
+	/* Wait for a speculative row instead of comparing it: its toasted values can vanish. */
 	if (check->comparing != NULL && check->dirty.speculativeToken == 0 &&
 		note_if_different(check, view, conflict))
 		return KEY_IS_FREE;
@@ -111,6 +114,7 @@ judge_conflict(UniqueCheck *check, const ReadView *view, const uint64_t *conflic
 			   : KEY_IS_TAKEN;
 }
 
+/* Judges all entries that have the new entry's codes, and stops at the first that is in the way. */
 static Verdict
 judge_key(UniqueCheck *check)
 {
@@ -145,6 +149,7 @@ judge_key(UniqueCheck *check)
 	return verdict;
 }
 
+/* The same, comparing real values. The key's lock must not be held. */
 static Verdict
 judge_values(UniqueCheck *check)
 {
@@ -160,7 +165,7 @@ judge_values(UniqueCheck *check)
 	return verdict;
 }
 
-/* Returns with the key's lock held, and never asks for comparing. */
+/* Returns with the key's lock held, and never with KEY_NEEDS_COMPARING. */
 static Verdict
 lock_and_decide(UniqueCheck *check)
 {
@@ -211,13 +216,14 @@ report_duplicate(const UniqueCheck *check)
 			errtableconstraint(check->heap, RelationGetRelationName(relation)));
 }
 
-/* An upsert may take its row back and then wait for us, so wait only for its decision. */
+/* For an upsert, wait only until it confirms or withdraws its row: it may then wait for us. */
 static void
 wait_for_writer(const UniqueCheck *check)
 {
 	const SnapshotData *dirty = &check->dirty;
 	TransactionId writer = TransactionIdIsValid(dirty->xmin) ? dirty->xmin : dirty->xmax;
 
+	Assert(TransactionIdIsValid(writer));
 	if (dirty->speculativeToken != 0)
 		SpeculativeInsertionWait(writer, dirty->speculativeToken);
 	else
@@ -242,6 +248,7 @@ insert_checked(UniqueCheck *check, IndexUniqueCheck kind)
 		if (accepted && kind != UNIQUE_CHECK_EXISTING)
 			cache_add(cache, entry);
 		key_lock_release();
+		Assert(verdict != KEY_NEEDS_COMPARING);
 		if (accepted)
 			return verdict == KEY_IS_FREE;
 		if (verdict == KEY_IS_TAKEN)
@@ -256,6 +263,7 @@ unique_insert(LippIndex *index, Relation heap, const UniqueRow *row, IndexUnique
 	Relation relation = index->cache.store.index;
 	UniqueCheck check;
 
+	Assert(kind != UNIQUE_CHECK_NO);
 	if (!relation->rd_index->indnullsnotdistinct && key_has_null(index->layout, row->entry))
 	{
 		if (kind != UNIQUE_CHECK_EXISTING)

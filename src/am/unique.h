@@ -14,7 +14,11 @@ typedef struct UniqueRow
 	bool *isnull;
 } UniqueRow;
 
-/* Returns whether the key is known to be unique. */
+/*
+ * Does what aminsert must for this kind of check, and returns whether the key is known to be
+ * unique. It may wait for other transactions, and raises the violation. No lock of ours may be
+ * held, and none is left.
+ */
 extern bool unique_insert(LippIndex *index, Relation heap, const UniqueRow *row,
 						  IndexUniqueCheck kind);
 

@@ -69,7 +69,8 @@ remember_values(Duplicates *search)
 	MemoryContextSwitchTo(caller);
 }
 
-/* During a concurrent build the row may have been deleted since the scan: then it is no rival. */
+/* During a concurrent build the row may have been deleted since the scan: then it is no duplicate.
+ */
 static void
 compare_with_group(Duplicates *search, ItemPointerData tid)
 {
@@ -95,6 +96,7 @@ duplicates_check(Duplicates *search, const uint64_t *entry)
 	const KeyLayout *layout = search->layout;
 	ItemPointerData tid;
 
+	Assert(search->group_size == 0 || !entry_less(entry, search->group.low, layout->words));
 	if ((entry[layout->words - 1] & ROW_IS_DEAD) != 0)
 		return;
 	if (search->group_size == 0 || entry_less(search->group.high, entry, layout->words))

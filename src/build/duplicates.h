@@ -6,8 +6,10 @@
 
 typedef struct Duplicates Duplicates;
 
+/* The search lives in the current memory context, until duplicates_end(). */
 extern Duplicates *duplicates_begin(Relation heap, Relation index, const KeyLayout *layout);
-/* Raises the error if the entry's row repeats the key of an earlier one. */
+
+/* Takes the entries in order. Raises the error if one's row repeats the key of an earlier one. */
 extern void duplicates_check(Duplicates *search, const uint64_t *entry);
 extern void duplicates_end(Duplicates *search);
 

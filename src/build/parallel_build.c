@@ -20,7 +20,7 @@
 #define QUEUE_BYTES ((size_t) 512 * 1024)
 #define MESSAGE_WORDS 4096
 
-/* A worker of release 1.0 checks no stamp. It looks for part 1, and so fails. */
+/* There is no part 1. A worker of release 1.0 checks no stamp, but fails when it looks for that. */
 typedef enum SharedPart
 {
 	PART_COMMON = 2,
@@ -171,7 +171,7 @@ lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
 	table_close(heap, AccessShareLock);
 }
 
-/* A worker sends its own error before it detaches, and that is the better one. */
+/* A worker that fails sends its error before it detaches, so look for that first. */
 static size_t
 receive_share(void *queue, const uint64_t **items)
 {
@@ -197,7 +197,7 @@ add_part(shm_toc *parts, SharedPart part, size_t bytes)
 	return memory;
 }
 
-/* If there is no shared memory or no free worker, the leader is the whole context. */
+/* If there is no shared memory or no free worker, the leader scans the whole table. */
 static void
 launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, uint64 seed, int wanted)
 {
@@ -239,7 +239,7 @@ launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, uint64
 	LaunchParallelWorkers(context);
 }
 
-/* Core plans workers for btree only. It does not when it merely empties an index. */
+/* Core plans workers for btree only, so we ask its planner ourselves. Not for an empty table. */
 static int
 workers_wanted(Relation heap, Relation relation)
 {

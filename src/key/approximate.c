@@ -29,14 +29,14 @@ typedef enum NumericSign
 	SIGN_NEGATIVE_INFINITY = 0xF000
 } NumericSign;
 
-/* Never zero. */
+/* A hash of what the code has no room for. It is never zero, which means that nothing is left. */
 static Code
 tail_of(const char *rest, int length, Code mask, uint64 seed)
 {
 	return Max(hash_bytes_extended((const unsigned char *) rest, length, seed) & mask, 1);
 }
 
-/* Text has no zero bytes, so a short string is told from all that it begins. */
+/* Text has no zero bytes, so padding with them keeps a short string apart from longer ones. */
 static Approximation
 approximate_text(const KeyType *type, Datum value, uint64 seed)
 {
@@ -88,7 +88,7 @@ approximate_numeric(Datum value, uint64 seed)
 	unsigned sign = pq_getmsgint(&fields, sizeof(int16));
 	Code magnitude;
 
-	pq_getmsgint(&fields, sizeof(int16)); /* the scale only shows */
+	pq_getmsgint(&fields, sizeof(int16)); /* the display scale takes no part in comparisons */
 	if (sign == SIGN_NAN)
 		magnitude = NAN_MAGNITUDE;
 	else if (sign == SIGN_INFINITY || sign == SIGN_NEGATIVE_INFINITY)

@@ -53,7 +53,7 @@ place_time(const KeyType *column, Timestamp time)
 					(rest > 0) - (rest < 0));
 }
 
-/* The operators convert the argument in the same way. What overflows is still finite. */
+/* Converts the argument as the operators do. One that overflows lies just short of infinity. */
 static Place
 place_local_time(const KeyType *column, const KeyType *type, Datum argument)
 {
@@ -71,7 +71,10 @@ place_local_time(const KeyType *column, const KeyType *type, Datum argument)
 	return place_at(column, TimestampGetDatum(time), -overflow);
 }
 
-/* The offsets from UTC that any local time near the instant can be converted with. */
+/*
+ * Finds the least and the greatest offset from UTC that the session's zone has near the instant.
+ * `only_those` says that it has no others. False if the zone's rules cannot be followed.
+ */
 static bool
 zone_offsets_near(TimestampTz instant, int64 *least, int64 *most, bool *only_those)
 {
@@ -140,6 +143,7 @@ bound_of(const KeyType *column, const KeyType *type, Datum argument)
 {
 	Place place;
 
+	Assert(type->family == column->family && !key_type_is_lossy(column));
 	if (type == column)
 		place = place_at(column, argument, 0);
 	else if (column->family == INT8OID)

@@ -1,4 +1,7 @@
-/* Where a comparison's argument falls among the codes of a column, whatever its type. */
+/*
+ * Where a comparison's argument falls among the exact codes of a column, also if its type is
+ * another one of the column's family. Comparisons with timestamptz use the session's time zone.
+ */
 #ifndef LIPP_KEY_BOUND_H
 #define LIPP_KEY_BOUND_H
 
@@ -12,7 +15,10 @@ typedef struct Place
 	int side; /* 0 at the code; -1 or 1 between it and its neighbour on that side */
 } Place;
 
-/* Unless it is exact, only the operator can judge the values from `low` to `high`. */
+/*
+ * The argument lies between `low` and `high`. They differ only where clocks change, so that an
+ * instant stands for several local times. Only the operator can judge the values between them.
+ */
 typedef struct Bound
 {
 	Place low;

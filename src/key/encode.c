@@ -52,6 +52,7 @@ void
 key_encode(const KeyLayout *layout, const Datum *values, const bool *isnull, ItemPointer tid,
 		   uint64_t *entry)
 {
+	Assert(ItemPointerIsValid(tid));
 	entry[0] = 0;
 	for (size_t word = 1; word < layout->words - 1; word++)
 		entry[word] = 0;
@@ -142,6 +143,7 @@ decode_columns(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 			exact &= get_key(column, entry, (char *) tuple + size);
 		size += (size_t) column->length;
 	}
+	Assert(size <= sizeof(KeyTuple));
 	tuple->header.t_info = (uint16) (size | INDEX_NULL_MASK);
 	return exact;
 }
@@ -186,6 +188,7 @@ key_describe(const KeyLayout *layout, Relation index, const uint64_t *entry)
 	bool isnull[INDEX_MAX_KEYS];
 	KeyTuple tuple;
 
+	Assert(!layout->lossy);
 	key_decode(layout, entry, &tuple);
 	index_deform_tuple(&tuple.header, RelationGetDescr(index), values, isnull);
 	return BuildIndexValueDescription(index, values, isnull);

@@ -10,7 +10,10 @@
 #define FLOAT4_UNUSED_BITS 29
 #define FLOAT_FLAG_BITS 2
 
-/* A key column's code as stored (inverted for DESC), and the bit after it. */
+/*
+ * A key column's code as stored (inverted for DESC), and the bit after it. NULL shares the lowest
+ * or the highest code with a value, and `tie` puts it on the outer side of that value.
+ */
 typedef struct Field
 {
 	Code code;
@@ -24,6 +27,7 @@ bits_get(const uint64_t *entry, size_t offset, size_t width)
 	size_t skipped = offset % 64;
 	uint64_t bits = word[0] << skipped;
 
+	Assert(width >= 1 && width <= 64);
 	if (skipped + width > 64)
 		bits |= word[1] >> (64 - skipped);
 	return bits >> (64 - width);
@@ -36,6 +40,7 @@ bits_put(uint64_t *entry, size_t offset, size_t width, uint64_t value)
 	size_t skipped = offset % 64;
 	uint64_t mask = UINT64_MAX << (64 - width);
 
+	Assert(width >= 1 && width <= 64);
 	value <<= 64 - width;
 	word[0] = (word[0] & ~(mask >> skipped)) | value >> skipped;
 	if (skipped + width > 64)
@@ -72,6 +77,7 @@ field_get(const KeyColumn *column, const uint64_t *entry)
 ALWAYS_INLINE void
 field_put(const KeyColumn *column, uint64_t *entry, Field field)
 {
+	Assert(column->type != NULL && field.code <= column->highest);
 	if (column->bits > 64)
 	{
 		bits_put(entry, column->offset, 64, (uint64_t) (field.code >> 64));
@@ -82,12 +88,13 @@ field_put(const KeyColumn *column, uint64_t *entry, Field field)
 	bits_put(entry, field_end(column) - 1, 1, field.tie);
 }
 
-/* In a narrow layout: the first or the last entry whose first column has the field. */
+/* For a `narrow` layout: makes the first or the last possible entry that begins with the field. */
 ALWAYS_INLINE void
 field_put_narrow(const KeyColumn *column, uint64_t *entry, Field field, bool last)
 {
 	uint64_t rest = (uint64_t) field.tie << 63 | (last ? UINT64_MAX >> 1 : 0);
 
+	Assert(column->offset == 0 && column->bits <= 64);
 	if (column->bits == 64)
 	{
 		entry[0] = (uint64_t) field.code;
@@ -122,7 +129,7 @@ field_less(Field a, Field b)
 	return a.code != b.code ? a.code < b.code : a.tie < b.tie;
 }
 
-/* type.c. A uuid is written to `room`. A float comes back without its flags. */
+/* type.c. The value of an exact code. A uuid is written to `room`, and a float lacks its flags. */
 extern Datum key_type_decode(const KeyType *type, Code code, uint64 room[2]);
 
 #endif

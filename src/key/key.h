@@ -1,12 +1,18 @@
 /*
- * SQL values as entries that sort like them. From the most significant bit down:
+ * SQL values as entries that sort like them. From the most significant bit down, an entry has:
  *
  *	each key column		its code, then a bit that tells NULL from the extreme code
  *	each float column	its sign, and whether it is a NaN with an unusual payload
  *	each INCLUDE column	its bytes, then a NULL bit
  *
- * and the heap TID in the last word. docs/design.md gives the codes; they are part of the
- * stored format. A lossy code does not give its value back, and may be another value's too.
+ * and the heap TID in the last word. For an index on (a bigint, b real) INCLUDE (c smallint):
+ *
+ *	| a: 64 | 1 | b: 35 | 1 | b's flags: 2 | c: 16 | 1 | zeroes: 14 | TID: 48 | spare: 10 |
+ *	'------ key_bits -------'
+ *
+ * An exact code gives its value back. A lossy code does not, and may be another value's too.
+ * docs/entries.md has the codes, which are part of the stored format. CONTRIBUTING.md says what to
+ * touch to add a type.
  */
 #ifndef LIPP_KEY_H
 #define LIPP_KEY_H
@@ -78,7 +84,7 @@ typedef struct KeyLayout
 {
 	size_t words;
 	size_t key_bits;  /* those that decide order and uniqueness */
-	uint64_t padding; /* the bits of the last word but one that no column has */
+	uint64_t padding; /* the unused bits of the word before the last */
 	int key_count;
 	int column_count;
 	bool narrow;      /* an entry has two words, and the first column's code at most one */
@@ -96,34 +102,50 @@ typedef union KeyTuple
 	uint64 aligned[2 + ENTRY_MAX_WORDS + INDEX_MAX_KEYS];
 } KeyTuple;
 
-/* type.c. NULL if the type has no exact code. */
+/* type.c. None of these allocates; those that take a family or a relation read the catalogs. */
+
+/* NULL if the type has no exact code. */
 extern const KeyType *key_type(Oid oid);
-/* The code that an operator family gives to one of its types. */
+
+/* The code that an operator family gives to one of its types. Without an order, that is a hash. */
 extern const KeyType *key_class_type(Oid family, Oid oid);
-/* The operator class's type, or the column's if that is polymorphic. */
+
+/* The type whose hash is used: the operator class's, or the column's if that is polymorphic. */
 extern Oid key_hashed_type(Oid class_type, Oid column_type);
-/* InvalidOid if the column's operator class has none. */
+
+/* The equality operator of a column, counted from 0. InvalidOid if its class has none. */
 extern Oid key_equality(Relation index, int column);
+
+/* The exact code of a value that is not NULL. It cannot throw. */
 extern Code key_type_encode(const KeyType *type, Datum value);
 
 /* layout.c */
+
+/* In the current memory context. Raises an error if the columns do not fit an entry. */
 extern KeyLayout *key_layout(Relation index);
+
 /* The bits that a column takes, and the words of an entry with so many in all. */
 extern size_t key_type_width(const KeyType *type);
 extern size_t key_included_width(int16 length);
 extern size_t key_words(size_t bits);
 
 /* encode.c */
+
+/* Makes a row's entry. With a lossy column that can run any code, so no LWLock may be held. */
 extern void key_encode(const KeyLayout *layout, const Datum *values, const bool *isnull,
 					   ItemPointer tid, uint64_t *entry);
-/* Lossy columns come back as NULL. False if the entry holds a NaN whose exact bits only the table
- * has. */
+
+/*
+ * Makes an entry's index tuple, with NULL for each lossy column. False if the entry holds a NaN
+ * whose exact bits only the table has.
+ */
 extern bool key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple);
 extern bool key_has_null(const KeyLayout *layout, const uint64_t *entry);
-/* All entries with the same key. */
+
+/* Sets the range of all entries that have this one's key. */
 extern void key_range(const KeyLayout *layout, const uint64_t *entry, EntryRange *range);
 
-/* describe.c. For a key that is not lossy: "(k)=(7)", or NULL if the user may not see it. */
+/* For a key that is not lossy: "(k)=(7)", allocated, or NULL if the user may not see it. */
 extern char *key_describe(const KeyLayout *layout, Relation index, const uint64_t *entry);
 
 static inline bool
@@ -155,7 +177,9 @@ key_block(uint64_t last_word)
 	return (BlockNumber) (last_word >> (ENTRY_SPARE_BITS + 16));
 }
 
-/* Leaves out the padding, which is zero in every entry, so that the tree sees a range of one key.
+/*
+ * Lowers the range's end to leave out the padding, which is zero in every entry. The range of one
+ * key then begins and ends with the same words, and the tree takes its fast path.
  */
 static inline void
 key_tighten_range(const KeyLayout *layout, EntryRange *range)
@@ -177,12 +201,15 @@ key_tid(const KeyLayout *layout, const uint64_t *entry, ItemPointer tid)
 	ItemPointerSet(tid, key_block(word), (OffsetNumber) (word >> ENTRY_SPARE_BITS));
 }
 
-/* For a layout with one integer: puts the entry's in a tuple. Neither may be NULL. */
+/*
+ * For a `one_integer` layout: overwrites the tuple's value with the entry's. Neither may be NULL.
+ */
 static inline void
 key_replace_integer(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 {
 	uint64_t value = entry[0] ^ UINT64CONST(1) << 63;
 
+	Assert(layout->one_integer);
 #ifndef WORDS_BIGENDIAN
 	value >>= 64 - layout->columns[0].bits;
 #endif

@@ -103,6 +103,7 @@ key_layout(Relation index)
 	if (used > KEY_MAX_BITS)
 		report_too_wide(index, layout, used);
 	layout->words = key_words(used);
+	Assert(layout->words <= ENTRY_MAX_WORDS);
 	layout->padding = used < 64 * (layout->words - 1) ? UINT64_MAX >> used % 64 : 0;
 
 	const KeyColumn *first = &layout->columns[0];

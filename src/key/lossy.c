@@ -13,6 +13,7 @@
 #include "common/hashfn.h"
 #include "key/opclass.h"
 #include "key/value_hash.h"
+#include "miscadmin.h"
 #include "utils/builtins.h"
 #include "utils/inval.h"
 #include "utils/lsyscache.h"
@@ -254,6 +255,7 @@ lossy_encode(const KeyLayout *layout, const KeyColumn *column, Oid type, Datum v
 	/* The caller's memory may last for a whole build or statement. */
 	MemoryContext caller = MemoryContextSwitchTo(coder->scratch);
 
+	Assert(column->lossy && InterruptHoldoffCount == 0);
 	check_column_if_due(layout, coder);
 
 	Approximation result =

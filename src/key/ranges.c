@@ -172,6 +172,7 @@ next_range_of_columns(Selection *selection, const uint64_t *from, bool backward,
 	entry_copy(end, start, words);
 	field_put(&columns[selection->range_column], end, last);
 	bits_fill_from(end, field_end(&columns[selection->range_column]), !backward, words);
+	Assert(!entry_less(range->high, range->low, words));
 	return true;
 }
 

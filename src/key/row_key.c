@@ -15,6 +15,7 @@ row_key_members(const ScanKeyData *key, ScanKeyData members[INDEX_MAX_KEYS])
 								  : BTGreaterEqualStrategyNumber;
 	int count = shape->natts;
 
+	Assert(row_key_is(key) && count <= INDEX_MAX_KEYS);
 	for (int i = 0; i < count; i++)
 	{
 		bool isnull;

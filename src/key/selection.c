@@ -93,6 +93,7 @@ set_spans(Selection *selection, ScanKey keys, int count)
 	memset(selection->columns, 0, (size_t) selection->layout->key_count * sizeof(SpanList));
 	for (ScanKey key = keys; key < keys + count; key++)
 	{
+		Assert(key->sk_attno >= 1 && key->sk_attno <= selection->layout->key_count);
 		if (row_key_is(key))
 		{
 			spans_add_row_bound(selection, key);

@@ -1,6 +1,10 @@
 /*
- * The entries that a scan's keys select. Each column gets a sorted list of spans. Leading
- * columns turn into ranges to read; later ones filter what was read, and let the scan skip.
+ * The entries that a scan's keys select.
+ *
+ * Each column gets a sorted list of spans of codes. The leading columns, up to the first one that
+ * is not compared for equality, turn into ranges of entries to read. Later columns filter what was
+ * read, and let the scan skip. For `a IN (1, 5) AND b > 7 AND c = 9`, the ranges are (1, 8...) and
+ * (5, 8...), and c is the filter.
  */
 #ifndef LIPP_KEY_SELECTION_H
 #define LIPP_KEY_SELECTION_H
@@ -24,7 +28,10 @@ typedef struct SpanList
 	int hint; /* where the last search ended */
 } SpanList;
 
-/* Local times from `low` to `high` lie in the spans, but may still fail a key on instants. */
+/*
+ * A comparison of local times with an instant, near a change of the clocks. The spans let the codes
+ * from `low` to `high` through, and the filter asks the operator about them.
+ */
 typedef struct ZoneRecheck
 {
 	ScanKey key;
@@ -34,7 +41,7 @@ typedef struct ZoneRecheck
 	int argument_count;
 } ZoneRecheck;
 
-/* A row comparison. A column must lie in its span if those before it are at their ties. */
+/* A row comparison. A column must lie in its span if all those before it equal their `tie`. */
 typedef struct RowBound
 {
 	struct RowBound *next;
@@ -69,15 +76,27 @@ typedef struct Selection
 	ArrayElements **arrays; /* for each key; recheck.c fills them in when it needs them */
 } Selection;
 
-/* selection.c. The keys must stay in place while the selection is used. */
+/* selection.c. A selection allocates under the memory context that is current at this call. */
 extern void selection_init(Selection *selection, const KeyLayout *layout);
+
+/*
+ * Replaces the keys, which must stay in place while the selection is used. With a lossy column this
+ * can run any code, so no LWLock may be held.
+ */
 extern void selection_set(Selection *selection, ScanKey keys, int count);
 extern void selection_free(Selection *selection);
 
-/* ranges.c. The first range to read, for a scan that has reached `from`. False at the end. */
+/*
+ * ranges.c. Sets the first range to read for a scan that has reached `from`, and returns false if
+ * there is none. It does bounded work and cannot throw, so it may run inside the gate.
+ */
 extern bool selection_next_range(Selection *selection, const uint64_t *from, bool backward,
 								 EntryRange *range);
-/* Of entries that were read from its ranges, keep those that it selects. */
+
+/*
+ * Of entries that were read from its ranges, moves those that it selects to the front, and returns
+ * their number. It can throw.
+ */
 extern size_t selection_filter(Selection *selection, uint64_t *entries, size_t count);
 
 #endif

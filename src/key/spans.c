@@ -226,7 +226,7 @@ spans_of_comparisons(Selection *selection, const KeyColumn *column, ScanKey key)
 	return list;
 }
 
-/* It may let too much through: the executor keeps the comparison as a filter. */
+/* The bound may let too much through, so the executor keeps the comparison as a filter. */
 void
 spans_add_row_bound(Selection *selection, ScanKey key)
 {
@@ -273,11 +273,25 @@ spans_of_key(Selection *selection, const KeyColumn *column, ScanKey key)
 	return spans_of_comparisons(selection, column, key);
 }
 
+#ifdef USE_ASSERT_CHECKING
+static bool
+spans_are_sorted(const SpanList *list)
+{
+	for (int i = 1; i < list->count; i++)
+	{
+		if (!field_less(list->spans[i - 1].high, list->spans[i].low))
+			return false;
+	}
+	return true;
+}
+#endif
+
 SpanList
 spans_intersect(const SpanList *a, const SpanList *b)
 {
 	SpanList both = spans_with_room(a->count + b->count);
 
+	Assert(spans_are_sorted(a) && spans_are_sorted(b));
 	for (int i = 0, j = 0; i < a->count && j < b->count;)
 	{
 		const Span *x = &a->spans[i];

@@ -1,4 +1,4 @@
-/* Which code each type gets, and the codes that are exact. */
+/* Which code each type gets, and the codes that are exact. A new type begins in these tables. */
 #include "key/field.h"
 
 #include <math.h>
@@ -99,6 +99,7 @@ key_type_encode(const KeyType *type, Datum value)
 	int unused = 64 - type->bits;
 	uint64 halves[2];
 
+	Assert(!key_type_is_lossy(type));
 	if (type->kind == CODE_SIGNED)
 		return (((uint64) value << unused) ^ (UINT64CONST(1) << 63)) >> unused;
 	if (type->kind == CODE_UNSIGNED)
@@ -112,6 +113,7 @@ key_type_encode(const KeyType *type, Datum value)
 Datum
 key_type_decode(const KeyType *type, Code code, uint64 room[2])
 {
+	Assert(!key_type_is_lossy(type));
 	if (type->kind == CODE_SIGNED)
 		return (Datum) ((uint64) code - (UINT64CONST(1) << (type->bits - 1)));
 	if (type->kind == CODE_UNSIGNED)

@@ -1,3 +1,7 @@
+/*
+ * The price of a scan: first that of its work in the tree or in the pages, and then surcharges for
+ * plans that rest on doubtful estimates. docs/planner.md has an overview.
+ */
 #include "plan/cost.h"
 
 #include <math.h>
@@ -21,7 +25,10 @@
 #define SEARCH_OPERATORS 25
 /* Copying entries out of the tree, against reading as many from a btree's cached pages. */
 #define COPY_SHARE 0.5
-/* Of a random read, until the tree is loaded. With more, btree would win and it never happen. */
+/*
+ * The surcharge for a tree that is not loaded yet, as a share of one random read. With a higher
+ * one, a btree beside it would always win, and no query would ever start the load.
+ */
 #define LOAD_SHARE 0.5
 
 /* btree's own figures: a page of a descent in operator calls, and how full its pages are. */
@@ -33,7 +40,10 @@
 /* Enough to decide between two paths that are otherwise equal. */
 #define TIE_BREAK 0.02
 
-/* Any larger number of descents is in the store, for good. */
+/*
+ * count_descents() returns one of these where a tree answers, or soon will. Any larger number
+ * counts descents through pages, in an index whose tree does not fit.
+ */
 enum
 {
 	IN_TREE,
@@ -59,9 +69,9 @@ typedef struct Estimate
 } Estimate;
 
 /*
- * How often a search descends through pages: never in a tree, and otherwise once for each run and
- * once for the log. Finding out can read pages. Only btree uses tree_height, so that keeps the
- * answer for the index's other paths.
+ * How often a search descends through pages: once for each run and once for the log, or else
+ * IN_TREE or IN_TREE_SOON. Finding out can read pages, so the answer is kept for the index's other
+ * paths in tree_height, which only btree uses.
  */
 static int
 count_descents(IndexOptInfo *index, CacheHandle *cache)
@@ -145,7 +155,7 @@ price_by_residency(const Estimate *estimate, int descents)
 	return price;
 }
 
-/* A hash join reads such a table once, and is then safe against any number of outer rows. */
+/* Whether this is a nested loop's inner scan, of a table that a hash join could hold whole. */
 static bool
 probes_small_table(const Estimate *estimate, const IndexPath *path)
 {
@@ -154,10 +164,10 @@ probes_small_table(const Estimate *estimate, const IndexPath *path)
 }
 
 /*
- * A scan with a filter is a bet that few rows will fail it, as in min(id) WHERE tenant = 9. A
- * nested loop over a small table is one that few will probe it. The planner often loses such bets,
- * by more than a tree saves. So it must not be lured into one that it would not make with btree:
- * the price is btree's, but for the ties.
+ * Two kinds of plan are ruinous when an estimate is wrong: a scan with a filter, as in min(id)
+ * WHERE tenant = 9, and a nested loop over a small table. A cheaper index must not tempt the
+ * planner into one that it would not choose with btree. So they get btree's price, but for a tie-
+ * break.
  */
 static Price
 price_with_risks(const Estimate *estimate, const IndexPath *path, Price price)
@@ -189,9 +199,9 @@ cost_of_table_pages(const Estimate *estimate)
 }
 
 /*
- * A long index-only scan is a bet too: that the table has not changed since it was last vacuumed.
- * If it has, we charge for the rows that must be fetched. btree does not, so a scan that it can
- * do just as well stays under its price.
+ * A long index-only scan is cheap only if the table has not changed since it was last vacuumed. If
+ * it has, we charge for the rows that must be fetched. btree does not, so a scan that btree would
+ * do no better stays just under btree's price.
  */
 static Price
 price_with_fetches(const Estimate *estimate, const IndexPath *path, Price price)

@@ -8,6 +8,7 @@
 #include "nodes/pathnodes.h"
 #include "utils/rel.h"
 
+/* The amcostestimate callback. It may read the index's metapage, but never loads a tree. */
 extern void cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup,
 						  Cost *total, Selectivity *selectivity, double *correlation,
 						  double *pages);

@@ -53,7 +53,7 @@ compare_families(Oid candidate, Oid family)
 	return btree;
 }
 
-/* Failing a complete one, the oldest, which for a built-in type is its default. */
+/* Prefers a complete family. Otherwise it takes the oldest, which is a built-in type's default. */
 static BtreeFamily
 search_catalogs(Oid family, Oid type)
 {

@@ -6,12 +6,14 @@
 
 typedef struct BtreeFamily
 {
-	Oid oid;       /* one with the same equality, or InvalidOid */
+	Oid oid;       /* a btree family with the same equality, or InvalidOid */
 	bool complete; /* lipp's family has every one of its operators */
 } BtreeFamily;
 
+/* Once, when the library is loaded. The other two read the catalogs. */
 extern void family_init(void);
-/* `family` may be btree's already. */
+
+/* The btree family for a column of this family and type. `family` may be btree's already. */
 extern BtreeFamily family_in_btree(Oid family, Oid type);
 /* Whether an older btree family has its equality. */
 extern bool family_follows_btree(Oid family);

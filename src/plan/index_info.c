@@ -2,8 +2,8 @@
  * What the planner is told of a table's lipp indexes. It opens them, and so loads this library,
  * before it calls the hook.
  *
- * Where a claim would be untrue of the index's scans, it goes on a stand-in: a second
- * IndexOptInfo for the same index, which offers no scan.
+ * Some claims help the planner but would be untrue of the index's scans. They go on a stand-in: a
+ * second IndexOptInfo for the same index, which offers no scan.
  */
 #include "plan/cost.h"
 
@@ -37,7 +37,10 @@ add_stand_in(const IndexOptInfo *index)
 	return stand_in;
 }
 
-/* Core reads a column's extremes only from a btree. With no columns, it matches no condition. */
+/*
+ * Core reads a column's least and greatest values only from a btree, so this stand-in claims to be
+ * one. It has no columns, so that it matches no condition.
+ */
 static void
 offer_extremes(const IndexOptInfo *index)
 {
@@ -55,7 +58,10 @@ offer_extremes(const IndexOptInfo *index)
 	stand_in->indextlist = NIL;
 }
 
-/* For join removal and Inner Unique, where btree's families would also promise ranges. */
+/*
+ * Join removal and Inner Unique need btree's families. On the index itself those would also promise
+ * ranges, which a hashed column cannot serve.
+ */
 static void
 offer_uniqueness(const IndexOptInfo *index)
 {
@@ -75,8 +81,9 @@ offer_uniqueness(const IndexOptInfo *index)
 }
 
 /*
- * This brings proofs of uniqueness, bare boolean conditions and the prefixes of LIKE. The
- * executor looks each operator up in the real family again. Returns whether all were replaced.
+ * Shows the planner btree's family for each column that has all its operators. That brings proofs
+ * of uniqueness, bare boolean conditions and the prefixes of LIKE. The executor looks each operator
+ * up in the real family again. Returns whether all families were replaced.
  */
 static bool
 use_btree_families(IndexOptInfo *index)

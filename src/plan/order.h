@@ -1,4 +1,7 @@
-/* The order of an index with a lossy column, which core takes to have none. */
+/*
+ * The order of an index with a lossy column, which core takes to have none. These functions change
+ * a copy of an IndexOptInfo, in the planner's memory.
+ */
 #ifndef LIPP_PLAN_ORDER_H
 #define LIPP_PLAN_ORDER_H
 

@@ -1,7 +1,8 @@
 /*
- * The paths that core misses: those with a row comparison, and those in the order of an index
- * with a lossy column. Core builds them, in a second pass over disguised copies of the indexes.
- * Each path gets the real index back when it is priced, so no disguise outlives the pass.
+ * The paths that core misses: those with a row comparison, and those in the order of an index with
+ * a lossy column. We have core build them in a second pass, over copies of the IndexOptInfos that
+ * claim more than the catalogs do. Each path gets the real one back when it is priced, so no copy
+ * outlives the pass.
  */
 #include "plan/cost.h"
 
@@ -28,7 +29,7 @@ restore_and_price(PlannerInfo *root, IndexPath *path, double loop_count, Cost *s
 	cost_estimate(root, path, loop_count, startup, total, selectivity, correlation, pages);
 }
 
-/* NULL if a disguise would bring no new path. */
+/* NULL if a copy would bring no new path. */
 static IndexOptInfo *
 copy_index(PlannerInfo *root, IndexOptInfo *index, bool compares_rows)
 {
@@ -49,7 +50,7 @@ copy_index(PlannerInfo *root, IndexOptInfo *index, bool compares_rows)
 	return copy;
 }
 
-/* Elsewhere core builds no index paths, or must not use any. */
+/* False also where core builds no index paths, or must not use any. */
 static bool
 may_scan_lipp(RelOptInfo *rel, const RangeTblEntry *entry)
 {

@@ -25,7 +25,10 @@ row_compare_occurs(const List *conditions)
 	return false;
 }
 
-/* The scan takes exact columns that follow each other, and finds their types in the row. */
+/*
+ * How many of the comparison's first members the scan can use. They must be consecutive exact
+ * columns, and each argument must have its operator's type, since the scan reads that from the row.
+ */
 static int
 usable_members(const IndexOptInfo *index, const IndexClause *clause, const RowCompareExpr *row)
 {

@@ -8,7 +8,8 @@
 
 /* Whether any of a list of conditions is a row comparison, or has one under AND and OR. */
 extern bool row_compare_occurs(const List *conditions);
-/* A copy of the IndexClauses, in which those that only btree can run are replaced. */
+
+/* Copies a list of IndexClauses, replacing the row comparisons, which only btree can run. */
 extern List *row_compare_translate(PlannerInfo *root, const IndexOptInfo *index,
 								   const List *clauses);
 

@@ -20,7 +20,7 @@ is_unique_lipp(Relation index)
 	return index->rd_index->indisunique && cost_is_lipp_index(index);
 }
 
-/* A third method's unique index is for core to refuse, or for a hook of its own. */
+/* A unique index of a third method is for core to refuse, or for that method's own hook. */
 static bool
 is_left_to_others(const ResultRelInfo *target)
 {
@@ -60,7 +60,10 @@ set_equality_operators(Relation index, IndexInfo *info)
 	}
 }
 
-/* Also if none is lipp's yet: CREATE INDEX CONCURRENTLY could add one before the first row. */
+/*
+ * Do it even if no index is lipp's yet: CREATE INDEX CONCURRENTLY could add one before the first
+ * row.
+ */
 static void
 open_indexes(ResultRelInfo *target)
 {

@@ -18,7 +18,10 @@ typedef struct ScanWork
 	bool by_unique_keys;
 } ScanWork;
 
-/* `batch` is the number of entries that a scan reads between its chances to skip. */
+/*
+ * Uses the table's statistics. `batch` is the number of entries that a scan reads between its
+ * chances to skip.
+ */
 extern ScanWork work_estimate(PlannerInfo *root, const IndexPath *path, const KeyLayout *layout,
 							  double batch);
 

@@ -37,6 +37,7 @@ read_range(IndexReader *reader, EntryRange *range, size_t limit)
 	key_tighten_range(reader->index->layout, range);
 	batch->count += cache_read(&reader->index->cache, &batch->view, range, reader->backward,
 							   batch->entries + batch->count * reader->words, limit - batch->count);
+	Assert(batch->count <= limit && limit <= batch->capacity);
 	if (batch->count < limit)
 		return true;
 	entry_copy(reader->cursor.from, batch->entries + (limit - 1) * reader->words, reader->words);
@@ -115,6 +116,20 @@ read_ranges(IndexReader *reader, size_t limit)
 	}
 }
 
+#ifdef USE_ASSERT_CHECKING
+static bool
+batch_is_in_order(const IndexReader *reader)
+{
+	for (size_t i = 1; i < reader->batch.count; i++)
+	{
+		if (!entry_less(reader_entry(reader, i - !reader->backward),
+						reader_entry(reader, i - reader->backward), reader->words))
+			return false;
+	}
+	return true;
+}
+#endif
+
 static size_t
 largest_batch(const IndexReader *reader)
 {
@@ -137,6 +152,7 @@ batch_read(IndexReader *reader)
 	else
 		read_ranges(reader, limit);
 	cache_end_read(&batch->view);
+	Assert(batch_is_in_order(reader));
 	reader->cursor.started = true;
 	if (!reader->cursor.finished)
 		reader->batch_limit = Min(limit * BATCH_GROWTH, largest_batch(reader));

@@ -21,6 +21,7 @@ heap_key_begin(Relation heap, Relation index)
 void
 heap_key_compute(HeapKey *key, TupleTableSlot *row)
 {
+	Assert(!TupIsNull(row));
 	ResetPerTupleExprContext(key->executor);
 	GetPerTupleExprContext(key->executor)->ecxt_scantuple = row;
 	FormIndexDatum(key->info, row, key->executor, key->values, key->isnull);

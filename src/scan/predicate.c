@@ -1,5 +1,5 @@
 /*
- * Keys have no fixed page, so the locks are on cells: all the entries that begin with the same
+ * Keys have no fixed page to lock. So a lock is on a cell: all entries that begin with the same
  * bits. A hash of those bits serves as the page number. Cells come in several lengths. A scan
  * locks the smallest that cover it, and an insert checks its own cell of every length.
  */
@@ -76,6 +76,7 @@ shorter_length(const KeyLayout *layout, size_t length)
 {
 	const KeyColumn *column = &layout->columns[layout->key_count - 1];
 
+	Assert(length > 0 && length <= layout->key_bits);
 	while (column->offset >= length)
 		column--;
 

@@ -4,6 +4,7 @@
 #include "access/tableam.h"
 #include "access/visibilitymap.h"
 #include "common/hashfn.h"
+#include "miscadmin.h"
 #include "storage/bufmgr.h"
 
 /* A search ends after this many pages in a row that had no pruned row... */
@@ -12,7 +13,7 @@
 #define MAX_DOUBLINGS 6
 #define UPDATES_PER_LOOK 4
 #define VERSIONS_PER_LOOK 64
-/* The pages are all that a standby has before its tree is loaded, so they get a rarer, longer look.
+/* A standby without a tree has only the pages, so updates clean those too: rarely, but at length.
  */
 #define UPDATES_PER_STORE_LOOK 1024
 #define VERSIONS_PER_STORE_LOOK 8192
@@ -94,7 +95,7 @@ separate_pruned(Heap *heap, const KeyLayout *layout, uint64_t *entries, size_t c
 	return found;
 }
 
-/* The first entry that begins many of one key, or `count`. */
+/* Where the first few entries with one key begin, or `count` if no key has that many. */
 static size_t
 first_repeated(const KeyLayout *layout, const uint64_t *entries, size_t count)
 {
@@ -113,10 +114,10 @@ first_repeated(const KeyLayout *layout, const uint64_t *entries, size_t count)
 	return count;
 }
 
-/* Whoever uses an index holds a lock on its table. */
 size_t
 pruned_kill(PrunedSearch *search, LippIndex *index, ReadView *view, uint64_t *entries, size_t count)
 {
+	Assert(InterruptHoldoffCount == 0);
 	if (search->batches_to_skip > 0)
 	{
 		search->batches_to_skip--;
@@ -151,7 +152,7 @@ pruned_kill(PrunedSearch *search, LippIndex *index, ReadView *view, uint64_t *en
 	return count - found;
 }
 
-/* Ends the reading. */
+/* Kills the pruned entries that have the new entry's key. The view is open, and this ends it. */
 static void
 drop_versions(LippIndex *index, ReadView *view, const uint64_t *entry, uint64_t *versions,
 			  size_t limit)
@@ -167,7 +168,7 @@ drop_versions(LippIndex *index, ReadView *view, const uint64_t *entry, uint64_t 
 		pruned_kill(&(PrunedSearch){0}, index, view, versions, count);
 }
 
-/* The TID picks the updates, so that connections which make one each take their turns too. */
+/* The new TID decides which updates look, so that connections with one update each do too. */
 void
 pruned_kill_old_versions(LippIndex *index, const uint64_t *entry)
 {
@@ -184,7 +185,7 @@ pruned_kill_old_versions(LippIndex *index, const uint64_t *entry)
 		drop_versions(index, &view, entry, many, VERSIONS_PER_STORE_LOOK);
 		pfree(many);
 	}
-	/* A tree that nobody has asked for is no reason to search the pages often. */
+	/* Not while the tree merely waits to be loaded: each look would search the pages. */
 	else if (turn % UPDATES_PER_LOOK == 0 && cache_availability(cache) != CACHE_LOADABLE)
 	{
 		uint64_t few[VERSIONS_PER_LOOK * ENTRY_MAX_WORDS];

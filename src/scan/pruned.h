@@ -1,6 +1,10 @@
 /*
- * Entries whose rows have been pruned away. The executor reports dead rows only to a plain scan
- * on a primary, so elsewhere a hot row's old versions would be passed over again and again.
+ * Killing entries whose rows have been pruned away. The executor reports dead rows only to a plain
+ * scan on a primary. Other scans would pass over a hot row's old versions again and again.
+ *
+ * A pruned row is invisible to every snapshot, on standbys too, so its entry may leave anywhere.
+ * Both functions read heap pages and may write WAL, so no LWLock may be held. The caller's lock on
+ * the table is enough.
  */
 #ifndef LIPP_SCAN_PRUNED_H
 #define LIPP_SCAN_PRUNED_H
@@ -17,7 +21,7 @@ typedef struct PrunedSearch
 	uint32 batches_to_skip;
 } PrunedSearch;
 
-/* Takes them out of the entries, and out of the index. Returns how many entries are left. */
+/* Takes such entries out of the array and out of the index. Returns how many are left. */
 extern size_t pruned_kill(PrunedSearch *search, LippIndex *index, ReadView *view, uint64_t *entries,
 						  size_t count);
 /* After an update that left the key as it was: now and then, look at the key's older entries. */

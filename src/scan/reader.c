@@ -68,6 +68,7 @@ reader_next_batch(IndexReader *reader)
 	IndexScanDesc scan = reader->scan;
 	Batch *batch = &reader->batch;
 
+	Assert(InterruptHoldoffCount == 0 && (scan->heapRelation != NULL || reader->to_bitmap));
 	batch->count = batch->prefetched = 0;
 	if (reader->cursor.finished)
 		return false;

@@ -13,7 +13,7 @@
 /* Start from zeroes. */
 typedef struct RowPrefetch
 {
-	size_t rows_before; /* that the scan met before it chose whether to prefetch */
+	size_t rows_before; /* counts the first rows, until the scan decides */
 	bool is_on;
 	float row_bytes; /* on average */
 	BlockNumber last_block;
@@ -21,6 +21,11 @@ typedef struct RowPrefetch
 
 /* Before each batch of `count` rows. False while the scan is short, and for a small table. */
 extern bool row_prefetch_is_due(RowPrefetch *prefetch, Relation heap, size_t count);
+
+/*
+ * Prefetches the rows of the entries. It takes only buffer mapping locks, briefly, and cannot
+ * throw.
+ */
 extern void row_prefetch(RowPrefetch *prefetch, Relation heap, const KeyLayout *layout,
 						 const uint64_t *entries, size_t count);
 

@@ -60,6 +60,7 @@ visibility_check_batch(IndexReader *reader)
 	BlockNumber last_block = InvalidBlockNumber;
 	bool all_visible = false;
 
+	Assert(reader->scan->xs_want_itup);
 	PAUSE_POINT("scan-before-map");
 	for (bool *flag = batch->all_visible, *end = flag + batch->count; flag < end;
 		 flag++, last_word += words)
