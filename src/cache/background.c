@@ -37,18 +37,18 @@ static bool
 maintain_at(CacheHandle *cache, MergePolicy policy)
 {
 	SharedIndex *shared_index = cache->shared_index;
-	bool waits = shared_index != NULL && deadline_is_ahead(&shared_index->chores.no_room_until);
+	bool waits = shared_index != NULL && deadline_is_ahead(&shared_index->requests.no_room_until);
 	Maintenance maintenance = {policy, .lacks_room = waits};
 	bool stepped = may_maintain(cache) && store_maintain(&cache->store, &maintenance);
 
 	if (shared_index == NULL)
 		return stepped;
 	if (maintenance.lacks_room && !waits)
-		deadline_set(&shared_index->chores.no_room_until, ROOM_RETRY);
+		deadline_set(&shared_index->requests.no_room_until, ROOM_RETRY);
 
 	/* Queries must not send for the loader again and again, for work that it cannot do. */
 	if (!stepped && (maintenance.put_off || maintenance.lacks_room))
-		deadline_set(&shared_index->chores.maintain_after, ROOM_RETRY);
+		deadline_set(&shared_index->requests.maintain_after, ROOM_RETRY);
 	return stepped;
 }
 
@@ -59,7 +59,7 @@ cache_maintain(CacheHandle *cache)
 }
 
 static bool
-is_loaded(const Status *status)
+is_loaded(const IndexStatus *status)
 {
 	return status->state == TREE_READY && !status_is_far_behind(status);
 }
@@ -68,7 +68,7 @@ is_loaded(const Status *status)
 static Chore
 chore_due(CacheHandle *cache, StoreState *state)
 {
-	Status status = handle_status(cache);
+	IndexStatus status = handle_status(cache);
 
 	if (is_loaded(&status))
 		return CHORE_NONE;
@@ -79,8 +79,8 @@ chore_due(CacheHandle *cache, StoreState *state)
 	if (cache->in_recovery || cache->shared_index == NULL ||
 		!store_needs_maintenance(state, POLICY_EAGER))
 		return CHORE_NONE;
-	return deadline_is_ahead(&cache->shared_index->chores.maintain_after) ? CHORE_NONE
-																		  : CHORE_MAINTAIN;
+	return deadline_is_ahead(&cache->shared_index->requests.maintain_after) ? CHORE_NONE
+																			: CHORE_MAINTAIN;
 }
 
 static void
@@ -103,7 +103,7 @@ chore_step(CacheHandle *cache)
 		return chore != CHORE_NONE;
 
 	/* Somebody else is at it. */
-	deadline_renew(&cache->shared_index->chores.maintain_after, MAINTENANCE_RETRY);
+	deadline_renew(&cache->shared_index->requests.maintain_after, MAINTENANCE_RETRY);
 	return false;
 }
 
@@ -168,7 +168,7 @@ chore_request(CacheHandle *cache)
 	SharedIndex *shared_index = cache->shared_index;
 	StoreState state;
 
-	if (shared_index == NULL || !deadline_renew(&shared_index->chores.quiet_until, QUIET_USECS))
+	if (shared_index == NULL || !deadline_renew(&shared_index->requests.quiet_until, QUIET_USECS))
 		return;
 
 	TimestampTz start = GetCurrentTimestamp();
@@ -180,5 +180,5 @@ chore_request(CacheHandle *cache)
 	else if (chore != CHORE_NONE &&
 			 !(loader_can_open(cache->store.index) && summons_ask_for(shared_index)) &&
 			 chore_step(cache))
-		deadline_set(&shared_index->chores.quiet_until, GetCurrentTimestamp() - start);
+		deadline_set(&shared_index->requests.quiet_until, GetCurrentTimestamp() - start);
 }

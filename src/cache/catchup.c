@@ -35,7 +35,7 @@ apply_records(Tree *tree, const uint64_t *records, size_t count)
 }
 
 static bool
-has_our_tree(const CacheHandle *cache, const Status *status)
+has_our_tree(const CacheHandle *cache, const IndexStatus *status)
 {
 	return status->tree_id == cache->tree_id && status->state != TREE_INVALID;
 }
@@ -45,7 +45,7 @@ has_our_tree(const CacheHandle *cache, const Status *status)
  * is behind, no writer moves the applied point, so it is the driver's alone.
  */
 static Step
-apply_page(CacheHandle *cache, const Status *status)
+apply_page(CacheHandle *cache, const IndexStatus *status)
 {
 	SharedIndex *shared_index = cache->shared_index;
 	LogPoint point = status->applied;
@@ -56,7 +56,7 @@ apply_page(CacheHandle *cache, const Status *status)
 
 	shared_index_take_load_lock(shared_index);
 
-	Status now = shared_index_status(shared_index);
+	IndexStatus now = shared_index_status(shared_index);
 	bool is_next = has_our_tree(cache, &now) && now.applied.position == status->applied.position;
 
 	if (is_next && !read)
@@ -79,7 +79,7 @@ apply_page(CacheHandle *cache, const Status *status)
 
 /* How many times larger the tree will be at the end of the log, less one. */
 static double
-expected_growth(CacheHandle *cache, const Status *status)
+expected_growth(CacheHandle *cache, const IndexStatus *status)
 {
 	StoreState state;
 
@@ -97,7 +97,7 @@ catchup_apply(CacheHandle *cache, uint64 end)
 {
 	for (int extra_steps = 0;;)
 	{
-		Status status = shared_index_status(cache->shared_index);
+		IndexStatus status = shared_index_status(cache->shared_index);
 
 		if (!has_our_tree(cache, &status))
 			return false;
@@ -119,7 +119,7 @@ enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
 		return false;
 	*removals_end = pg_atomic_read_u64(&cache->shared_index->removals_end);
 
-	Status status = shared_index_status(cache->shared_index);
+	IndexStatus status = shared_index_status(cache->shared_index);
 
 	if (status.id != cache->shared_index_id || status.state != TREE_READY ||
 		status_is_far_behind(&status))

@@ -27,7 +27,7 @@ file_is_gone(const IndexFile *file)
 
 /* A concurrent build that fails leaves its file, and nobody would finish the load. */
 static bool
-load_was_abandoned(SharedIndex *shared_index, const Status *status)
+load_was_abandoned(SharedIndex *shared_index, const IndexStatus *status)
 {
 	return status->state == TREE_LOADING && status->for_build &&
 		   (TimestampTz) pg_atomic_read_u64(&shared_index->last_used) <
@@ -38,21 +38,21 @@ static void
 sweep(void)
 {
 	TimestampTz start = GetCurrentTimestamp();
-	List *listings = registry_list();
+	List *registered = registry_list();
 	ListCell *cell;
 
-	foreach (cell, listings)
+	foreach (cell, registered)
 	{
-		const Listing *listing = lfirst(cell);
-		Status status = shared_index_status(listing->shared_index);
+		const RegistryEntry *entry = lfirst(cell);
+		IndexStatus status = shared_index_status(entry->shared_index);
 
 		CHECK_FOR_INTERRUPTS();
-		if (file_is_gone(&listing->file))
-			registry_remove(listing);
-		else if (status.state == TREE_INVALID || load_was_abandoned(listing->shared_index, &status))
-			shared_index_drop_tree(listing->shared_index, status.tree_id);
+		if (file_is_gone(&entry->file))
+			registry_remove(entry);
+		else if (status.state == TREE_INVALID || load_was_abandoned(entry->shared_index, &status))
+			shared_index_drop_tree(entry->shared_index, status.tree_id);
 	}
-	list_free_deep(listings);
+	list_free_deep(registered);
 	deadline_set(&common->next_sweep, (SWEEP_SHARE - 1) * (GetCurrentTimestamp() - start));
 }
 
@@ -107,7 +107,7 @@ evict_make_room(CacheHandle *cache, double growth)
 bool
 cache_evict(CacheHandle *cache)
 {
-	Status status = handle_status(cache);
+	IndexStatus status = handle_status(cache);
 
 	return status.tree_id != 0 && shared_index_drop_tree(cache->shared_index, status.tree_id) &&
 		   status.state == TREE_READY;

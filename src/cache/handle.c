@@ -56,15 +56,15 @@ database_stamp(void)
 
 /* False if the residence belongs to another index that had this path. */
 static bool
-check_shared_index(CacheHandle *cache, const Listing *found, const Incarnation *incarnation)
+check_shared_index(CacheHandle *cache, const RegistryEntry *found, const FileIdentity *identity)
 {
 	/* In this order, the store can only be ahead. */
-	Status status = shared_index_status(found->shared_index);
+	IndexStatus status = shared_index_status(found->shared_index);
 	StoreState state;
 
 	store_read_state(&cache->store, &state);
 	if (status.id != found->id || status.log_end > state.end ||
-		memcmp(&found->incarnation, incarnation, sizeof(Incarnation)) != 0)
+		memcmp(&found->identity, identity, sizeof(FileIdentity)) != 0)
 		return false;
 	if (status.tree_id != 0 && !store_has_history(&cache->store, &state, status.applied))
 		shared_index_drop_tree(found->shared_index, status.tree_id);
@@ -73,7 +73,7 @@ check_shared_index(CacheHandle *cache, const Listing *found, const Incarnation *
 
 /* A failed try to get memory takes milliseconds, so one is not made for every insert. */
 static bool
-enter_registry(const Listing *wanted, size_t words, Listing *found)
+enter_registry(const RegistryEntry *wanted, size_t words, RegistryEntry *found)
 {
 	if (registry_find(&wanted->file, found))
 		return true;
@@ -97,18 +97,18 @@ static void
 find_shared_index(CacheHandle *cache)
 {
 	StoreMeta meta;
-	Listing found;
+	RegistryEntry found;
 
 	cache->shared_index = NULL;
 	store_read_meta(&cache->store, &meta);
 
-	Listing wanted = {.file = file_of(cache),
-					  .incarnation = {meta.identity, database_stamp()},
-					  .index = RelationGetRelid(cache->store.index)};
+	RegistryEntry wanted = {.file = file_of(cache),
+							.identity = {meta.identity, database_stamp()},
+							.index = RelationGetRelid(cache->store.index)};
 
 	while (enter_registry(&wanted, cache->store.words, &found))
 	{
-		if (check_shared_index(cache, &found, &wanted.incarnation))
+		if (check_shared_index(cache, &found, &wanted.identity))
 		{
 			/* ALTER COLUMN TYPE can hand a file on to a new index. It is only advice to workers. */
 			if (found.index != wanted.index)
@@ -135,13 +135,13 @@ cache_open(CacheHandle *cache, const TreeOptions *options)
 	find_shared_index(cache);
 }
 
-Status
+IndexStatus
 handle_status(CacheHandle *cache)
 {
 	for (bool found_anew = false;; found_anew = true)
 	{
-		Status status =
-			cache->shared_index != NULL ? shared_index_status(cache->shared_index) : (Status){0};
+		IndexStatus status = cache->shared_index != NULL ? shared_index_status(cache->shared_index)
+														 : (IndexStatus){0};
 
 		if (cache->shared_index != NULL ? status.id == cache->shared_index_id : found_anew)
 			return status;
@@ -150,7 +150,7 @@ handle_status(CacheHandle *cache)
 }
 
 void
-handle_attach_tree(CacheHandle *cache, const Status *status)
+handle_attach_tree(CacheHandle *cache, const IndexStatus *status)
 {
 	tree_attach(&cache->tree, status->header);
 	cache->tree.owner = &cache->shared_index->bytes;

@@ -16,7 +16,7 @@ bool
 cache_is_loading(CacheHandle *cache)
 {
 	bool asked = cache->shared_index != NULL &&
-				 pg_atomic_read_u64(&cache->shared_index->chores.asked_by) != 0;
+				 pg_atomic_read_u64(&cache->shared_index->requests.asked_by) != 0;
 	TreeState state = handle_status(cache).state;
 
 	return state == TREE_LOADING ||
@@ -26,7 +26,7 @@ cache_is_loading(CacheHandle *cache)
 CacheFigures
 cache_figures(CacheHandle *cache)
 {
-	Status status = handle_status(cache);
+	IndexStatus status = handle_status(cache);
 
 	return (CacheFigures){status.state == TREE_READY,
 						  status.tree_id != 0 ? pg_atomic_read_u64(&cache->shared_index->bytes) : 0,
@@ -38,7 +38,7 @@ cache_tree_stats(CacheHandle *cache, TreeStats *stats, bool check)
 {
 	uint64 tree_id = 0;
 	uint64 removals_end;
-	Status status = handle_status(cache);
+	IndexStatus status = handle_status(cache);
 
 	memset(stats, 0, sizeof(TreeStats));
 	if (status.state == TREE_READY)
@@ -66,36 +66,35 @@ cache_totals(void)
 	cache_tidy();
 
 	CacheTotals totals = {pg_atomic_read_u64(&shared->tree_bytes), limit_bytes(), 0};
-	List *listings = registry_list();
+	List *registered = registry_list();
 	ListCell *cell;
 
-	foreach (cell, listings)
+	foreach (cell, registered)
 		totals.trees +=
-			shared_index_status(((Listing *) lfirst(cell))->shared_index).state == TREE_READY;
-	list_free_deep(listings);
+			shared_index_status(((RegistryEntry *) lfirst(cell))->shared_index).state == TREE_READY;
+	list_free_deep(registered);
 	return totals;
 }
 
 List *
 cache_resident_indexes(void)
 {
-	List *listings = registry_list();
+	List *registered = registry_list();
 	List *indexes = NIL;
 	ListCell *cell;
 
-	foreach (cell, listings)
+	foreach (cell, registered)
 	{
-		const Listing *listing = lfirst(cell);
+		const RegistryEntry *entry = lfirst(cell);
 
-		if (listing->file.backend < 0 &&
-			shared_index_status(listing->shared_index).state == TREE_READY)
+		if (entry->file.backend < 0 && shared_index_status(entry->shared_index).state == TREE_READY)
 		{
 			ResidentIndex *index = palloc(sizeof(ResidentIndex));
 
-			*index = (ResidentIndex){listing->file.database, listing->index};
+			*index = (ResidentIndex){entry->file.database, entry->index};
 			indexes = lappend(indexes, index);
 		}
 	}
-	list_free_deep(listings);
+	list_free_deep(registered);
 	return indexes;
 }

@@ -10,8 +10,8 @@
 
 /* handle.c */
 /* The status of the index's residence, which is found anew if need be. Zeroes if it has none. */
-extern Status handle_status(CacheHandle *cache);
-extern void handle_attach_tree(CacheHandle *cache, const Status *status);
+extern IndexStatus handle_status(CacheHandle *cache);
+extern void handle_attach_tree(CacheHandle *cache, const IndexStatus *status);
 extern void handle_mark_used(CacheHandle *cache);
 extern void handle_invalidate_tree(int code, Datum cache);
 
@@ -38,7 +38,7 @@ extern bool catchup_apply(CacheHandle *cache, uint64 end);
 extern bool catchup_enter_tree(CacheHandle *cache, uint64 *removals_end);
 
 static inline bool
-status_is_far_behind(const Status *status)
+status_is_far_behind(const IndexStatus *status)
 {
 	return status->log_end > status->applied.position + CATCHUP_STEP_RECORDS;
 }

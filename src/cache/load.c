@@ -32,7 +32,7 @@ create_tree(CacheHandle *cache, const StoreState *state, uint64 being_built)
 
 	if (header == TREE_NO_REF)
 		return false;
-	shared_index->progress = (Progress){.expected = Max(store_entries(state), being_built)};
+	shared_index->progress = (LoadProgress){.expected = Max(store_entries(state), being_built)};
 	SpinLockAcquire(&shared_index->mutex);
 	shared_index->status.tree_id = tree_id;
 	shared_index->status.header = header;
@@ -52,7 +52,7 @@ begin_load(CacheHandle *cache, uint64 being_built)
 	learn_log_end(cache, &state);
 	shared_index_take_load_lock(cache->shared_index);
 
-	Status status = shared_index_status(cache->shared_index);
+	IndexStatus status = shared_index_status(cache->shared_index);
 	bool has_room = status.id != cache->shared_index_id || status.state == TREE_LOADING ||
 					status.state == TREE_READY || create_tree(cache, &state, being_built);
 
@@ -69,7 +69,7 @@ lock_for_load_step(const CacheHandle *cache)
 {
 	shared_index_take_load_lock(cache->shared_index);
 
-	Status status = shared_index_status(cache->shared_index);
+	IndexStatus status = shared_index_status(cache->shared_index);
 
 	return status.tree_id == cache->tree_id && status.state == TREE_LOADING;
 }
@@ -93,7 +93,8 @@ load_into_tree(CacheHandle *cache, const uint64_t *entries, size_t count, size_t
 
 /* With the driver held. */
 static void
-note_progress(Progress *progress, const uint64_t *entries, size_t count, size_t taken, size_t words)
+note_progress(LoadProgress *progress, const uint64_t *entries, size_t count, size_t taken,
+			  size_t words)
 {
 	progress->runs_taken = count == 0;
 	progress->taken += taken;
@@ -121,11 +122,11 @@ load_strategy(void)
 
 /* The pages are read with no lock held. If another process was quicker, they are thrown away. */
 static void
-load_shard(CacheHandle *cache, const Progress *start)
+load_shard(CacheHandle *cache, const LoadProgress *start)
 {
 	size_t words = cache->store.words;
 	uint64_t *entries = palloc(entry_bytes(TREE_LOAD_ENTRIES, words));
-	Progress *progress = &cache->shared_index->progress;
+	LoadProgress *progress = &cache->shared_index->progress;
 	TreeResult result = TREE_UNCHANGED;
 	EntryRange rest;
 	StoreState state;
@@ -161,7 +162,7 @@ static void
 apply_log(CacheHandle *cache)
 {
 	SharedIndex *shared_index = cache->shared_index;
-	Status status = shared_index_status(shared_index);
+	IndexStatus status = shared_index_status(shared_index);
 
 	if (!catchup_apply(cache,
 					   Min(status.log_end, status.applied.position + CATCHUP_STEP_RECORDS)) ||
@@ -184,7 +185,7 @@ apply_log(CacheHandle *cache)
 
 /* False if the tree is no longer being loaded. */
 static bool
-join_load(CacheHandle *cache, const Status *status, Progress *start)
+join_load(CacheHandle *cache, const IndexStatus *status, LoadProgress *start)
 {
 	handle_attach_tree(cache, status);
 
@@ -198,7 +199,7 @@ join_load(CacheHandle *cache, const Status *status, Progress *start)
 void
 load_step(CacheHandle *cache, void (*progress)(uint64 entries))
 {
-	Status status = handle_status(cache);
+	IndexStatus status = handle_status(cache);
 
 	if (cache->shared_index == NULL)
 		return;
@@ -209,7 +210,7 @@ load_step(CacheHandle *cache, void (*progress)(uint64 entries))
 		return;
 	}
 
-	Progress start;
+	LoadProgress start;
 	bool loading = join_load(cache, &status, &start);
 
 	if (progress != NULL)
@@ -223,8 +224,8 @@ load_step(CacheHandle *cache, void (*progress)(uint64 entries))
 bool
 cache_load_during_build(CacheHandle *cache, uint64 expected)
 {
-	Status status = handle_status(cache);
-	Progress start;
+	IndexStatus status = handle_status(cache);
+	LoadProgress start;
 	StoreState state;
 
 	if (cache->shared_index == NULL)

@@ -43,8 +43,8 @@ cache_end_read(const ReadView *view)
 static bool
 tree_was_given_up(const CacheHandle *cache, const ReadView *view)
 {
-	Status status =
-		cache->shared_index != NULL ? shared_index_status(cache->shared_index) : (Status){0};
+	IndexStatus status =
+		cache->shared_index != NULL ? shared_index_status(cache->shared_index) : (IndexStatus){0};
 
 	return status.tree_id != view->tree_id || status.state != TREE_READY;
 }

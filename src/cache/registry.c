@@ -28,24 +28,24 @@ link_to(const IndexFile *file)
 	return link;
 }
 
-static Listing
-listing_of(TreeRef ref)
+static RegistryEntry
+entry_of(TreeRef ref)
 {
 	SharedIndex *shared_index = segment_address(ref);
 
-	return (Listing){shared_index, shared_index->status.id, shared_index->file,
-					 shared_index->incarnation, shared_index->index};
+	return (RegistryEntry){shared_index, shared_index->status.id, shared_index->file,
+						   shared_index->identity, shared_index->index};
 }
 
 bool
-registry_find(const IndexFile *file, Listing *found)
+registry_find(const IndexFile *file, RegistryEntry *found)
 {
 	LWLockAcquire(&common->registry_lock, LW_SHARED);
 
 	TreeRef ref = *link_to(file);
 
 	if (ref != TREE_NO_REF)
-		*found = listing_of(ref);
+		*found = entry_of(ref);
 	LWLockRelease(&common->registry_lock);
 	return ref != TREE_NO_REF;
 }
@@ -79,7 +79,7 @@ make_unused_shared_indexes(void)
 }
 
 static void
-forget_chores(Chores *chores)
+forget_chores(Requests *chores)
 {
 	pg_atomic_init_u64(&chores->asked_by, 0);
 	deadline_init(&chores->loader_expected);
@@ -90,7 +90,7 @@ forget_chores(Chores *chores)
 }
 
 static TreeRef
-take_shared_index(const Listing *wanted, size_t words)
+take_shared_index(const RegistryEntry *wanted, size_t words)
 {
 	SharedIndex *shared_index = segment_address(common->unused_shared_indexes);
 	uint64 id = common_new_id();
@@ -98,12 +98,12 @@ take_shared_index(const Listing *wanted, size_t words)
 	common->unused_shared_indexes = shared_index->next;
 	shared_index->next = TREE_NO_REF;
 	shared_index->file = wanted->file;
-	shared_index->incarnation = wanted->incarnation;
+	shared_index->identity = wanted->identity;
 	shared_index->index = wanted->index;
 	shared_index->words = words;
 	forget_chores(&shared_index->chores);
 	SpinLockAcquire(&shared_index->mutex);
-	shared_index->status = (Status){.id = id};
+	shared_index->status = (IndexStatus){.id = id};
 	shared_index->refusal = (Refusal){0};
 	shared_index->evictions = (Evictions){0};
 	pg_atomic_write_u64(&shared_index->removals_end, 0);
@@ -112,7 +112,7 @@ take_shared_index(const Listing *wanted, size_t words)
 }
 
 bool
-registry_enter(const Listing *wanted, size_t words, Listing *found)
+registry_enter(const RegistryEntry *wanted, size_t words, RegistryEntry *found)
 {
 	LWLockAcquire(&common->registry_lock, LW_EXCLUSIVE);
 
@@ -125,7 +125,7 @@ registry_enter(const Listing *wanted, size_t words, Listing *found)
 	bool entered = *link != TREE_NO_REF;
 
 	if (entered)
-		*found = listing_of(*link);
+		*found = entry_of(*link);
 	LWLockRelease(&common->registry_lock);
 	return entered;
 }
@@ -133,32 +133,32 @@ registry_enter(const Listing *wanted, size_t words, Listing *found)
 List *
 registry_list(void)
 {
-	List *listings = NIL;
+	List *registered = NIL;
 
 	LWLockAcquire(&common->registry_lock, LW_SHARED);
 	for (int bucket = 0; bucket < REGISTRY_BUCKETS; bucket++)
 	{
 		for (TreeRef ref = common->buckets[bucket]; ref != TREE_NO_REF;)
 		{
-			Listing *listing = palloc(sizeof(Listing));
+			RegistryEntry *entry = palloc(sizeof(RegistryEntry));
 
-			*listing = listing_of(ref);
-			listings = lappend(listings, listing);
-			ref = listing->shared_index->next;
+			*entry = entry_of(ref);
+			registered = lappend(registered, entry);
+			ref = entry->shared_index->next;
 		}
 	}
 	LWLockRelease(&common->registry_lock);
-	return listings;
+	return registered;
 }
 
 /* Always safe: whoever still uses the index makes a new residence for it. */
 void
-registry_remove(const Listing *listing)
+registry_remove(const RegistryEntry *entry)
 {
-	SharedIndex *shared_index = listing->shared_index;
+	SharedIndex *shared_index = entry->shared_index;
 
 	shared_index_take_load_lock(shared_index);
-	if (shared_index_status(shared_index).id == listing->id)
+	if (shared_index_status(shared_index).id == entry->id)
 	{
 		shared_index_free_tree(shared_index);
 		LWLockAcquire(&common->registry_lock, LW_EXCLUSIVE);

@@ -13,7 +13,7 @@
 void
 summons_check_in(SharedIndex *in_hand)
 {
-	deadline_set(&in_hand->chores.loader_expected, PRESUMED_DEAD);
+	deadline_set(&in_hand->requests.loader_expected, PRESUMED_DEAD);
 	deadline_set(&common->loader_due, PRESUMED_DEAD);
 }
 
@@ -31,14 +31,14 @@ summons_start_loader(Oid database)
 void
 summons_decline(SharedIndex *shared_index)
 {
-	deadline_set(&shared_index->chores.unattended_until, UNATTENDED_USECS);
-	pg_atomic_write_u64(&shared_index->chores.asked_by, 0);
+	deadline_set(&shared_index->requests.unattended_until, UNATTENDED_USECS);
+	pg_atomic_write_u64(&shared_index->requests.asked_by, 0);
 }
 
 bool
 summons_ask_for(SharedIndex *shared_index)
 {
-	Chores *chores = &shared_index->chores;
+	Requests *chores = &shared_index->chores;
 
 	if (deadline_is_ahead(&chores->unattended_until))
 		return false;

@@ -4,12 +4,12 @@
 #include "shmem/host.h"
 #include "miscadmin.h"
 
-Status
+IndexStatus
 shared_index_status(SharedIndex *shared_index)
 {
 	SpinLockAcquire(&shared_index->mutex);
 
-	Status status = shared_index->status;
+	IndexStatus status = shared_index->status;
 
 	SpinLockRelease(&shared_index->mutex);
 	return status;
@@ -18,7 +18,7 @@ shared_index_status(SharedIndex *shared_index)
 static void
 update_current_tree(SharedIndex *shared_index)
 {
-	const Status *status = &shared_index->status;
+	const IndexStatus *status = &shared_index->status;
 	bool current = status->state == TREE_READY && status->applied.position >= status->log_end;
 	uint64 id = current ? status->tree_id : 0;
 
@@ -90,7 +90,7 @@ shared_index_free_tree(SharedIndex *shared_index)
 	shared_index->status.tree_id = 0;
 	shared_index->status.header = TREE_NO_REF;
 	shared_index_publish(shared_index);
-	deadline_clear(&shared_index->chores.quiet_until);
+	deadline_clear(&shared_index->requests.quiet_until);
 	pg_atomic_fetch_add_u64(&common->trees_dropped, 1);
 }
 

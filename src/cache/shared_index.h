@@ -21,11 +21,11 @@ typedef struct IndexFile
 } IndexFile;
 
 /* Tells apart the indexes that have had one path. */
-typedef struct Incarnation
+typedef struct FileIdentity
 {
 	uint64 identity;
 	uint64 database_stamp;
-} Incarnation;
+} FileIdentity;
 
 typedef enum TreeState
 {
@@ -35,7 +35,7 @@ typedef enum TreeState
 	TREE_INVALID /* it only waits to be dropped */
 } TreeState;
 
-typedef struct Status
+typedef struct IndexStatus
 {
 	uint64 id; /* 0 while the residence is unused */
 	uint64 tree_id;
@@ -45,16 +45,16 @@ typedef struct Status
 	LogPoint applied; /* the tree reflects every record before this */
 	uint64 log_end;
 	uint64 loads;
-} Status;
+} IndexStatus;
 
 /* How far a load has got. */
-typedef struct Progress
+typedef struct LoadProgress
 {
 	uint64 expected; /* entries in all */
 	uint64 taken;
 	bool runs_taken; /* only the log is left */
 	uint64_t next[ENTRY_MAX_WORDS];
-} Progress;
+} LoadProgress;
 
 /* Why and when the tree last did not fit. */
 typedef struct Refusal
@@ -78,7 +78,7 @@ typedef struct Evictions
 } Evictions;
 
 /* Who loads the tree or tends the store, and when. All of it is advice. */
-typedef struct Chores
+typedef struct Requests
 {
 	pg_atomic_uint64 asked_by; /* the start of a statement that wants the loader, or 0 */
 	Deadline loader_expected;  /* to take its next step on this index by then */
@@ -86,7 +86,7 @@ typedef struct Chores
 	Deadline quiet_until;      /* queries do not look for a chore */
 	Deadline maintain_after;
 	Deadline no_room_until; /* for merges */
-} Chores;
+} Requests;
 
 typedef struct SharedIndex
 {
@@ -94,20 +94,20 @@ typedef struct SharedIndex
 	pg_atomic_uint64 current_tree; /* the tree's id if it is ready and not behind, else 0 */
 	pg_atomic_uint64 removals_end;
 	IndexFile file;
-	Incarnation incarnation;
+	FileIdentity identity;
 	size_t words;
 	Oid index;
 
 	/* The mutex guards the status, the refusal and changes to the two atomics above. */
 	slock_t mutex pg_attribute_aligned(64);
-	Status status;
+	IndexStatus status;
 
 	/* Held for each step of a load or catch-up, and to drop the tree. */
 	LWLock load_lock pg_attribute_aligned(64);
-	Progress progress;
+	LoadProgress progress;
 	pg_atomic_uint64 bytes;
 	pg_atomic_uint64 last_used;
-	Chores chores;
+	Requests chores;
 	Refusal refusal;
 	Evictions evictions;
 	TreeRef self;
@@ -115,24 +115,24 @@ typedef struct SharedIndex
 } SharedIndex;
 
 /* A residence as it was when the registry was read. */
-typedef struct Listing
+typedef struct RegistryEntry
 {
 	SharedIndex *shared_index;
 	uint64 id;
 	IndexFile file;
-	Incarnation incarnation;
+	FileIdentity identity;
 	Oid index;
-} Listing;
+} RegistryEntry;
 
 /* registry.c */
-extern bool registry_find(const IndexFile *file, Listing *found);
+extern bool registry_find(const IndexFile *file, RegistryEntry *found);
 /* Finds or makes one. False if there is no memory even for that. */
-extern bool registry_enter(const Listing *wanted, size_t words, Listing *found);
+extern bool registry_enter(const RegistryEntry *wanted, size_t words, RegistryEntry *found);
 extern List *registry_list(void);
-extern void registry_remove(const Listing *listing);
+extern void registry_remove(const RegistryEntry *entry);
 
 /* residence.c */
-extern Status shared_index_status(SharedIndex *shared_index);
+extern IndexStatus shared_index_status(SharedIndex *shared_index);
 /* Ends a change of the status, which began with taking the mutex. */
 extern void shared_index_publish(SharedIndex *shared_index);
 /* Tell a residence how far the log has got. False if it is no longer the one with this id. */

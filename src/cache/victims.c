@@ -36,14 +36,14 @@ is_thrashing(SharedIndex *shared_index)
 Victims
 victims_find(const SharedIndex *spared, TimestampTz idle_since)
 {
-	List *listings = registry_list();
+	List *registered = registry_list();
 	Victims victims = {0};
 	uint64 oldest_use = PG_UINT64_MAX;
 	ListCell *cell;
 
-	foreach (cell, listings)
+	foreach (cell, registered)
 	{
-		SharedIndex *shared_index = ((Listing *) lfirst(cell))->shared_index;
+		SharedIndex *shared_index = ((RegistryEntry *) lfirst(cell))->shared_index;
 		uint64 last_used = pg_atomic_read_u64(&shared_index->last_used);
 		uint64 tree_id = shared_index_status(shared_index).tree_id;
 
@@ -57,7 +57,7 @@ victims_find(const SharedIndex *spared, TimestampTz idle_since)
 			victims.oldest_tree = tree_id;
 		}
 	}
-	list_free_deep(listings);
+	list_free_deep(registered);
 	return victims;
 }
 

@@ -26,7 +26,7 @@ static bool
 move_applied_point(const Write *write, const Appended *appended)
 {
 	SharedIndex *shared_index = write->cache->shared_index;
-	Status *status = &shared_index->status;
+	IndexStatus *status = &shared_index->status;
 	LogPoint point = shared_index_status(shared_index).applied;
 
 	if (point.position != appended->position)
@@ -105,7 +105,7 @@ take_back(int code, Datum argument)
 	{
 		gate_enter();
 
-		Status status = shared_index_status(cache->shared_index);
+		IndexStatus status = shared_index_status(cache->shared_index);
 
 		if (status.tree_id != write->tree_id || status.state != TREE_READY)
 			gate_leave();

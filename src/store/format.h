@@ -64,9 +64,9 @@ typedef struct StoreMeta
 	uint64 removals_end;  /* position after the latest removal */
 	BlockNumber retained; /* the first log page that is not free */
 	BlockNumber tail;
-	BlockNumber sweep_next;  /* of a search for free pages, or META_BLOCK if none is under way */
-	BlockNumber unrecovered; /* unused pages that the latest one has not found to be free */
-	uint32 next_run_id;      /* a run with this id may be under construction */
+	BlockNumber rebuild_next; /* of a search for free pages, or META_BLOCK if none is under way */
+	BlockNumber unrecovered;  /* unused pages that the latest one has not found to be free */
+	uint32 next_run_id;       /* a run with this id may be under construction */
 	uint32 run_count;
 	Merge merges[MAX_MERGES];
 	Run runs[MAX_RUNS]; /* largest first; only `run_count` are stored */

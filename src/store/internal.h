@@ -44,7 +44,8 @@ extern void space_release(Store *store, BlockList *list);
 /* The unused pages, unless the free space map shows that they are lost. */
 extern uint64 space_reusable_pages(Store *store, const StoreMeta *meta);
 extern bool space_has_lost_pages(Store *store, const StoreMeta *meta, bool urgent);
-extern void space_sweep_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strategy);
+extern void space_rebuild_map_step(Store *store, const StoreMeta *meta,
+								   BufferAccessStrategy strategy);
 
 /* wal.c */
 typedef struct PageEdit

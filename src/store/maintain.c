@@ -34,7 +34,7 @@ bool
 store_needs_maintenance(const StoreState *state, MergePolicy policy)
 {
 	return flush_is_due(state, policy) || merge_is_wanted(&state->meta, policy) ||
-		   state->meta.sweep_next != META_BLOCK;
+		   state->meta.rebuild_next != META_BLOCK;
 }
 
 static bool
@@ -51,15 +51,15 @@ flush(Store *store, StoreState *state, Room room, Maintenance *maintenance)
 
 /* Nobody waits for the end of a VACUUM, so it finds all lost pages before it needs any. */
 static bool
-sweep_goes_first(Store *store, const StoreMeta *meta, Room room, Maintenance *maintenance)
+map_rebuild_goes_first(Store *store, const StoreMeta *meta, Room room, Maintenance *maintenance)
 {
 	bool urgent = maintenance->policy >= POLICY_REMOVALS && room.is_short;
 
-	if (meta->sweep_next != META_BLOCK)
+	if (meta->rebuild_next != META_BLOCK)
 		return maintenance->policy == POLICY_FULL;
-	if (maintenance->has_swept || !space_has_lost_pages(store, meta, urgent))
+	if (maintenance->has_rebuilt_map || !space_has_lost_pages(store, meta, urgent))
 		return false;
-	maintenance->has_swept = true;
+	maintenance->has_rebuilt_map = true;
 	return true;
 }
 
@@ -79,9 +79,9 @@ take_step(Store *store, Maintenance *maintenance)
 	if (room.is_short &&
 		flush_release_log(store, &state, MAINTENANCE_STEP_ENTRIES, room, maintenance))
 		return true;
-	if (sweep_goes_first(store, meta, room, maintenance))
+	if (map_rebuild_goes_first(store, meta, room, maintenance))
 	{
-		space_sweep_step(store, meta, maintenance->strategy);
+		space_rebuild_map_step(store, meta, maintenance->strategy);
 		return true;
 	}
 	if (meta->run_count > RUNS_BEFORE_FLUSHES && merge_step(store, meta, room, maintenance))
@@ -91,9 +91,9 @@ take_step(Store *store, Maintenance *maintenance)
 
 	/* A fold that had no room may still have marked its removals. */
 	store_read_meta(store, &state.meta);
-	if (meta->sweep_next == META_BLOCK)
+	if (meta->rebuild_next == META_BLOCK)
 		return merge_step(store, meta, room, maintenance);
-	space_sweep_step(store, meta, maintenance->strategy);
+	space_rebuild_map_step(store, meta, maintenance->strategy);
 	return true;
 }
 

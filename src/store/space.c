@@ -26,7 +26,7 @@
 /* Lost pages are worth a sweep when they are this many, and this share of the file. */
 #define MIN_LOST_PAGES 16
 #define LOST_SHARE 8
-#define SWEEP_STEP_PAGES 256
+#define REBUILD_STEP_PAGES 256
 /* What direct I/O asks of a buffer. */
 #define WRITE_ALIGNMENT 4096
 
@@ -301,18 +301,18 @@ mend_map(Store *store)
 
 /* Begins a sweep if none is under way. */
 void
-space_sweep_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strategy)
+space_rebuild_map_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strategy)
 {
 	BlockNumber end = RelationGetNumberOfBlocks(store->index);
 	BlockNumber missing =
-		meta->sweep_next != META_BLOCK ? meta->unrecovered : store_unused_pages(meta, end);
-	BlockNumber block = Max(meta->sweep_next, META_BLOCK + 1);
+		meta->rebuild_next != META_BLOCK ? meta->unrecovered : store_unused_pages(meta, end);
+	BlockNumber block = Max(meta->rebuild_next, META_BLOCK + 1);
 	BlockList found = {0};
 	StoreMeta changed;
 
-	if (meta->sweep_next == META_BLOCK)
+	if (meta->rebuild_next == META_BLOCK)
 		mend_map(store);
-	for (int i = 0; i < SWEEP_STEP_PAGES && block < end; i++, block++)
+	for (int i = 0; i < REBUILD_STEP_PAGES && block < end; i++, block++)
 	{
 		Buffer buffer = store_lock_page(store, block, BUFFER_LOCK_SHARE, strategy);
 
@@ -325,7 +325,7 @@ space_sweep_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strat
 
 	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
 
-	changed.sweep_next = block < end ? block : META_BLOCK;
+	changed.rebuild_next = block < end ? block : META_BLOCK;
 	changed.unrecovered = missing;
 	store_commit_meta(store, buffer, &changed);
 }

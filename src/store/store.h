@@ -121,7 +121,7 @@ typedef struct Maintenance
 
 	/* Start from zeroes. They keep a series of steps from trying the same thing for ever. */
 	bool lacks_room;
-	bool has_swept;
+	bool has_rebuilt_map;
 	bool put_off; /* a merge that was due, as it would not fit */
 	uint64 pages_freed;
 } Maintenance;

@@ -31,25 +31,25 @@ static SharedIndex *in_hand;
 
 /* With InvalidOid, in any database. */
 static bool
-find_request(Oid database, Listing *found)
+find_request(Oid database, RegistryEntry *found)
 {
-	List *listings = registry_list();
+	List *registered = registry_list();
 	uint64 earliest = PG_UINT64_MAX;
 	ListCell *cell;
 
-	foreach (cell, listings)
+	foreach (cell, registered)
 	{
-		const Listing *listing = lfirst(cell);
-		uint64 asked_by = pg_atomic_read_u64(&listing->shared_index->chores.asked_by);
+		const RegistryEntry *entry = lfirst(cell);
+		uint64 asked_by = pg_atomic_read_u64(&entry->shared_index->requests.asked_by);
 
 		if (asked_by != 0 && asked_by < earliest &&
-			(database == InvalidOid || listing->file.database == database))
+			(database == InvalidOid || entry->file.database == database))
 		{
 			earliest = asked_by;
-			*found = *listing;
+			*found = *entry;
 		}
 	}
-	list_free_deep(listings);
+	list_free_deep(registered);
 	return earliest != PG_UINT64_MAX;
 }
 
@@ -64,7 +64,7 @@ database_is_wanted(void)
 }
 
 static Turn
-take_turn_on(Relation relation, const Listing *request)
+take_turn_on(Relation relation, const RegistryEntry *request)
 {
 	if (relation->rd_rel->relkind != RELKIND_INDEX ||
 		relation->rd_rel->relam != get_index_am_oid("lipp", true) ||
@@ -73,13 +73,13 @@ take_turn_on(Relation relation, const Listing *request)
 
 	CacheHandle *cache = &lipp_index(relation)->cache;
 
-	cache->serving = (TimestampTz) pg_atomic_read_u64(&request->shared_index->chores.asked_by);
+	cache->serving = (TimestampTz) pg_atomic_read_u64(&request->shared_index->requests.asked_by);
 	cache_follow(cache);
 	return chore_step(cache) ? TURN_MORE : TURN_DONE;
 }
 
 static Turn
-take_turn(const Listing *request)
+take_turn(const RegistryEntry *request)
 {
 	Turn turn = TURN_DECLINED;
 
@@ -119,7 +119,7 @@ leave(int code, Datum argument)
 void
 lipp_loader_main(Datum argument)
 {
-	Listing request;
+	RegistryEntry request;
 
 	pqsignal(SIGTERM, die);
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
@@ -138,7 +138,7 @@ lipp_loader_main(Datum argument)
 			CHECK_FOR_INTERRUPTS();
 		if (turn == TURN_DECLINED)
 			summons_decline(in_hand);
-		pg_atomic_write_u64(&in_hand->chores.asked_by, 0);
+		pg_atomic_write_u64(&in_hand->requests.asked_by, 0);
 		in_hand = NULL;
 	}
 
