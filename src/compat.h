@@ -22,6 +22,10 @@
 #define set_buffer_tag(tag, relation, block)                                                       \
 	InitBufferTag(&(tag), &(relation)->rd_locator, MAIN_FORKNUM, block)
 #define vacuum_limit_in_force() vacuum_cost_limit
+#define advance_conflict_horizon HeapTupleHeaderAdvanceConflictHorizon
+#define conflict_record(index, heap, horizon)                                                      \
+	((xl_btree_reuse_page){(index)->rd_locator, 0, horizon,                                        \
+						   RelationIsAccessibleInLogicalDecoding(heap)})
 #define owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
 #else
 #define index_tablespace(index) ((index)->rd_node.spcNode)
@@ -30,6 +34,8 @@
 #define set_buffer_tag(tag, relation, block)                                                       \
 	INIT_BUFFERTAG(tag, (relation)->rd_node, MAIN_FORKNUM, block)
 #define vacuum_limit_in_force() VacuumCostLimit
+#define advance_conflict_horizon HeapTupleHeaderAdvanceLatestRemovedXid
+#define conflict_record(index, heap, horizon) ((xl_btree_reuse_page){(index)->rd_node, 0, horizon})
 #define owns_relation(relation, role) pg_class_ownercheck(relation, role)
 #endif
 

@@ -13,6 +13,7 @@
 #include "miscadmin.h"
 #include "plan/hooks.h"
 #include "utils/guc.h"
+#include "worker/worker.h"
 
 PG_MODULE_MAGIC;
 

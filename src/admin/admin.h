@@ -9,7 +9,4 @@
 /* verify.c */
 extern void verify_index(Relation heap, Relation relation);
 
-/* rewarm.c */
-extern void rewarm_register(void);
-
 #endif

@@ -16,7 +16,7 @@
 #include "utils/snapmgr.h"
 
 #define SUSPECTS_AT_ONCE 4096
-/* An entry could be added, removed and added again between our looks, but not this often. */
+/* A sound entry can look wrong once, if it is removed and added again between our reads. */
 #define SECOND_LOOKS 3
 
 typedef struct Check
@@ -73,7 +73,7 @@ collect_rows(Check *check, Relation heap, Snapshot snapshot)
 	check->row = sorter_next(check->rows.sorter);
 }
 
-/* Pass the store's entries up to this one, and say whether it is among them. */
+/* Passes the store's entries up to this one, and returns whether it is among them. */
 static bool
 store_reaches(Check *check, const uint64_t *entry)
 {
@@ -89,7 +89,7 @@ store_reaches(Check *check, const uint64_t *entry)
 	return check->stored != NULL && entry_equal(check->stored, entry, check->words);
 }
 
-/* Keep the suspects that the store lacks even now. They are sorted, so one pass will do. */
+/* Keeps the suspects that the store lacks even now. They are sorted, so one pass will do. */
 static void
 drop_stored_suspects(Check *check)
 {
@@ -109,7 +109,10 @@ drop_stored_suspects(Check *check)
 	check->suspect_count = kept;
 }
 
-/* A writer changes the tree before the store, so its entry is in doubt while it is at work. */
+/*
+ * A writer changes the tree before the store, so its entry is rightly in the tree alone for a
+ * moment.
+ */
 static bool
 is_being_inserted(const Check *check, const uint64_t *entry)
 {
@@ -140,7 +143,9 @@ drop_unfinished_suspects(Check *check)
 	check->suspect_count = kept;
 }
 
-/* Most were simply added after the stream began. */
+/*
+ * Reports an entry that only the tree has. Most suspects were simply added after the stream began.
+ */
 static void
 judge_suspects(Check *check)
 {
@@ -163,7 +168,10 @@ add_suspect(Check *check, const uint64_t *entry)
 	entry_copy(check->suspects + check->suspect_count++ * check->words, entry, check->words);
 }
 
-/* Pass the rows up to `last`, or all of them. With `in_tree`, the tree has none before `last`. */
+/*
+ * Checks the rows up to `last`, or all of them. With `in_tree`, `last` is the tree's next entry,
+ * so a row before it is missing from the tree.
+ */
 static void
 check_rows_through(Check *check, const uint64_t *last, bool in_tree)
 {

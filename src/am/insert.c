@@ -1,4 +1,4 @@
-/* Inserting. */
+/* Inserting a row's entry: at once, or through the statement's insert buffer. */
 #include "am/callbacks.h"
 
 #include "access/htup_details.h"
@@ -11,7 +11,7 @@
 #include "nodes/execnodes.h"
 #include "storage/bufmgr.h"
 
-/* A statement's first rows go in one by one, which costs less where they are all. */
+/* A statement's first rows go in one by one, which is cheaper for a statement of few rows. */
 #define ROWS_BEFORE_GATHERING 8
 
 /* In ii_AmCache. */
@@ -22,8 +22,9 @@ typedef struct Statement
 } Statement;
 
 /*
- * A speculative row can be withdrawn and vacuumed at once, so its entry must not be put off.
- * ON CONFLICT makes only such rows and updated ones, so one other row vouches for a statement.
+ * Whether the row comes from a plain INSERT or COPY. A speculative row can be withdrawn and
+ * vacuumed at once, so its entry must not wait in a buffer. ON CONFLICT makes only speculative and
+ * updated rows, so one row of another kind shows that the whole statement has none.
  */
 static bool
 is_plain_insert(Relation heap, ItemPointer tid)
@@ -44,7 +45,10 @@ is_plain_insert(Relation heap, ItemPointer tid)
 	return plain;
 }
 
-/* Constraints and serializable readers must meet each entry at once. */
+/*
+ * The statement's insert buffer, or NULL. Constraints and serializable readers must see each entry
+ * at once.
+ */
 static InsertBuffer *
 statement_buffer(Relation relation, Relation heap, ItemPointer tid, IndexInfo *info)
 {
@@ -83,7 +87,8 @@ lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 	else
 		cache_add(&index->cache, entry);
 
-	/* Core looked before the entry could be seen, and would miss a reader in between. */
+	/* Core checked for conflicts before the entry could be seen, and would miss a reader in
+	 * between. */
 	predicate_check_insert(index, entry);
 	cache_finish_adding(&index->cache);
 	return unique;

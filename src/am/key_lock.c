@@ -8,7 +8,10 @@
 static KeyBucket *own_bucket;
 static int own_place;
 
-/* A full bucket counts as if it had the key. */
+/*
+ * Returns false if the key is locked or its bucket is full. The next release then wakes the
+ * waiters.
+ */
 static bool
 try_to_enter(KeyBucket *bucket, uint64 tag)
 {
@@ -40,6 +43,7 @@ key_lock_acquire(const Store *store, const uint64_t *key)
 									  (int) entry_bytes(1, store->words), store->identity);
 	KeyBucket *bucket = &common->key_buckets[hash % KEY_BUCKETS];
 
+	AssertNoLWLockHeld();
 	Assert(own_bucket == NULL);
 	if (likely(try_to_enter(bucket, hash | 1)))
 		return;
@@ -55,6 +59,7 @@ key_lock_release(void)
 {
 	KeyBucket *bucket = own_bucket;
 
+	Assert(bucket != NULL);
 	SpinLockAcquire(&bucket->mutex);
 
 	bool is_awaited = bucket->is_awaited;
@@ -67,7 +72,7 @@ key_lock_release(void)
 		ConditionVariableBroadcast(&bucket->released);
 }
 
-/* It is held across no such event, except after an error. */
+/* The lock can only be held here after an error. */
 static void
 at_transaction_event(XactEvent event, void *argument)
 {

@@ -1,4 +1,9 @@
-/* VACUUM: removing dead entries, and tending the store. */
+/*
+ * VACUUM: removing dead entries, and maintaining the store.
+ *
+ * It reads the store like any reader, so it meets every entry that was there when it began,
+ * whatever is merged meanwhile. It appends removals to the log like any writer.
+ */
 #include "am/callbacks.h"
 
 #include "commands/vacuum.h"
@@ -7,7 +12,8 @@
 #include "storage/bufmgr.h"
 
 #define ENTRIES_PER_PAUSE 512
-/* Busy writers could keep it tending for ever, so it passes over the entries this often at most. */
+/* Busy writers could keep VACUUM merging for ever, so it stops after so many passes' worth of
+ * steps. */
 #define MAX_PASSES 8
 #define SPARE_STEPS 64
 
@@ -18,7 +24,10 @@ sort_memory_kb(void)
 															   : maintenance_work_mem;
 }
 
-/* A step holds the tender's lock and cannot sleep, and one pause makes up for only so much. */
+/*
+ * Sleeps for the cost of a step. It could not sleep under the maintenance lock, and the server
+ * caps a single sleep, so this takes several.
+ */
 static void
 pay_for_step(void)
 {
@@ -33,7 +42,7 @@ pay_for_step(void)
 }
 
 static void
-maintain(Store *store, Maintenance *maintenance, const StoreState *state)
+maintain(CacheHandle *cache, Maintenance *maintenance, const StoreState *state)
 {
 	uint64 entries = store_entries(state) + 2 * state->meta.removals;
 
@@ -41,10 +50,10 @@ maintain(Store *store, Maintenance *maintenance, const StoreState *state)
 		entries += state->meta.runs[i].removed;
 
 	uint64 steps =
-		MAX_PASSES * entries * store->words / ENTRY_MIN_WORDS / MAINTENANCE_STEP_ENTRIES +
+		MAX_PASSES * entries * cache->store.words / ENTRY_MIN_WORDS / MAINTENANCE_STEP_ENTRIES +
 		SPARE_STEPS;
 
-	while (steps-- > 0 && store_maintain(store, maintenance))
+	while (steps-- > 0 && cache_vacuum_step(cache, maintenance))
 		pay_for_step();
 }
 
@@ -58,7 +67,9 @@ name_ways_out(void *index)
 			RelationGetRelationName((Relation) index));
 }
 
-/* Folding as it goes, it reuses the same few pages of log if the volume is short of room. */
+/*
+ * This flushes as it goes, so that on a nearly full volume it can reuse the same few pages of log.
+ */
 static void
 remove_entries(CacheHandle *cache, const uint64_t *entries, size_t count, Maintenance *maintenance)
 {
@@ -70,7 +81,7 @@ remove_entries(CacheHandle *cache, const uint64_t *entries, size_t count, Mainte
 	error_context_stack = context.previous;
 	store_read_state(&cache->store, &state);
 	if (store_needs_maintenance(&state, maintenance->policy) &&
-		store_maintain(&cache->store, maintenance))
+		cache_vacuum_step(cache, maintenance))
 		pay_for_step();
 }
 
@@ -93,7 +104,7 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
 	cache_follow(cache);
 	cache_sync(cache, &state);
-	maintain(&cache->store, &maintenance, &state);
+	maintain(cache, &maintenance, &state);
 
 	StoreStream *stream = store_stream_begin(&cache->store, sort_memory_kb(), info->strategy);
 
@@ -118,7 +129,10 @@ lipp_bulk_delete(IndexVacuumInfo *info, IndexBulkDeleteResult *stats,
 		remove_entries(cache, dead, dead_count, &maintenance);
 	store_stream_end(stream);
 
-	/* A writer that failed may have logged something and never told the tree. */
+	/*
+	 * Another process may have logged a removal, which kept us from seeing its entry, and failed
+	 * before it told the shared state. Index-only scans must hear of it before the heap changes.
+	 */
 	cache_sync(cache, &state);
 	stats->pages_newly_deleted += (BlockNumber) maintenance.pages_freed;
 	return stats;
@@ -130,14 +144,15 @@ lipp_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 	if (info->analyze_only)
 		return stats;
 
-	Store *store = &lipp_index(info->index)->cache.store;
+	CacheHandle *cache = &lipp_index(info->index)->cache;
+	Store *store = &cache->store;
 	Maintenance maintenance = {.policy = POLICY_FULL, .strategy = info->strategy};
 	StoreState state;
 
 	if (stats == NULL)
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
 	store_read_state(store, &state);
-	maintain(store, &maintenance, &state);
+	maintain(cache, &maintenance, &state);
 	store_read_state(store, &state);
 	stats->num_pages = RelationGetNumberOfBlocks(info->index);
 	stats->pages_deleted = stats->pages_free = store_unused_pages(&state.meta, stats->num_pages);

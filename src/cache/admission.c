@@ -4,6 +4,7 @@
  */
 #include "cache/internal.h"
 
+#include "access/xact.h"
 #include "shmem/pool.h"
 #include "utils/rel.h"
 #include "utils/timestamp.h"
@@ -11,11 +12,20 @@
 #define RECHECK_INTERVAL USECS_PER_SEC
 #define FIRST_RETRY USECS_PER_MINUTE
 #define MAX_DOUBLINGS 6
+/* The server log hears of one index at most this often, and of all together only a few times more.
+ */
 #define LOG_INTERVAL (10 * USECS_PER_MINUTE)
+#define LOGS_PER_INTERVAL 5
+/*
+ * Queries begin 200 loads a second that have to evict, or a few at once. Where many small indexes
+ * are used evenly, more would cost more time than the trees save.
+ */
+#define EVICTING_LOAD_USECS 5000
+#define EVICTING_LOAD_BURST 32
+#define SMALL_TREE_BYTES 65536
 /* A tree that fits only just would soon be dropped again. */
 #define MARGIN 1.1
-/* Before any load has told more: the least that an entry takes, and what a word of one mostly does.
- */
+/* Estimates from before any load: the least memory for an entry, and the usual for each word. */
 #define LEAST_ENTRY_BYTES 8
 #define USUAL_WORD_BYTES 12
 
@@ -56,7 +66,7 @@ admission_forget(CacheHandle *cache)
 	write_refusal(cache->shared_index, &forgotten);
 }
 
-/* Not if the clock has been set back since. */
+/* A time in the future is not recent: the clock has been set back. */
 static bool
 is_recent(TimestampTz time, TimestampTz now)
 {
@@ -82,8 +92,9 @@ review_refusal(CacheHandle *cache)
 	}
 	if (is_recent(refusal.checked, now) && dropped == refusal.trees_dropped)
 		return refusal;
-	refusal.has_room = refusal.bytes_per_entry * current_entries(cache) <=
-					   (double) (pool_free_bytes() + victims_bytes(cache));
+	uint64 needed_bytes = (uint64) (refusal.bytes_per_entry * current_entries(cache));
+
+	refusal.has_room = needed_bytes <= victims_room(cache, needed_bytes);
 	refusal.checked = now;
 	refusal.trees_dropped = dropped;
 	write_refusal(cache->shared_index, &refusal);
@@ -138,15 +149,27 @@ admission_allows(CacheHandle *cache)
 	return false;
 }
 
+bool
+admission_grants_turn(const CacheHandle *cache, uint64 entries)
+{
+	uint64 ample_bytes = 2 * entries * cache->store.words * USUAL_WORD_BYTES + SMALL_TREE_BYTES;
+
+	return pg_atomic_read_u64(&shared->tree_bytes) + ample_bytes <= limit_bytes() ||
+		   rate_limit_take(&common->evicting_loads, EVICTING_LOAD_USECS, EVICTING_LOAD_BURST);
+}
+
 void
 admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system)
 {
 	Refusal refusal = read_refusal(cache->shared_index);
 	TimestampTz now = GetCurrentTimestamp();
-	bool due_for_log = refusal.logged == 0 || now >= refusal.logged + LOG_INTERVAL;
+	bool due_for_log = (refusal.logged == 0 || now >= refusal.logged + LOG_INTERVAL) &&
+					   rate_limit_take(&common->refusals_logged, LOG_INTERVAL / LOGS_PER_INTERVAL,
+									   LOGS_PER_INTERVAL);
+	uint64 room = victims_room(cache, (uint64) (MARGIN * (double) needed_bytes));
 
 	/* It has just failed with the room that there is, whatever the estimate says. */
-	needed_bytes = Max(needed_bytes, pool_free_bytes() + victims_bytes(cache));
+	needed_bytes = Max(needed_bytes, room);
 	refusal.bytes_per_entry = MARGIN * (double) needed_bytes / current_entries(cache);
 	refusal.until = now + (FIRST_RETRY << refusal.repeats);
 	refusal.repeats = Min(refusal.repeats + 1, MAX_DOUBLINGS);
@@ -167,7 +190,13 @@ admission_report(CacheHandle *cache, int level)
 {
 	Refusal refusal = cache->shared_index != NULL ? read_refusal(cache->shared_index)
 												  : (Refusal){.by_system = true};
+	static TimestampTz warned_statement;
 
+	/* One CREATE INDEX can build thousands of partitions, and one warning says it all. */
+	if (level == WARNING && warned_statement == GetCurrentStatementStartTimestamp())
+		level = DEBUG1;
+	else if (level == WARNING)
+		warned_statement = GetCurrentStatementStartTimestamp();
 	ereport(level, errcode(ERRCODE_OUT_OF_MEMORY),
 			errmsg("lipp index \"%s\" does not fit in shared memory",
 				   RelationGetRelationName(cache->store.index)),

@@ -1,110 +1,88 @@
 /*
- * The work that makes an index quick again: loading its tree or, where that does not fit, tending
- * its store. Queries leave it to the loader, and read the pages meanwhile. Where the loader
- * cannot help, they take a step each, and then leave as much time to their own work.
+ * The work that makes an index quick again: loading its tree or, where that does not fit,
+ * maintaining its store. Queries leave it to the loader, and read the store meanwhile. Where the
+ * loader cannot help, queries take a step each, and then leave as much time again to their own
+ * work.
  */
 #include "cache/internal.h"
 
-#include "access/xact.h"
-#include "miscadmin.h"
+#include "cache/request.h"
 #include "utils/rel.h"
-#include "utils/timestamp.h"
 
+/* Queries look for work on an index at most this often. */
 #define QUIET_USECS 10000
 #define MAINTENANCE_RETRY USECS_PER_SEC
-#define ROOM_RETRY USECS_PER_MINUTE
 /* This many entries load in less time than it takes to start a worker. */
 #define SMALL_INDEX_ENTRIES 32768
-/* A log that 1.0 left can be longer. Folding that is quicker than inserting its records. */
+/* Release 1.0 could leave a longer log. Flushing that is quicker than inserting its records. */
 #define LONG_LOG_RECORDS (4 * MAINTENANCE_STEP_ENTRIES)
 
-typedef enum Chore
+typedef enum Work
 {
-	CHORE_NONE,
-	CHORE_LOAD,
-	CHORE_MAINTAIN
-} Chore;
+	WORK_NONE,
+	WORK_LOAD,
+	WORK_MAINTAIN
+} Work;
 
-/* The members of a parallel group do not keep each other out of the tender's lock. */
-static bool
-may_maintain(const CacheHandle *cache)
+static Work
+maintenance_due(const CacheHandle *cache, const StoreState *state)
 {
-	return !cache->in_recovery && !IsInParallelMode();
+	return !cache->in_recovery && cache->shared_index != NULL &&
+				   store_needs_maintenance(state, POLICY_EAGER) &&
+				   !deadline_is_ahead(&cache->shared_index->requests.maintain_after)
+			   ? WORK_MAINTAIN
+			   : WORK_NONE;
 }
 
-/* A merge that ran out of room would only do so again, so none is begun for a while. */
-static bool
-maintain_at(CacheHandle *cache, MergePolicy policy)
-{
-	SharedIndex *shared_index = cache->shared_index;
-	bool waits = shared_index != NULL && deadline_is_ahead(&shared_index->requests.no_room_until);
-	Maintenance maintenance = {policy, .lacks_room = waits};
-	bool stepped = may_maintain(cache) && store_maintain(&cache->store, &maintenance);
-
-	if (shared_index == NULL)
-		return stepped;
-	if (maintenance.lacks_room && !waits)
-		deadline_set(&shared_index->requests.no_room_until, ROOM_RETRY);
-
-	/* Queries must not send for the loader again and again, for work that it cannot do. */
-	if (!stepped && (maintenance.put_off || maintenance.lacks_room))
-		deadline_set(&shared_index->requests.maintain_after, ROOM_RETRY);
-	return stepped;
-}
-
-void
-cache_maintain(CacheHandle *cache)
-{
-	maintain_at(cache, cache_availability(cache) == CACHE_REFUSED ? POLICY_EAGER : POLICY_LAZY);
-}
-
-static bool
-is_loaded(const IndexStatus *status)
-{
-	return status->state == TREE_READY && !status_is_far_behind(status);
-}
-
-/* Reads the state, unless the tree is loaded. */
-static Chore
-chore_due(CacheHandle *cache, StoreState *state)
+/* Fills in `state`, unless the tree is loaded. */
+static Work
+work_due(CacheHandle *cache, StoreState *state)
 {
 	IndexStatus status = handle_status(cache);
 
-	if (is_loaded(&status))
-		return CHORE_NONE;
+	if (status.state == TREE_READY && !status_is_far_behind(&status))
+		return WORK_NONE;
 	store_read_state(&cache->store, state);
 	if (status.state == TREE_LOADING || status.state == TREE_READY ||
 		(cache->shared_index != NULL && admission_allows(cache)))
-		return CHORE_LOAD;
-	if (cache->in_recovery || cache->shared_index == NULL ||
-		!store_needs_maintenance(state, POLICY_EAGER))
-		return CHORE_NONE;
-	return deadline_is_ahead(&cache->shared_index->requests.maintain_after) ? CHORE_NONE
-																			: CHORE_MAINTAIN;
+		return WORK_LOAD;
+	return maintenance_due(cache, state);
 }
 
 static void
 work_on_load(CacheHandle *cache, const StoreState *state, void (*progress)(uint64 entries))
 {
 	if (handle_status(cache).tree_id != 0 || store_tail_records(state) < LONG_LOG_RECORDS ||
-		!maintain_at(cache, POLICY_LAZY))
+		maintain_try_step(cache, POLICY_LAZY) != STEP_TAKEN)
 		load_step(cache, progress);
 }
 
-bool
-chore_step(CacheHandle *cache)
+/* Returns whether to go on. */
+static bool
+work_on_maintenance(CacheHandle *cache)
 {
-	StoreState state;
-	Chore chore = chore_due(cache, &state);
-
-	if (chore == CHORE_LOAD)
-		work_on_load(cache, &state, NULL);
-	if (chore != CHORE_MAINTAIN || maintain_at(cache, POLICY_EAGER))
-		return chore != CHORE_NONE;
-
-	/* Somebody else is at it. */
+	if (maintain_try_step(cache, POLICY_EAGER) == STEP_TAKEN)
+		return true;
 	deadline_renew(&cache->shared_index->requests.maintain_after, MAINTENANCE_RETRY);
 	return false;
+}
+
+bool
+cache_background_step(CacheHandle *cache)
+{
+	StoreState state;
+	Work work = work_due(cache, &state);
+
+	if (work != WORK_LOAD)
+		return work == WORK_MAINTAIN && work_on_maintenance(cache);
+
+	bool was_loading = handle_status(cache).state == TREE_LOADING;
+
+	work_on_load(cache, &state, NULL);
+
+	/* A load that has been given up is not begun again until a query asks. */
+	return !was_loading || handle_status(cache).tree_id != 0 ||
+		   work_due(cache, &state) != WORK_LOAD;
 }
 
 /* Stops when the tree is loaded or refused, or has been dropped `patience` times. */
@@ -114,7 +92,7 @@ finish_load(CacheHandle *cache, int patience, void (*progress)(uint64 entries))
 	uint64 tree_id = 0;
 	StoreState state;
 
-	while (chore_due(cache, &state) == CHORE_LOAD)
+	while (work_due(cache, &state) == WORK_LOAD)
 	{
 		uint64 latest = handle_status(cache).tree_id;
 
@@ -127,7 +105,6 @@ finish_load(CacheHandle *cache, int patience, void (*progress)(uint64 entries))
 	return handle_status(cache).state == TREE_READY;
 }
 
-/* One try only: if trees are dropped as fast as they load, the store still answers. */
 void
 cache_load(CacheHandle *cache)
 {
@@ -162,8 +139,14 @@ loader_can_open(Relation index)
 	return !RelationUsesLocalBuffers(index) && index->rd_createSubid == InvalidSubTransactionId;
 }
 
+static bool
+is_small(const StoreState *state)
+{
+	return store_entries(state) + 2 * state->meta.removals <= SMALL_INDEX_ENTRIES;
+}
+
 void
-chore_request(CacheHandle *cache)
+background_request(CacheHandle *cache)
 {
 	SharedIndex *shared_index = cache->shared_index;
 	StoreState state;
@@ -172,13 +155,20 @@ chore_request(CacheHandle *cache)
 		return;
 
 	TimestampTz start = GetCurrentTimestamp();
-	Chore chore = chore_due(cache, &state);
+	Work work = work_due(cache, &state);
+	bool must_wait = work == WORK_LOAD && shared_index_status(shared_index).tree_id == 0 &&
+					 !admission_grants_turn(cache, store_entries(&state));
+	bool stepped = false;
 
-	if (chore == CHORE_LOAD &&
-		store_entries(&state) + 2 * state.meta.removals <= SMALL_INDEX_ENTRIES)
+	/* The loader would load the tree, so an index that must wait for its turn is maintained here.
+	 */
+	if (must_wait)
+		stepped = maintenance_due(cache, &state) == WORK_MAINTAIN && work_on_maintenance(cache);
+	else if (work == WORK_LOAD && is_small(&state))
 		cache_load(cache);
-	else if (chore != CHORE_NONE &&
-			 !(loader_can_open(cache->store.index) && summons_ask_for(shared_index)) &&
-			 chore_step(cache))
+	else if (work != WORK_NONE &&
+			 !(loader_can_open(cache->store.index) && request_load(shared_index)))
+		stepped = cache_background_step(cache);
+	if (stepped)
 		deadline_set(&shared_index->requests.quiet_until, GetCurrentTimestamp() - start);
 }

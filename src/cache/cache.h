@@ -1,6 +1,10 @@
 /*
- * An index as its users see it: entries that come from the shared tree when there is one,
- * and from the store when there is not. docs/design.md says why each race is harmless.
+ * An index as its users see it: entries that come from the shared tree when there is one, and from
+ * the store when there is not.
+ *
+ * Unless a function says otherwise, its caller holds a lock on the index relation, but no buffer
+ * lock, gate or other LWLock; it leaves no lock or pin; and it can throw. Arrays of entries belong
+ * to the caller.
  */
 #ifndef LIPP_CACHE_H
 #define LIPP_CACHE_H
@@ -12,31 +16,43 @@
 #include "store/store.h"
 #include "tree/tree.h"
 
-/* One backend's handle. */
+/* Entries that were read from the store and led to dead rows. kill.c logs their removal. */
+typedef struct DeadEntries
+{
+	uint64_t *entries; /* in the relcache entry's memory; an entry may be there twice */
+	size_t count;
+	size_t capacity;
+	uint64 removals_end; /* of the read views that they came from */
+} DeadEntries;
+
+/* One backend's handle. Start from zeroes. */
 typedef struct CacheHandle
 {
 	struct SharedIndex *shared_index; /* NULL if there was no memory for one */
 	uint64 shared_index_id;
 	uint64 tree_id;        /* of the tree that `tree` is attached to */
-	TimestampTz statement; /* the latest that has used the tree */
+	TimestampTz statement; /* the start of the latest statement that has used the tree */
 	uint32 uses;
-	TimestampTz counted_at;
+	TimestampTz counted_at; /* when the entries were last counted, for the planner */
 	double counted_entries;
-	TimestampTz serving; /* in the loader: when the statement that asked for it began */
-	bool in_recovery;    /* the log may grow without anybody telling the residence */
+	TimestampTz serving; /* in the loader: the start of the statement that asked for the load */
+	bool in_recovery;    /* redo appends to the log, and does not tell the shared state */
+	DeadEntries dead;
 	Tree tree;
 	Store store;
 } CacheHandle;
 
 /* handle.c */
+
+/* Call once, when the library is loaded. */
 extern void cache_init(void);
-/* Fill in the store first. Checks what is resident against it. */
+/* Fill in cache->store first. Drops a resident tree that does not belong to this store. */
 extern void cache_open(CacheHandle *cache, const TreeOptions *options);
-/* Learn of every record that is in the log now. */
+/* Reads the store's state, and tells the shared state where the log ends. */
 extern void cache_sync(CacheHandle *cache, StoreState *state);
 extern void cache_follow_recovery(CacheHandle *cache);
 
-/* Before each scan or write. */
+/* Learns of what redo has done. Call it before each write, and after a scan's snapshot is taken. */
 static inline void
 cache_follow(CacheHandle *cache)
 {
@@ -44,29 +60,45 @@ cache_follow(CacheHandle *cache)
 		cache_follow_recovery(cache);
 }
 
+/* read.c */
+
 /* The most entries that a scan reads at once. Each read of the store descends all its runs. */
 #define MAX_TREE_BATCH 512
 #define MAX_STORE_BATCH 8192
 
-/* read.c. Between begin and end an LWLock may be held: only read and compute. */
+/* Where entries were read from, and when. It stays useful after the read has ended. */
 typedef struct ReadView
 {
 	bool from_tree;
 	uint64 tree_id;
-	uint64 removals_end; /* the reading reflects all removals before this */
+	uint64 removals_end; /* what is read reflects all removals before this position of the log */
+	uint64 withdrawals;  /* and, from a tree, so many failed inserts that were taken back */
 } ReadView;
 
+/*
+ * Begins a read that sees all that was logged before the call. If it is from the tree, the gate is
+ * held until cache_end_read(): do only a bounded amount of reading and computing until then.
+ * With `may_load`, it first adds this backend's buffered inserts, finishes its kills, and asks for
+ * a missing tree. That can take milliseconds, so do not pass it under a key lock.
+ */
 extern void cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view);
-/* The pages, even if there is a tree. They still have the entries that scans have killed in that.
+/* Reads the store even if there is a tree. It still has the entries that were killed in the tree.
  */
 extern void cache_begin_read_of_store(CacheHandle *cache, ReadView *view);
+/* Does not throw. */
 extern void cache_end_read(const ReadView *view);
-/* Whether VACUUM may have removed an entry that the reading returned. */
+/*
+ * Whether an entry that was read in this view may have left the index since. If not, then until
+ * this call VACUUM cannot have freed its TID, or marked its page all-visible while its row was
+ * dead.
+ */
 extern bool cache_removed_since(CacheHandle *cache, const ReadView *view);
+/* Whether the index has the entry now. */
 extern bool cache_holds(CacheHandle *cache, const uint64_t *entry);
-/* Catch up or ask for a load now, so that the next read has little to wait for. */
+/* Catches up or asks for a load now, so that the next read has little to wait for. */
 extern void cache_prepare(CacheHandle *cache);
 
+/* Within a read: copies up to `limit` entries of the range in scan order, and returns how many. */
 static inline size_t
 cache_read(CacheHandle *cache, const ReadView *view, const EntryRange *range, bool backward,
 		   uint64_t *out, size_t limit)
@@ -75,7 +107,7 @@ cache_read(CacheHandle *cache, const ReadView *view, const EntryRange *range, bo
 						   : store_search(&cache->store, range, backward, out, limit);
 }
 
-/* Start fetching the memory at which reads of these ranges will begin. */
+/* Within a read: starts fetching the memory at which reads of these ranges will begin. */
 static inline void
 cache_prefetch(const CacheHandle *cache, const ReadView *view, const EntryRange *ranges,
 			   size_t count, bool backward)
@@ -86,13 +118,14 @@ cache_prefetch(const CacheHandle *cache, const ReadView *view, const EntryRange 
 }
 
 /* write.c */
+
+/*
+ * Adds entries to the tree and the log. A key lock may be held. If it throws, their rows must not
+ * commit unless the call is repeated. Call cache_finish_adding() afterwards.
+ */
 extern void cache_add_many(CacheHandle *cache, const uint64_t *entries, size_t count);
+/* For VACUUM: removes entries from the tree and logs that. */
 extern void cache_remove(CacheHandle *cache, const uint64_t *entries, size_t count);
-/* Hide an entry whose row is dead to everyone. Only the tree forgets it. */
-extern void cache_kill_dead(CacheHandle *cache, const ReadView *view, const uint64_t *entry);
-/* The same for entries whose rows have been pruned away: also on a standby, or with no tree. */
-extern void cache_kill_pruned(CacheHandle *cache, ReadView *view, const uint64_t *entries,
-							  size_t count);
 
 static inline void
 cache_add(CacheHandle *cache, const uint64_t *entry)
@@ -100,28 +133,72 @@ cache_add(CacheHandle *cache, const uint64_t *entry)
 	cache_add_many(cache, entry, 1);
 }
 
+/* kill.c. Each kill is only tried: it is called off if it might be unsafe, or the disk is short. */
+
+/* Passing over this many dead entries costs about as much as logging their removal. */
+#define DEAD_ENTRIES_WORTH_LOGGING 64
+
 /*
- * load.c. One step behind a build that is writing `expected` entries. False if there is none to
- * take. The load is left unfinished, for cache_prewarm().
+ * Kills an entry of this view whose row is dead to everyone on the primary. It leaves the tree at
+ * once; an entry from the store is only noted, for cache_finish_kills(). A key lock may be held.
  */
-extern bool cache_load_during_build(CacheHandle *cache, uint64 expected);
+extern void cache_kill_dead(CacheHandle *cache, const ReadView *view, const uint64_t *entry);
+/*
+ * Kills entries whose rows have been pruned away, on a standby's tree too. It moves the view past
+ * the removals that it logs, so the caller must drop these entries from its copy.
+ */
+extern void cache_kill_pruned(CacheHandle *cache, ReadView *view, const uint64_t *entries,
+							  size_t count);
+extern void cache_log_dead_entries(CacheHandle *cache);
 
-/* chore.c */
+/*
+ * Logs the removal of the noted dead entries, once there are enough. Call it at the end of a scan,
+ * with the table locked but no key lock. Reads and inserts call it themselves.
+ */
+static inline void
+cache_finish_kills(CacheHandle *cache)
+{
+	if (unlikely(cache->dead.count >= DEAD_ENTRIES_WORTH_LOGGING))
+		cache_log_dead_entries(cache);
+}
+
+/* maintain.c */
+
+/* A writer's share of the store's maintenance. It waits while the log is too long. */
 extern void cache_maintain(CacheHandle *cache);
-/* Make the tree resident and current if it is not. */
-extern void cache_load(CacheHandle *cache);
-/* The same, whatever was refused before. Reports at `level` if the tree does not fit. */
-extern void cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries));
+/* One step for VACUUM, which waits for the maintenance lock. False if there was none to take. */
+extern bool cache_vacuum_step(CacheHandle *cache, Maintenance *maintenance);
+/* One step for the loader, on an index whose writers have stopped. False if it took none. */
+extern bool cache_idle_step(CacheHandle *cache);
 
-/* After each addition, with no lock held: a writer that has filled a page tends the store. */
+/* Call after each addition, with no key lock held. */
 static inline void
 cache_finish_adding(CacheHandle *cache)
 {
+	cache_finish_kills(cache);
 	if (unlikely(cache->store.owes_maintenance))
 		cache_maintain(cache);
 }
 
-/* inspect.c */
+/* load.c */
+
+/*
+ * Loads one shard behind a build that is still writing its `expected` entries. Returns false if
+ * there is none to load yet. The load is left unfinished, for cache_prewarm().
+ */
+extern bool cache_load_during_build(CacheHandle *cache, uint64 expected);
+
+/* background.c */
+
+/* One step of a load or, if the tree does not fit, of maintenance. False if no other is due. */
+extern bool cache_background_step(CacheHandle *cache);
+/* Tries once to make the tree resident and current, unless it is known not to fit. */
+extern void cache_load(CacheHandle *cache);
+/* Does so whatever was refused before. Reports at `level` if the tree does not fit. */
+extern void cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries));
+
+/* inspect.c. None of these loads a tree or counts as its use. */
+
 typedef enum Availability
 {
 	CACHE_RESIDENT,
@@ -153,20 +230,20 @@ extern Availability cache_availability(CacheHandle *cache);
 /* Whether a load is under way or has been asked for. */
 extern bool cache_is_loading(CacheHandle *cache);
 extern CacheFigures cache_figures(CacheHandle *cache);
-/* False if the tree is not resident from start to end. */
+/* Returns false if the tree is not resident from start to end. */
 extern bool cache_tree_stats(CacheHandle *cache, TreeStats *stats, bool check);
+/* Calls cache_tidy() first, so it can evict. */
 extern CacheTotals cache_totals(void);
-/* A list of ResidentIndex, without the temporary ones. */
+/* A new list of ResidentIndex, without the temporary ones. */
 extern List *cache_resident_indexes(void);
 
 /* evict.c */
-extern bool cache_evict(CacheHandle *cache);
-/* Free the trees of dropped indexes, and those that a lowered limit has no room for. */
-extern void cache_tidy(void);
-extern void cache_tidy_if_due(void);
 
-/* janitor.c. Runs until SIGTERM. If `chore` is NULL, it also ends when no tree is left. */
-extern void cache_janitor_loop(void (*chore)(void));
-extern void cache_janitor_check_in(void);
+/* Drops the index's tree. Returns whether it was resident. */
+extern bool cache_evict(CacheHandle *cache);
+/* Frees the trees of dropped indexes, and those that a lowered limit has no room for. */
+extern void cache_tidy(void);
+/* The same, but not so often that it takes more than a small share of the time. */
+extern void cache_tidy_if_due(void);
 
 #endif

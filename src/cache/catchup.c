@@ -1,18 +1,16 @@
-/* Applying the log to a tree that is behind, a page at a time, by whoever needs it. */
+/* Applying the log to a tree that is behind, a page at a time, by whoever needs the tree. */
 #include "cache/internal.h"
 
-#include "miscadmin.h"
-
 #define RECORDS_AHEAD 8
-/* Writers that are under way leave a record each. Taking those too puts them back in step. */
+/*
+ * Writers that were under way while we caught up leave more records. Applying those too lets the
+ * next writers move the applied point themselves again.
+ */
 #define EXTRA_STEPS 2
+/* A load that has lost its log would probably lose it again, so the next one waits. */
+#define STALE_LOAD_RETRY USECS_PER_SEC
 
-typedef enum Step
-{
-	STEP_DONE,
-	STEP_NO_MEMORY
-} Step;
-
+/* Returns false if memory ran short. Applying the same records again is harmless. */
 static bool
 apply_records(Tree *tree, const uint64_t *records, size_t count)
 {
@@ -41,43 +39,52 @@ has_our_tree(const CacheHandle *cache, const IndexStatus *status)
 }
 
 /*
- * The page is read before the driver is taken, so that nobody waits for our I/O. While the tree
- * is behind, no writer moves the applied point, so it is the driver's alone.
+ * Applies the next page, unless another process is quicker, and adds its records to `applied`.
+ * Returns false if memory ran short.
+ *
+ * The page is read before the load lock is taken, so that nobody waits for our I/O. While the tree
+ * is behind, no writer moves the applied point, so the load lock is enough to keep it still.
  */
-static Step
-apply_page(CacheHandle *cache, const IndexStatus *status)
+static bool
+apply_page(CacheHandle *cache, const IndexStatus *status, uint64 *applied)
 {
 	SharedIndex *shared_index = cache->shared_index;
 	LogPoint point = status->applied;
 	uint64_t records[PAGE_ITEM_WORDS];
 	size_t count;
 	bool read = store_read_log(&cache->store, &point, status->log_end, records, &count, NULL);
-	volatile Step step = STEP_DONE;
+	volatile bool had_memory = true;
 
+	PAUSE_POINT("catch-up-has-read-page");
 	shared_index_take_load_lock(shared_index);
 
 	IndexStatus now = shared_index_status(shared_index);
 	bool is_next = has_our_tree(cache, &now) && now.applied.position == status->applied.position;
 
 	if (is_next && !read)
+	{
 		shared_index_free_tree(shared_index);
+		if (now.state == TREE_LOADING)
+			deadline_set(&shared_index->requests.quiet_until, STALE_LOAD_RETRY);
+	}
 	else if (is_next)
 	{
 		BEGIN_TREE_CHANGE(cache);
 		{
-			step = apply_records(&cache->tree, records, count) ? STEP_DONE : STEP_NO_MEMORY;
+			had_memory = apply_records(&cache->tree, records, count);
 		}
 		END_TREE_CHANGE(cache);
 		SpinLockAcquire(&shared_index->mutex);
-		if (step == STEP_DONE)
+		if (had_memory)
 			shared_index->status.applied = point;
 		shared_index_publish(shared_index);
+		*applied += count;
 	}
 	LWLockRelease(&shared_index->load_lock);
-	return step;
+	return had_memory;
 }
 
-/* How many times larger the tree will be at the end of the log, less one. */
+/* By how many times its size the tree will have grown at the end of the log. */
 static double
 expected_growth(CacheHandle *cache, const IndexStatus *status)
 {
@@ -93,19 +100,23 @@ expected_growth(CacheHandle *cache, const IndexStatus *status)
 }
 
 bool
-catchup_apply(CacheHandle *cache, uint64 end)
+catchup_apply(CacheHandle *cache, uint64 end, uint64 budget)
 {
+	uint64 applied = 0;
+
+	AssertNoLWLockHeld();
 	for (int extra_steps = 0;;)
 	{
 		IndexStatus status = shared_index_status(cache->shared_index);
 
 		if (!has_our_tree(cache, &status))
 			return false;
-		if (status.applied.position >= end &&
-			(status.applied.position >= status.log_end || extra_steps++ == EXTRA_STEPS))
+		if (applied >= budget ||
+			(status.applied.position >= end &&
+			 (status.applied.position >= status.log_end || extra_steps++ == EXTRA_STEPS)))
 			return true;
 		CHECK_FOR_INTERRUPTS();
-		if (apply_page(cache, &status) == STEP_NO_MEMORY &&
+		if (!apply_page(cache, &status, &applied) &&
 			!evict_make_room(cache, expected_growth(cache, &status)))
 			return false;
 	}
@@ -117,6 +128,7 @@ enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
 	handle_status(cache);
 	if (cache->shared_index == NULL)
 		return false;
+	/* This is read before the end of the log, so the tree will reflect at least these removals. */
 	*removals_end = pg_atomic_read_u64(&cache->shared_index->removals_end);
 
 	IndexStatus status = shared_index_status(cache->shared_index);
@@ -125,10 +137,10 @@ enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
 		status_is_far_behind(&status))
 		return false;
 	handle_attach_tree(cache, &status);
-	if (!catchup_apply(cache, status.log_end))
+	if (!catchup_apply(cache, status.log_end, PG_UINT64_MAX))
 		return false;
 
-	/* Later records may have come, but the caller cannot depend on those. */
+	/* The tree may be behind again, but only by records that were logged after this call began. */
 	gate_enter();
 	status = shared_index_status(cache->shared_index);
 	if (status.tree_id == cache->tree_id && status.state == TREE_READY)
@@ -140,6 +152,7 @@ enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
 bool
 catchup_enter_tree(CacheHandle *cache, uint64 *removals_end)
 {
+	AssertNoLWLockHeld();
 	if (likely(cache->shared_index != NULL && cache->tree_id != 0))
 	{
 		gate_enter();

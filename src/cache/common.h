@@ -1,4 +1,4 @@
-/* What the cache keeps for the whole cluster, beside the residences. */
+/* What the cache keeps for the whole cluster, beside the shared state of each index. */
 #ifndef LIPP_CACHE_COMMON_H
 #define LIPP_CACHE_COMMON_H
 
@@ -22,21 +22,31 @@ typedef struct KeyBucket
 typedef struct Common
 {
 	KeyBucket key_buckets[KEY_BUCKETS];
-	pg_atomic_uint64 last_id; /* of residences and trees; none is used twice */
+	pg_atomic_uint64 last_id; /* of shared states and trees; none is used twice */
 	pg_atomic_uint64 trees_dropped;
-	Deadline next_sweep;
-	Deadline janitor_due; /* another is started if none has shown itself by then */
+	pg_atomic_uint64 load_requests;
+	ConditionVariable maintained; /* writers sleep here while their index's log is too long */
+	Deadline next_tidy;
+	Deadline janitor_due; /* another is started if none has checked in by then */
 	Deadline loader_due;  /* likewise */
-	Deadline full_until;  /* there was no memory for a residence; nobody tries again before */
+	Deadline full_until;  /* there was no memory for a SharedIndex; nobody tries again before */
+	RateLimit evicting_loads;
+	RateLimit refusals_logged;
 
-	LWLock registry_lock;
+	LWLock registry_lock; /* guards the rest */
 	TreeRef buckets[REGISTRY_BUCKETS];
 	TreeRef unused_shared_indexes;
+	TreeRef ring_hand; /* the index that tree_ring_sample() lists next */
+	int ring_size;
 } Common;
+
+/* shared_index.c */
 
 extern Common *common;
 
+/* Call once, when the library is loaded. */
 extern void common_init(void);
+/* Sets `common`, and creates it if this is the first process to ask. Can throw. */
 extern void common_attach(void);
 
 static inline uint64

@@ -9,8 +9,8 @@
 #include "miscadmin.h"
 #include "utils/timestamp.h"
 
-/* Builds spend at most one part in this many of their time on sweeping. */
-#define SWEEP_SHARE 20
+/* Builds spend at most one part in this many of their time on looking for dropped indexes. */
+#define TIDY_SHARE 20
 #define ABANDONED_USECS (10 * USECS_PER_SEC)
 
 /* The file of a dropped relation stays, empty, until the next checkpoint. */
@@ -21,6 +21,7 @@ file_is_gone(const IndexFile *file)
 	struct stat found;
 	bool gone = stat(path, &found) == 0 ? found.st_size == 0 : errno == ENOENT;
 
+	PAUSE_POINT("look-for-file");
 	pfree(path);
 	return gone;
 }
@@ -34,26 +35,43 @@ load_was_abandoned(SharedIndex *shared_index, const IndexStatus *status)
 			   GetCurrentTimestamp() - ABANDONED_USECS;
 }
 
+/* Frees the index's memory if it is of no more use. */
 static void
-sweep(void)
+reap(const RegistryEntry *entry)
+{
+	IndexStatus status = shared_index_status(entry->shared_index);
+
+	CHECK_FOR_INTERRUPTS();
+	if (file_is_gone(&entry->file))
+		registry_remove(entry);
+	else if (status.state == TREE_INVALID || load_was_abandoned(entry->shared_index, &status))
+		shared_index_drop_tree(entry->shared_index, status.tree_id);
+}
+
+static void
+reap_all(void)
 {
 	TimestampTz start = GetCurrentTimestamp();
 	List *registered = registry_list();
 	ListCell *cell;
 
 	foreach (cell, registered)
-	{
-		const RegistryEntry *entry = lfirst(cell);
-		IndexStatus status = shared_index_status(entry->shared_index);
-
-		CHECK_FOR_INTERRUPTS();
-		if (file_is_gone(&entry->file))
-			registry_remove(entry);
-		else if (status.state == TREE_INVALID || load_was_abandoned(entry->shared_index, &status))
-			shared_index_drop_tree(entry->shared_index, status.tree_id);
-	}
+		reap(lfirst(cell));
 	list_free_deep(registered);
-	deadline_set(&common->next_sweep, (SWEEP_SHARE - 1) * (GetCurrentTimestamp() - start));
+	deadline_set(&common->next_tidy, (TIDY_SHARE - 1) * (GetCurrentTimestamp() - start));
+}
+
+/* Among few trees, a dropped one goes before any other. Among many, the janitor finds it soon. */
+static void
+reap_if_few(void)
+{
+	RegistryEntry sample[VICTIM_SAMPLE];
+	int count = *(volatile int *) &common->ring_size <= VICTIM_SAMPLE
+					? tree_ring_sample(sample, VICTIM_SAMPLE)
+					: 0;
+
+	for (int i = 0; i < count; i++)
+		reap(&sample[i]);
 }
 
 static bool
@@ -62,22 +80,28 @@ limit_has_room(uint64 bytes)
 	return pg_atomic_read_u64(&shared->tree_bytes) + bytes <= limit_bytes();
 }
 
-/* Nothing is evicted for a tree that would not fit in the end. */
+/*
+ * Evicts until the allocation that failed is worth another try. Nothing is evicted for a tree that
+ * would not fit in the end, when it needs `all_needed` bytes more.
+ */
 static bool
 free_memory(CacheHandle *cache, Need need, uint64 all_needed)
 {
 	uint64 dropped = pg_atomic_read_u64(&common->trees_dropped);
 
-	sweep();
-	for (;;)
+	reap_if_few();
+	for (bool has_counted = false;; has_counted = true)
 	{
 		if (need.shortage == SHORT_OF_LIMIT ? limit_has_room(need.bytes)
 											: pg_atomic_read_u64(&common->trees_dropped) != dropped)
 			return true;
+		if (!has_counted && victims_room(cache, all_needed) < all_needed)
+			return false;
+		CHECK_FOR_INTERRUPTS();
 
-		Victims victims = victims_of(cache);
+		Victims victims = victims_next(cache, all_needed);
 
-		if (victims.oldest == NULL || pool_free_bytes() + victims.bytes < all_needed)
+		if (victims.oldest == NULL)
 			return false;
 		if (shared_index_drop_tree(victims.oldest, victims.oldest_tree))
 			victims_note_eviction(victims.oldest);
@@ -89,6 +113,7 @@ evict_make_room(CacheHandle *cache, double growth)
 {
 	Need need = host_last_need();
 
+	AssertNoLWLockHeld();
 	if (cache->shared_index == NULL)
 		return false;
 	if (need.shortage == SHORT_OF_SEGMENTS && pool_grow(need.bytes))
@@ -117,10 +142,10 @@ void
 cache_tidy(void)
 {
 	common_attach();
-	sweep();
+	reap_all();
 	while (!limit_has_room(0))
 	{
-		Victims victims = victims_find(NULL, PG_INT64_MAX);
+		Victims victims = victims_find(NULL, PG_INT64_MAX, 0, 0);
 
 		if (victims.oldest == NULL)
 			break;
@@ -134,6 +159,6 @@ void
 cache_tidy_if_due(void)
 {
 	common_attach();
-	if (!deadline_is_ahead(&common->next_sweep))
+	if (!deadline_is_ahead(&common->next_tidy))
 		cache_tidy();
 }

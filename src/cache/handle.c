@@ -1,4 +1,4 @@
-/* Tying a backend's handle to the index's residence. Nothing relies on seeing a DROP. */
+/* Tying a backend's handle to the index's shared state. Nothing relies on seeing a DROP. */
 #include "cache/internal.h"
 
 #include <sys/stat.h>
@@ -12,7 +12,8 @@
 #include "utils/timestamp.h"
 
 #define FULL_RETRY USECS_PER_SEC
-/* A long statement notes the time at every so many uses of a tree, if it has moved on enough. */
+/* A long statement reads the clock once in so many uses, and shares the time only this precisely.
+ */
 #define USES_PER_CLOCK 16
 #define USE_PRECISION_USECS 1000
 
@@ -32,8 +33,9 @@ file_of(const CacheHandle *cache)
 }
 
 /*
- * A database that is made again from its template has the same paths and identities, and may
- * have the same log. Its trees still differ, by the entries that scans have killed.
+ * Tells a database from an earlier one with its OID. One that is made again from its template has
+ * the same paths and identities, and may have the same log. But the old one's trees lack the
+ * entries that scans have killed there, whose rows may be live in the new one.
  */
 static uint64
 database_stamp(void)
@@ -54,11 +56,11 @@ database_stamp(void)
 	return stamp;
 }
 
-/* False if the residence belongs to another index that had this path. */
+/* Returns false if the shared state belongs to another index that had this path. */
 static bool
 check_shared_index(CacheHandle *cache, const RegistryEntry *found, const FileIdentity *identity)
 {
-	/* In this order, the store can only be ahead. */
+	/* The status is read first, so that the store can only be ahead of it. */
 	IndexStatus status = shared_index_status(found->shared_index);
 	StoreState state;
 
@@ -66,7 +68,9 @@ check_shared_index(CacheHandle *cache, const RegistryEntry *found, const FileIde
 	if (status.id != found->id || status.log_end > state.end ||
 		memcmp(&found->identity, identity, sizeof(FileIdentity)) != 0)
 		return false;
-	if (status.tree_id != 0 && !store_has_history(&cache->store, &state, status.applied))
+	/* If the tree has moved on meanwhile, the log at its old point may rightly have been reused. */
+	if (status.tree_id != 0 && !store_has_history(&cache->store, &state, status.applied) &&
+		shared_index_status(found->shared_index).applied.position == status.applied.position)
 		shared_index_drop_tree(found->shared_index, status.tree_id);
 	return shared_index_notify(found->shared_index, found->id, state.end, state.meta.removals_end);
 }
@@ -81,7 +85,7 @@ enter_registry(const RegistryEntry *wanted, size_t words, RegistryEntry *found)
 		return false;
 	while (!registry_enter(wanted, words, found))
 	{
-		Victims victims = victims_find(NULL, GetCurrentStatementStartTimestamp());
+		Victims victims = victims_find(NULL, GetCurrentStatementStartTimestamp(), 0, 0);
 
 		if (victims.oldest == NULL)
 		{
@@ -110,7 +114,7 @@ find_shared_index(CacheHandle *cache)
 	{
 		if (check_shared_index(cache, &found, &wanted.identity))
 		{
-			/* ALTER COLUMN TYPE can hand a file on to a new index. It is only advice to workers. */
+			/* ALTER COLUMN TYPE can hand a file on to a new index. Only workers use the OID. */
 			if (found.index != wanted.index)
 				found.shared_index->index = wanted.index;
 			cache->shared_index = found.shared_index;
@@ -131,6 +135,8 @@ cache_open(CacheHandle *cache, const TreeOptions *options)
 		(Tree){.host = host_for_trees(), .words = cache->store.words, .options = *options};
 	cache->tree_id = 0;
 	cache->counted_at = 0;
+	cache->dead.count = 0;
+	cache->dead.removals_end = 0;
 	cache->in_recovery = RecoveryInProgress();
 	find_shared_index(cache);
 }
@@ -145,6 +151,7 @@ handle_status(CacheHandle *cache)
 
 		if (cache->shared_index != NULL ? status.id == cache->shared_index_id : found_anew)
 			return status;
+		CHECK_FOR_INTERRUPTS();
 		find_shared_index(cache);
 	}
 }
@@ -193,7 +200,10 @@ cache_sync(CacheHandle *cache, StoreState *state)
 		find_shared_index(cache);
 }
 
-/* The last call, after promotion, takes in the rest of what was replayed. */
+/*
+ * RecoveryInProgress() is asked first, so the last call, after promotion, sees all that was
+ * replayed.
+ */
 void
 cache_follow_recovery(CacheHandle *cache)
 {

@@ -30,7 +30,7 @@ static dlist_head waiting = DLIST_STATIC_INIT(waiting);
 static ExecutorStart_hook_type earlier_start;
 static ExecutorFinish_hook_type earlier_finish;
 static ProcessUtility_hook_type earlier_utility;
-/* The outermost hooks when ours last ran. Any others might not pass the call on. */
+/* The outermost hooks when ours last ran. A hook that was installed since might not call ours. */
 static ExecutorStart_hook_type proven_start;
 static ProcessUtility_hook_type proven_utility;
 
@@ -42,7 +42,10 @@ empty(InsertBuffer *buffer)
 	insert_buffers_in_use--;
 }
 
-/* They stay if this fails, as the error may end only a subtransaction that began later. */
+/*
+ * If this fails, the entries stay: the error may end only a subtransaction that began after
+ * theirs.
+ */
 static void
 flush(InsertBuffer *buffer, CacheHandle *cache)
 {
@@ -62,7 +65,7 @@ insert_buffer_of(Relation index)
 		return NULL;
 	if (by_index == NULL)
 		by_index =
-			hash_create("lipp pending entries", 16, &sizes, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
+			hash_create("lipp insert buffers", 16, &sizes, HASH_ELEM | HASH_BLOBS | HASH_CONTEXT);
 
 	InsertBuffer *buffer = hash_search(by_index, &RelationGetRelid(index), HASH_ENTER, &found);
 
@@ -93,6 +96,7 @@ insert_buffer_add(InsertBuffer *buffer, CacheHandle *cache, const uint64_t *entr
 		flush(buffer, cache);
 	if ((buffer->count + 1) * words > buffer->capacity_words)
 		grow(buffer, words);
+	Assert((buffer->count + 1) * words <= buffer->capacity_words);
 	if (buffer->count == 0)
 	{
 		buffer->owner = current;
@@ -164,7 +168,7 @@ start_query(QueryDesc *query, int flags)
 	(earlier_start != NULL ? earlier_start : standard_ExecutorStart)(query, flags);
 }
 
-/* Only so that a statement reports its own errors, such as a full disk, and its own WAL. */
+/* Not needed for right answers. It makes a statement report its own errors and its own WAL. */
 static void
 finish_query(QueryDesc *query)
 {

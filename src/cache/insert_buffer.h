@@ -11,15 +11,17 @@
 
 typedef struct InsertBuffer InsertBuffer;
 
-/* Indexes that have any. */
+/* The number of indexes for which entries are waiting. */
 extern int insert_buffers_in_use;
 
 extern void insert_buffer_install_hooks(void);
-/* Lasts until the transaction ends. NULL if nothing may be put off. */
+/* The index's buffer, until the transaction ends. NULL if the hooks that empty it might not run. */
 extern InsertBuffer *insert_buffer_of(Relation index);
+/* Copies the entry. If the buffer is full, it first adds what is there to the index. */
 extern void insert_buffer_add(InsertBuffer *buffer, CacheHandle *cache, const uint64_t *entry);
 extern void insert_buffer_flush_one(Relation index);
 
+/* Adds the waiting entries to the index. Call it with no LWLock or key lock held. Can throw. */
 static inline void
 insert_buffer_flush_index(Relation index)
 {

@@ -44,7 +44,7 @@ cache_tree_stats(CacheHandle *cache, TreeStats *stats, bool check)
 	if (status.state == TREE_READY)
 	{
 		handle_attach_tree(cache, &status);
-		catchup_apply(cache, status.log_end);
+		catchup_apply(cache, status.log_end, PG_UINT64_MAX);
 	}
 	while (catchup_enter_tree(cache, &removals_end))
 	{

@@ -1,14 +1,24 @@
 /*
- * Loading a tree: the runs, shard by shard, and then the log. All progress is in the residence,
- * so any process can take the next step. The runs may change between steps; the log, applied
- * from where they ended when the load began, puts right whatever that changed.
+ * Loading a tree: the runs, shard by shard, and then the log. All progress is in the shared state,
+ * so any process can take the next step, and no lock is held between steps.
+ *
+ * Flushes and merges go on meanwhile, so the shards may come from later and later runs. The log is
+ * then applied from where it was flushed when the load began, up to an end that is read after the
+ * last shard. An entry with a record in that stretch ends as its last record says. Any other entry
+ * was the same in all those runs.
+ *
+ * A primary keeps that stretch of log for the load. A standby cannot, and drops the tree if it is
+ * reused.
  */
 #include "cache/internal.h"
 
+#include "cache/request.h"
 #include "storage/bufmgr.h"
 #include "utils/memutils.h"
 
-/* Appends from now on reach the residence, and earlier ones the state. */
+/*
+ * Tells the shared state where the log ends now. On a primary, later appends tell it themselves.
+ */
 static void
 learn_log_end(CacheHandle *cache, StoreState *state)
 {
@@ -17,7 +27,7 @@ learn_log_end(CacheHandle *cache, StoreState *state)
 						state->meta.removals_end);
 }
 
-/* With the driver held. */
+/* Needs the load lock. Returns false if there is no room. */
 static bool
 create_tree(CacheHandle *cache, const StoreState *state, uint64 being_built)
 {
@@ -40,6 +50,7 @@ create_tree(CacheHandle *cache, const StoreState *state, uint64 being_built)
 	shared_index->status.for_build = being_built > 0;
 	shared_index->status.applied = state->meta.flushed;
 	shared_index_publish(shared_index);
+	tree_ring_add(shared_index);
 	return true;
 }
 
@@ -49,6 +60,7 @@ begin_load(CacheHandle *cache, uint64 being_built)
 {
 	StoreState state;
 
+	PAUSE_POINT("load-begins");
 	learn_log_end(cache, &state);
 	shared_index_take_load_lock(cache->shared_index);
 
@@ -58,12 +70,14 @@ begin_load(CacheHandle *cache, uint64 being_built)
 
 	LWLockRelease(&cache->shared_index->load_lock);
 	if (has_room)
-		janitor_summon();
+		request_janitor();
 	else
 		evict_make_room(cache, 0);
 }
 
-/* Takes the driver. False if the tree is no longer being loaded. */
+/*
+ * Takes the load lock, whatever it returns. Returns false if our tree is no longer being loaded.
+ */
 static bool
 lock_for_load_step(const CacheHandle *cache)
 {
@@ -74,7 +88,7 @@ lock_for_load_step(const CacheHandle *cache)
 	return status.tree_id == cache->tree_id && status.state == TREE_LOADING;
 }
 
-/* No entries end the bulk load. */
+/* Needs the load lock. A count of zero ends the bulk load. */
 static TreeResult
 load_into_tree(CacheHandle *cache, const uint64_t *entries, size_t count, size_t *taken)
 {
@@ -91,7 +105,7 @@ load_into_tree(CacheHandle *cache, const uint64_t *entries, size_t count, size_t
 	return result;
 }
 
-/* With the driver held. */
+/* Needs the load lock. */
 static void
 note_progress(LoadProgress *progress, const uint64_t *entries, size_t count, size_t taken,
 			  size_t words)
@@ -104,7 +118,7 @@ note_progress(LoadProgress *progress, const uint64_t *entries, size_t count, siz
 	entry_step(progress->next, false, words);
 }
 
-/* One ring for all steps, or each would push as many other pages out of the buffers. */
+/* All steps share one ring of buffers. With a ring each, they would push many other pages out. */
 static BufferAccessStrategy
 load_strategy(void)
 {
@@ -131,13 +145,15 @@ load_shard(CacheHandle *cache, const LoadProgress *start)
 	EntryRange rest;
 	StoreState state;
 
+	PAUSE_POINT("load-before-shard");
 	entry_range_all(&rest, words);
 	entry_copy(rest.low, start->next, words);
 
 	size_t count =
 		store_read_runs(&cache->store, &rest, entries, TREE_LOAD_ENTRIES, load_strategy());
 
-	/* The tree must not count as current before it has all that the runs have shown. */
+	/* The runs may reflect records that a standby has not heard of. The tree must wait for those.
+	 */
 	if (count == 0)
 		learn_log_end(cache, &state);
 	if (lock_for_load_step(cache) && progress->taken == start->taken && !progress->runs_taken)
@@ -152,26 +168,29 @@ load_shard(CacheHandle *cache, const LoadProgress *start)
 	if (result == TREE_UNSORTED)
 		store_corrupt(&cache->store, META_BLOCK, "a sorted run that it lists is out of order");
 
-	/* The shard that did not fit is counted apart. */
+	/* evict_make_room() counts the shard that did not fit itself, so the growth leaves it out. */
 	if (result == TREE_NO_MEMORY)
 		evict_make_room(cache,
 						Max((double) start->expected / (double) (start->taken + count) - 1, 0));
 }
 
+/*
+ * Applies some of the log. The tree is ready once so little is left that a query would apply it
+ * before it enters.
+ */
 static void
 apply_log(CacheHandle *cache)
 {
 	SharedIndex *shared_index = cache->shared_index;
 	IndexStatus status = shared_index_status(shared_index);
 
-	if (!catchup_apply(cache,
-					   Min(status.log_end, status.applied.position + CATCHUP_STEP_RECORDS)) ||
-		status_is_far_behind(&status))
+	if (!catchup_apply(cache, status.log_end, CATCHUP_STEP_RECORDS))
 		return;
 	SpinLockAcquire(&shared_index->mutex);
 
 	bool completes = shared_index->status.tree_id == cache->tree_id &&
-					 shared_index->status.state == TREE_LOADING;
+					 shared_index->status.state == TREE_LOADING &&
+					 !status_is_far_behind(&shared_index->status);
 
 	if (completes)
 	{
@@ -183,7 +202,7 @@ apply_log(CacheHandle *cache)
 		admission_forget(cache);
 }
 
-/* False if the tree is no longer being loaded. */
+/* Attaches to the tree, and copies the progress. Returns false if it is no longer being loaded. */
 static bool
 join_load(CacheHandle *cache, const IndexStatus *status, LoadProgress *start)
 {
@@ -221,6 +240,23 @@ load_step(CacheHandle *cache, void (*progress)(uint64 entries))
 		apply_log(cache);
 }
 
+/*
+ * One process that loads or catches up would never overtake many that write. A step does the work
+ * of dozens of pages of log, so with a step for each page the tree always gains on the writers.
+ */
+void
+load_help(CacheHandle *cache)
+{
+	if (likely(handle_tree_is_current(cache)))
+		return;
+
+	IndexStatus status = handle_status(cache);
+
+	if ((status.state == TREE_LOADING || status.state == TREE_READY) &&
+		status_is_far_behind(&status))
+		load_step(cache, NULL);
+}
+
 bool
 cache_load_during_build(CacheHandle *cache, uint64 expected)
 {
@@ -240,7 +276,8 @@ cache_load_during_build(CacheHandle *cache, uint64 expected)
 		return false;
 	store_read_state(&cache->store, &state);
 
-	/* It must never meet the end of the run, which it would take for the end of the index. */
+	/* Stay a whole shard behind the build: the end of the run would look like the end of the index.
+	 */
 	if (store_entries(&state) < start.taken + TREE_LOAD_ENTRIES)
 		return false;
 	load_shard(cache, &start);

@@ -1,4 +1,6 @@
-/* Getting into a tree that is up to date, or else settling for the store. */
+/*
+ * Beginning a read, in a tree that is up to date or else in the store; and judging it afterwards.
+ */
 #include "cache/internal.h"
 
 #include "cache/insert_buffer.h"
@@ -16,17 +18,24 @@ void
 cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view)
 {
 	if (may_load)
+	{
 		insert_buffer_flush_index(cache->store.index);
+		/* Before the view is taken, or these removals would call off the kills of this read. */
+		cache_finish_kills(cache);
+	}
 	view->from_tree = catchup_enter_tree(cache, &view->removals_end);
 	if (unlikely(!view->from_tree && may_load))
 	{
-		chore_request(cache);
+		background_request(cache);
 		view->from_tree = catchup_enter_tree(cache, &view->removals_end);
 	}
 	if (likely(view->from_tree))
 	{
 		view->tree_id = cache->tree_id;
+		view->withdrawals = pg_atomic_read_u64(&cache->shared_index->withdrawals);
+		pg_read_barrier();
 		handle_mark_used(cache);
+		PAUSE_POINT("inside-gate");
 	}
 	else
 		cache_begin_read_of_store(cache, view);
@@ -37,35 +46,47 @@ cache_end_read(const ReadView *view)
 {
 	if (view->from_tree)
 		gate_leave();
+	PAUSE_POINT("after-read");
 }
 
-/* A tree that was given up may have held an entry that no removal will ever mention. */
+/*
+ * Whether an entry may have left the tree with no removal in the log. A failed insert takes its
+ * entry back, or else makes the whole tree invalid.
+ */
 static bool
-tree_was_given_up(const CacheHandle *cache, const ReadView *view)
+may_be_withdrawn(const CacheHandle *cache, const ReadView *view)
 {
 	IndexStatus status =
 		cache->shared_index != NULL ? shared_index_status(cache->shared_index) : (IndexStatus){0};
 
-	return status.tree_id != view->tree_id || status.state != TREE_READY;
+	return status.tree_id != view->tree_id || status.state != TREE_READY ||
+		   pg_atomic_read_u64(&cache->shared_index->withdrawals) != view->withdrawals;
 }
 
+/*
+ * VACUUM frees a TID, or marks its page all-visible, only after the entry's removal is in the log.
+ * So if the caller has seen either in the heap, this sees the removal. On a primary, VACUUM also
+ * tells the shared state first. Redo does not, so a standby reads the metapage.
+ */
 bool
 cache_removed_since(CacheHandle *cache, const ReadView *view)
 {
 	StoreMeta meta;
 
-	/* On a primary, VACUUM tells the residence before it touches the heap. */
+	Assert(!gate_is_held());
 	if (likely(!cache->in_recovery && cache->shared_index != NULL && view->from_tree))
 	{
 		pg_read_barrier();
 
 		uint64 removals_end = pg_atomic_read_u64(&cache->shared_index->removals_end);
+		uint64 withdrawals = pg_atomic_read_u64(&cache->shared_index->withdrawals);
 
+		/* If the tree is still ours after that, then so was the shared state. */
 		pg_read_barrier();
 		if (likely(pg_atomic_read_u64(&cache->shared_index->current_tree) == view->tree_id))
-			return removals_end > view->removals_end;
+			return removals_end > view->removals_end || withdrawals != view->withdrawals;
 	}
-	if (view->from_tree && tree_was_given_up(cache, view))
+	if (view->from_tree && may_be_withdrawn(cache, view))
 		return true;
 	store_read_meta(&cache->store, &meta);
 	return meta.removals_end > view->removals_end;
@@ -99,5 +120,5 @@ cache_prepare(CacheHandle *cache)
 	if (catchup_enter_tree(cache, &removals_end))
 		gate_leave();
 	else
-		chore_request(cache);
+		background_request(cache);
 }

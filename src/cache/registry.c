@@ -1,8 +1,11 @@
-/* A hash table of residences, by file. dshash needs DSA, and frees what it removes. */
-#include "shmem/pool.h"
+/*
+ * The registry: a hash table of the indexes' shared states, by file. dshash would not do, as it
+ * frees what it removes, and needs DSA.
+ */
 #include "cache/shared_index.h"
+
 #include "common/hashfn.h"
-#include "miscadmin.h"
+#include "shmem/pool.h"
 
 static TreeRef *
 bucket_of(const IndexFile *file)
@@ -11,12 +14,13 @@ bucket_of(const IndexFile *file)
 							REGISTRY_BUCKETS];
 }
 
-/* The link that leads to the file's residence, or else the one that ends its bucket. */
+/* The link that leads to the file's SharedIndex, or else the one that ends its bucket. */
 static TreeRef *
 link_to(const IndexFile *file)
 {
 	TreeRef *link = bucket_of(file);
 
+	Assert(LWLockHeldByMe(&common->registry_lock));
 	while (*link != TREE_NO_REF)
 	{
 		SharedIndex *shared_index = segment_address(*link);
@@ -28,15 +32,6 @@ link_to(const IndexFile *file)
 	return link;
 }
 
-static RegistryEntry
-entry_of(TreeRef ref)
-{
-	SharedIndex *shared_index = segment_address(ref);
-
-	return (RegistryEntry){shared_index, shared_index->status.id, shared_index->file,
-						   shared_index->identity, shared_index->index};
-}
-
 bool
 registry_find(const IndexFile *file, RegistryEntry *found)
 {
@@ -45,11 +40,12 @@ registry_find(const IndexFile *file, RegistryEntry *found)
 	TreeRef ref = *link_to(file);
 
 	if (ref != TREE_NO_REF)
-		*found = entry_of(ref);
+		*found = registry_entry_of(segment_address(ref));
 	LWLockRelease(&common->registry_lock);
 	return ref != TREE_NO_REF;
 }
 
+/* Takes a page from the pool for good, and divides it up. It does not count against the limit. */
 static bool
 make_unused_shared_indexes(void)
 {
@@ -67,6 +63,7 @@ make_unused_shared_indexes(void)
 
 		pg_atomic_init_u64(&shared_index->current_tree, 0);
 		pg_atomic_init_u64(&shared_index->removals_end, 0);
+		pg_atomic_init_u64(&shared_index->withdrawals, 0);
 		pg_atomic_init_u64(&shared_index->bytes, 0);
 		pg_atomic_init_u64(&shared_index->last_used, 0);
 		SpinLockInit(&shared_index->mutex);
@@ -79,14 +76,17 @@ make_unused_shared_indexes(void)
 }
 
 static void
-forget_chores(Requests *chores)
+reset_requests(Requests *requests)
 {
-	pg_atomic_init_u64(&chores->asked_by, 0);
-	deadline_init(&chores->loader_expected);
-	deadline_init(&chores->unattended_until);
-	deadline_init(&chores->quiet_until);
-	deadline_init(&chores->maintain_after);
-	deadline_init(&chores->no_room_until);
+	pg_atomic_init_u64(&requests->asked_by, 0);
+	pg_atomic_init_u32(&requests->idle_flush, IDLE_FLUSH_NONE);
+	deadline_init(&requests->busy_until);
+	deadline_init(&requests->loader_expected);
+	deadline_init(&requests->unattended_until);
+	deadline_init(&requests->quiet_until);
+	deadline_init(&requests->maintain_after);
+	deadline_init(&requests->no_room_until);
+	deadline_init(&requests->step_due);
 }
 
 static TreeRef
@@ -101,7 +101,7 @@ take_shared_index(const RegistryEntry *wanted, size_t words)
 	shared_index->identity = wanted->identity;
 	shared_index->index = wanted->index;
 	shared_index->words = words;
-	forget_chores(&shared_index->chores);
+	reset_requests(&shared_index->requests);
 	SpinLockAcquire(&shared_index->mutex);
 	shared_index->status = (IndexStatus){.id = id};
 	shared_index->refusal = (Refusal){0};
@@ -125,7 +125,7 @@ registry_enter(const RegistryEntry *wanted, size_t words, RegistryEntry *found)
 	bool entered = *link != TREE_NO_REF;
 
 	if (entered)
-		*found = entry_of(*link);
+		*found = registry_entry_of(segment_address(*link));
 	LWLockRelease(&common->registry_lock);
 	return entered;
 }
@@ -142,7 +142,7 @@ registry_list(void)
 		{
 			RegistryEntry *entry = palloc(sizeof(RegistryEntry));
 
-			*entry = entry_of(ref);
+			*entry = registry_entry_of(segment_address(ref));
 			registered = lappend(registered, entry);
 			ref = entry->shared_index->next;
 		}
@@ -151,7 +151,6 @@ registry_list(void)
 	return registered;
 }
 
-/* Always safe: whoever still uses the index makes a new residence for it. */
 void
 registry_remove(const RegistryEntry *entry)
 {

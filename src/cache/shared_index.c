@@ -1,8 +1,51 @@
+/* Changing the shared state of an index, and setting up what all indexes have in common. */
 #include "cache/shared_index.h"
 
 #include "shmem/gate.h"
 #include "shmem/host.h"
-#include "miscadmin.h"
+#include "pause.h"
+
+/* The memory of a smaller tree is left for the next load to reuse, or for the janitor to give back.
+ */
+#define TRIM_AFTER_BYTES ((uint64) 256 << 10)
+
+Common *common;
+
+static void
+initialize_common(void *area)
+{
+	Common *block = area;
+
+	for (int i = 0; i < KEY_BUCKETS; i++)
+	{
+		SpinLockInit(&block->key_buckets[i].mutex);
+		ConditionVariableInit(&block->key_buckets[i].released);
+	}
+	LWLockInitialize(&block->registry_lock, shared->tranches[TRANCHE_REGISTRY]);
+	ConditionVariableInit(&block->maintained);
+	pg_atomic_init_u64(&block->last_id, 0);
+	pg_atomic_init_u64(&block->trees_dropped, 0);
+	pg_atomic_init_u64(&block->load_requests, 0);
+	deadline_init(&block->next_tidy);
+	deadline_init(&block->janitor_due);
+	deadline_init(&block->loader_due);
+	deadline_init(&block->full_until);
+	deadline_init(&block->evicting_loads);
+	deadline_init(&block->refusals_logged);
+}
+
+void
+common_init(void)
+{
+	shared_init(sizeof(Common), initialize_common);
+}
+
+void
+common_attach(void)
+{
+	shared_attach();
+	common = (Common *) shared->client;
+}
 
 IndexStatus
 shared_index_status(SharedIndex *shared_index)
@@ -15,6 +58,7 @@ shared_index_status(SharedIndex *shared_index)
 	return status;
 }
 
+/* Needs the mutex. It writes only a new value, so that readers keep the cache line. */
 static void
 update_current_tree(SharedIndex *shared_index)
 {
@@ -43,7 +87,7 @@ shared_index_notify(SharedIndex *shared_index, uint64 id, uint64 log_end, uint64
 	if (same)
 	{
 		shared_index->status.log_end = Max(shared_index->status.log_end, log_end);
-		/* Whoever sees the removal must also see that the tree is behind. */
+		/* A reader that sees the new removals_end must also see that the tree is behind. */
 		update_current_tree(shared_index);
 		pg_write_barrier();
 		if (removals_end > pg_atomic_read_u64(&shared_index->removals_end))
@@ -65,6 +109,7 @@ shared_index_invalidate(SharedIndex *shared_index, uint64 tree_id)
 void
 shared_index_take_load_lock(SharedIndex *shared_index)
 {
+	AssertNoLWLockHeld();
 	while (!LWLockAcquireOrWait(&shared_index->load_lock, LW_EXCLUSIVE))
 		CHECK_FOR_INTERRUPTS();
 }
@@ -76,14 +121,24 @@ shared_index_free_tree(SharedIndex *shared_index)
 		.host = host_for_trees(), .owner = &shared_index->bytes, .words = shared_index->words};
 	TreeRef header = shared_index->status.header;
 
+	Assert(LWLockHeldByMeInMode(&shared_index->load_lock, LW_EXCLUSIVE));
 	if (header == TREE_NO_REF)
 		return;
+
+	/* Whoever enters a gate from now on sees that the tree is invalid. Wait for those already in.
+	 */
 	shared_index_invalidate(shared_index, shared_index->status.tree_id);
 	gate_pass_all();
 	segment_map_all();
+	tree_ring_remove(shared_index);
+
+	uint64 bytes = pg_atomic_read_u64(&shared_index->bytes);
+
 	tree_attach(&tree, header);
 	tree_destroy(&tree);
-	pool_trim();
+	Assert(pg_atomic_read_u64(&shared_index->bytes) == 0);
+	if (bytes >= TRIM_AFTER_BYTES)
+		pool_trim();
 
 	SpinLockAcquire(&shared_index->mutex);
 	shared_index->status.state = TREE_ABSENT;

@@ -1,9 +1,10 @@
-/* Choosing the trees to evict. */
+/* Choosing the trees to evict: the least recently used of a sample. */
 #include "cache/internal.h"
 
 #include "access/xact.h"
-#include "utils/timestamp.h"
+#include "shmem/pool.h"
 
+/* An index that was evicted twice in five minutes may evict only trees that have long been idle. */
 #define LONG_IDLE (10 * USECS_PER_SEC)
 #define THRASHING_EVICTIONS 2
 #define EVICTIONS_REMEMBERED (5 * USECS_PER_MINUTE)
@@ -20,7 +21,6 @@ victims_note_eviction(SharedIndex *shared_index)
 	SpinLockRelease(&shared_index->mutex);
 }
 
-/* Whether the index has been evicted so often that it may only evict long-idle trees. */
 static bool
 is_thrashing(SharedIndex *shared_index)
 {
@@ -33,48 +33,72 @@ is_thrashing(SharedIndex *shared_index)
 		   GetCurrentTimestamp() < evictions.latest + EVICTIONS_REMEMBERED;
 }
 
+/*
+ * The search gives up after meeting many trees that are in use. A load of many pages may meet as
+ * many more, so the search never costs much beside the load itself.
+ */
 Victims
-victims_find(const SharedIndex *spared, TimestampTz idle_since)
+victims_find(const SharedIndex *spared, TimestampTz idle_since, uint64 wanted, uint64 load_bytes)
 {
-	List *registered = registry_list();
 	Victims victims = {0};
 	uint64 oldest_use = PG_UINT64_MAX;
-	ListCell *cell;
+	int64 patience = VICTIM_SAMPLE + (int64) (load_bytes / segment_page_bytes());
+	int left = *(volatile int *) &common->ring_size;
 
-	foreach (cell, registered)
+	for (; left > 0 && patience > 0 && (victims.oldest == NULL || victims.bytes < wanted);
+		 left -= VICTIM_SAMPLE)
 	{
-		SharedIndex *shared_index = ((RegistryEntry *) lfirst(cell))->shared_index;
-		uint64 last_used = pg_atomic_read_u64(&shared_index->last_used);
-		uint64 tree_id = shared_index_status(shared_index).tree_id;
+		RegistryEntry sample[VICTIM_SAMPLE];
+		int count = tree_ring_sample(sample, Min(left, VICTIM_SAMPLE));
 
-		if (shared_index == spared || tree_id == 0 || last_used >= (uint64) idle_since)
-			continue;
-		victims.bytes += pg_atomic_read_u64(&shared_index->bytes);
-		if (last_used < oldest_use)
+		for (int i = 0; i < count; i++)
 		{
-			oldest_use = last_used;
-			victims.oldest = shared_index;
-			victims.oldest_tree = tree_id;
+			SharedIndex *shared_index = sample[i].shared_index;
+			uint64 last_used = pg_atomic_read_u64(&shared_index->last_used);
+			uint64 tree_id = shared_index_status(shared_index).tree_id;
+
+			PAUSE_POINT("weigh-victim");
+			if (shared_index == spared || tree_id == 0 || last_used >= (uint64) idle_since)
+			{
+				patience--;
+				continue;
+			}
+			victims.bytes += pg_atomic_read_u64(&shared_index->bytes);
+			if (last_used < oldest_use)
+			{
+				oldest_use = last_used;
+				victims.oldest = shared_index;
+				victims.oldest_tree = tree_id;
+			}
 		}
 	}
-	list_free_deep(registered);
 	return victims;
 }
 
 /* A statement never evicts a tree that it uses itself. */
-Victims
-victims_of(CacheHandle *cache)
+static Victims
+victims_of(CacheHandle *cache, uint64 wanted, uint64 load_bytes)
 {
 	TimestampTz idle_since =
 		cache->serving != 0 ? cache->serving : GetCurrentStatementStartTimestamp();
 
 	if (is_thrashing(cache->shared_index))
 		idle_since = Min(idle_since, GetCurrentTimestamp() - LONG_IDLE);
-	return victims_find(cache->shared_index, idle_since);
+	return victims_find(cache->shared_index, idle_since, wanted, load_bytes);
+}
+
+Victims
+victims_next(CacheHandle *cache, uint64 load_bytes)
+{
+	return victims_of(cache, 0, load_bytes);
 }
 
 uint64
-victims_bytes(CacheHandle *cache)
+victims_room(CacheHandle *cache, uint64 wanted)
 {
-	return victims_of(cache).bytes;
+	uint64 room = pool_free_bytes();
+
+	if (room >= wanted || wanted > limit_bytes())
+		return room;
+	return room + victims_of(cache, wanted - room, wanted).bytes;
 }

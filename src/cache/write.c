@@ -1,12 +1,15 @@
 /*
- * A writer changes the tree first and the log second. If the tree had the whole log until
- * then, it still has, so writers in different shards never wait for each other's changes.
- * Otherwise the record is left for a catch-up, which may apply it a second time. The gate is
- * left before the append, so that nobody waits for a writer's I/O.
+ * Changing an index. A writer changes the tree first, and appends to the log second. If the tree
+ * had the whole log until then, it still has, so writers in different shards never wait for each
+ * other. Otherwise the record is left for a catch-up, which may harmlessly apply it a second time.
+ *
+ * The gate is left before the append, so that nobody who drops a tree waits for a writer's I/O.
+ * When an insert writes WAL, it holds the lock on the log's last page, and its key lock if it has
+ * one.
  */
 #include "cache/internal.h"
 
-/* Their cache misses overlap. */
+/* Entries are prefetched in groups of this size, so that their cache misses overlap. */
 #define ENTRIES_AT_ONCE 16
 
 typedef struct Write
@@ -15,13 +18,17 @@ typedef struct Write
 	const uint64_t *entries;
 	size_t count;
 	bool removes;
-	uint64 tree_id; /* of the tree that it has changed, or 0 */
-	bool applied;   /* that tree has all of the change */
-	bool appending;
-	uint64 untold_end; /* of records that the residence has not heard of */
+	uint64 tree_id;    /* of the tree that it has changed, or 0 */
+	bool applied;      /* that tree has all of the change */
+	bool inside_gate;  /* so an error may have left the tree half changed */
+	uint64 untold_end; /* of records that the shared state has not heard of */
 } Write;
 
-/* The page lock keeps other appends out, so only a catch-up or a drop could get in between. */
+/*
+ * Moves the applied point past the records, if it stands just before them in the tree that we have
+ * changed. The page's lock keeps other appends out, and a tree that is not behind has no catch-up,
+ * so only a drop of the tree can get in between.
+ */
 static bool
 move_applied_point(const Write *write, const Appended *appended)
 {
@@ -47,6 +54,7 @@ move_applied_point(const Write *write, const Appended *appended)
 	return same_tree;
 }
 
+/* An AppendHook. A tree that was loaded while we wrote learns here that it is behind. */
 static void
 note_append(const Appended *appended, void *argument)
 {
@@ -62,6 +70,10 @@ note_append(const Appended *appended, void *argument)
 		write->untold_end = end;
 }
 
+/*
+ * If our shared state is gone, the index may have a new one. A loader reads the end of the log
+ * after that exists, and we look it up after our append, so one of the two sees our records.
+ */
 static void
 finish_write(const Write *write)
 {
@@ -69,17 +81,15 @@ finish_write(const Write *write)
 
 	if (write->untold_end != 0)
 		cache_sync(write->cache, &state);
-	else if (write->tree_id != 0 && !write->applied)
-		evict_make_room(write->cache, 0);
 }
 
-/* Inside the gate, which it leaves. False if memory ran short. */
-static bool
-delete_from_tree(CacheHandle *cache, const uint64_t *entries, size_t count, bool (*confirm)(void *),
-				 void *argument)
+bool
+write_delete_from_tree(CacheHandle *cache, const uint64_t *entries, size_t count,
+					   bool (*confirm)(void *), void *argument)
 {
 	volatile bool done = true;
 
+	Assert(gate_is_held());
 	BEGIN_TREE_CHANGE(cache);
 	{
 		for (size_t i = 0; i < count && done; i++)
@@ -91,9 +101,28 @@ delete_from_tree(CacheHandle *cache, const uint64_t *entries, size_t count, bool
 	return done;
 }
 
+/* Returns true inside the gate, if the tree that the write began in is still there. */
+static bool
+enter_same_tree(const Write *write)
+{
+	gate_enter();
+
+	IndexStatus status = shared_index_status(write->cache->shared_index);
+
+	if (status.tree_id == write->tree_id && status.state == TREE_READY)
+		return true;
+	gate_leave();
+	return false;
+}
+
 /*
- * An entry that is in no store would outlive its row, so a failed append takes it out of the
- * tree again. Buffers may still be locked, but nobody inside a gate waits for one.
+ * Runs when an insert fails. VACUUM finds dead entries in the store, so one that only the tree has
+ * would outlive its row, and must be taken out. Buffers may still be locked, but nobody inside a
+ * gate waits for one.
+ *
+ * A scan may have copied the entry, and no removal in the log will tell it that the entry has gone.
+ * So the withdrawal is counted. That happens before the transaction aborts, so before VACUUM can
+ * act.
  */
 static void
 take_back(int code, Datum argument)
@@ -101,31 +130,51 @@ take_back(int code, Datum argument)
 	const Write *write = (const Write *) DatumGetPointer(argument);
 	CacheHandle *cache = write->cache;
 
-	if (write->appending && !proc_exit_inprogress)
-	{
-		gate_enter();
-
-		IndexStatus status = shared_index_status(cache->shared_index);
-
-		if (status.tree_id != write->tree_id || status.state != TREE_READY)
-			gate_leave();
-		else if (delete_from_tree(cache, write->entries, write->count, NULL, NULL))
-			return;
-	}
-	shared_index_invalidate(cache->shared_index, write->tree_id);
+	if (!write->inside_gate && !proc_exit_inprogress && enter_same_tree(write) &&
+		write_delete_from_tree(cache, write->entries, write->count, NULL, NULL))
+		pg_atomic_fetch_add_u64(&cache->shared_index->withdrawals, 1);
+	else
+		shared_index_invalidate(cache->shared_index, write->tree_id);
 }
 
-static bool
-insert_into_tree(Tree *tree, const uint64_t *entries, size_t count)
+/* Returns how many of the entries went in before memory ran short. */
+static size_t
+insert_some(Tree *tree, const uint64_t *entries, size_t count)
 {
+	Assert(gate_is_held());
 	for (size_t i = 0; i < count; i++, entries += tree->words)
 	{
 		if (i % ENTRIES_AT_ONCE == 0 && count > 1)
 			tree_prefetch_many(tree, entries, Min(count - i, ENTRIES_AT_ONCE), tree->words);
 		if (tree_insert(tree, entries) == TREE_NO_MEMORY)
-			return false;
+			return i;
 	}
-	return true;
+	return count;
+}
+
+/*
+ * Call inside the gate, which it leaves. Returns false if the tree has gone. Room is made before
+ * the append, or the tree would fall behind, and everybody would have to wait for that room to
+ * catch up.
+ */
+static bool
+insert_into_tree(Write *write)
+{
+	CacheHandle *cache = write->cache;
+	size_t done = 0;
+
+	do
+	{
+		write->inside_gate = true;
+		done += insert_some(&cache->tree, write->entries + done * cache->store.words,
+							write->count - done);
+		write->inside_gate = false;
+		gate_leave();
+		if (likely(done == write->count))
+			return true;
+		CHECK_FOR_INTERRUPTS();
+	} while (evict_make_room(cache, 0) && enter_same_tree(write));
+	return false;
 }
 
 void
@@ -134,6 +183,7 @@ cache_add_many(CacheHandle *cache, const uint64_t *entries, size_t count)
 	Write write = {.cache = cache, .entries = entries, .count = count};
 	uint64 removals_end;
 
+	Assert(!cache->in_recovery);
 	if (!catchup_enter_tree(cache, &removals_end))
 		store_add(&cache->store, entries, count, note_append, &write);
 	else
@@ -142,9 +192,7 @@ cache_add_many(CacheHandle *cache, const uint64_t *entries, size_t count)
 		handle_mark_used(cache);
 		PG_ENSURE_ERROR_CLEANUP(take_back, PointerGetDatum(&write));
 		{
-			write.applied = insert_into_tree(&cache->tree, entries, count);
-			gate_leave();
-			write.appending = true;
+			write.applied = insert_into_tree(&write);
 			store_add(&cache->store, entries, count, note_append, &write);
 		}
 		PG_END_ENSURE_ERROR_CLEANUP(take_back, PointerGetDatum(&write));
@@ -152,71 +200,32 @@ cache_add_many(CacheHandle *cache, const uint64_t *entries, size_t count)
 	finish_write(&write);
 }
 
-/* If the log does not follow, the tree only lacks dead entries. */
+/* Nothing is taken back if the append fails: the tree then only lacks entries of dead rows. */
 void
 cache_remove(CacheHandle *cache, const uint64_t *entries, size_t count)
 {
 	Write write = {cache, .removes = true};
 	uint64 removals_end;
 
+	Assert(!cache->in_recovery);
 	if (catchup_enter_tree(cache, &removals_end))
 	{
 		write.tree_id = cache->tree_id;
-		write.applied = delete_from_tree(cache, entries, count, NULL, NULL);
+		write.applied = write_delete_from_tree(cache, entries, count, NULL, NULL);
+		if (!write.applied)
+			evict_make_room(cache, 0);
 	}
 	store_remove(&cache->store, entries, count, NULL, note_append, &write);
 	finish_write(&write);
-}
-
-typedef struct Kill
-{
-	SharedIndex *shared_index;
-	uint64 removals_end;
-} Kill;
-
-/* After a removal, the same key and TID may belong to a new row. */
-static bool
-nothing_was_removed(void *argument)
-{
-	const Kill *kill = argument;
-
-	return pg_atomic_read_u64(&kill->shared_index->removals_end) <= kill->removals_end;
-}
-
-static void
-kill_in_tree(CacheHandle *cache, const ReadView *view, const uint64_t *entries, size_t count)
-{
-	uint64 removals_end;
-
-	if (!catchup_enter_tree(cache, &removals_end))
-		return;
-
-	Kill kill = {cache->shared_index, view->removals_end};
-
-	if (cache->tree_id != view->tree_id)
-		gate_leave();
-	else if (!delete_from_tree(cache, entries, count, nothing_was_removed, &kill))
-		evict_make_room(cache, 0);
+	load_help(cache);
 }
 
 void
-cache_kill_dead(CacheHandle *cache, const ReadView *view, const uint64_t *entry)
-{
-	if (view->from_tree && !cache->in_recovery)
-		kill_in_tree(cache, view, entry, 1);
-}
-
-/* Pruning has raised its conflict on every standby, so the removal needs none of its own. */
-void
-cache_kill_pruned(CacheHandle *cache, ReadView *view, const uint64_t *entries, size_t count)
+write_log_removals(CacheHandle *cache, const uint64_t *entries, size_t count, uint64 *removals_end)
 {
 	Write write = {cache, .removes = true};
 
-	if (view->from_tree)
-		kill_in_tree(cache, view, entries, count);
-	else if (!cache->in_recovery && store_has_spare_room(&cache->store))
-	{
-		store_remove(&cache->store, entries, count, &view->removals_end, note_append, &write);
-		finish_write(&write);
-	}
+	PAUSE_POINT("before-kill-in-store");
+	store_remove(&cache->store, entries, count, removals_end, note_append, &write);
+	finish_write(&write);
 }

@@ -23,6 +23,7 @@ reader_begin(IndexReader *reader, IndexScanDesc scan)
 void
 reader_end(IndexReader *reader)
 {
+	cache_finish_kills(&reader->index->cache);
 	if (reader->heap_key != NULL)
 		heap_key_end(reader->heap_key);
 	if (reader->row != NULL)

@@ -9,6 +9,12 @@ own_gate(void)
 	return &shared->gates[(unsigned) MyProcPid % GATES];
 }
 
+bool
+gate_is_held(void)
+{
+	return LWLockHeldByMe(&own_gate()->lock);
+}
+
 static void
 wait_until_empty(Gate *gate)
 {
@@ -16,12 +22,16 @@ wait_until_empty(Gate *gate)
 	LWLockRelease(&gate->lock);
 }
 
-/* An LWLock lets shared lockers past a waiting exclusive one, which busy writers would starve. */
+/*
+ * An LWLock lets new shared lockers past a waiting exclusive one, so busy readers could starve
+ * gate_pass_all(). Newcomers therefore queue behind it.
+ */
 void
 gate_enter(void)
 {
 	Gate *gate = own_gate();
 
+	Assert(!gate_is_held());
 	if (unlikely(pg_atomic_read_u32(&gate->passers) > 0))
 		wait_until_empty(gate);
 	LWLockAcquire(&gate->lock, LW_SHARED);
@@ -36,6 +46,7 @@ gate_leave(void)
 void
 gate_pass_all(void)
 {
+	Assert(!gate_is_held());
 	for (Gate *gate = shared->gates; gate < shared->gates + GATES; gate++)
 	{
 		pg_atomic_fetch_add_u32(&gate->passers, 1);

@@ -1,6 +1,6 @@
 #include "shmem/host.h"
 
-#include "shmem/limit.h"
+#include "shmem/setting.h"
 #include "utils/memutils.h"
 
 StaticAssertDecl(sizeof(LWLock) <= sizeof(TreeLock), "a tree's lock must hold an LWLock");
@@ -41,7 +41,7 @@ release(void *owner, TreeRef block, size_t bytes)
 	pool_release(block, bytes);
 	pg_atomic_fetch_sub_u64(owner, (int64) bytes);
 	pg_atomic_fetch_sub_u64(&shared->tree_bytes, (int64) bytes);
-	/* A call that fell short gives back what it had taken, and will want that again. */
+	/* A tree call that ran short releases what it had taken so far, and will need that again. */
 	last_need.bytes += bytes;
 }
 

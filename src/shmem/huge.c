@@ -1,11 +1,12 @@
 #include "shmem/huge.h"
 
-#include "shmem/limit.h"
+#include "shmem/setting.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
 #include "utils/timestamp.h"
 
-/* The gap between these keeps a chunk from going back and forth. */
+/* The gap between these two keeps a chunk from going back and forth between small and huge pages.
+ */
 #define MAX_UNUSED_TO_COLLAPSE (CHUNK_BYTES / 4)
 #define MAX_UNUSED_TO_KEEP (CHUNK_BYTES / 2)
 #define TURN_MICROSECONDS (USECS_PER_SEC / 2)
@@ -41,7 +42,7 @@ huge_is_worth_keeping(const PageMap *map, size_t chunk)
 	return bytes_not_in(map->used, chunk) <= MAX_UNUSED_TO_KEEP && may_hold(0);
 }
 
-/* Only a guess without the lock. */
+/* Whether the chunk is worth a huge page. Without the pool's lock, this is only a guess. */
 static bool
 is_ripe(const PageMap *map, size_t chunk)
 {
@@ -50,7 +51,7 @@ is_ripe(const PageMap *map, size_t chunk)
 		   may_hold(bytes_not_in(map->supplied, chunk));
 }
 
-/* The chunk stays in use meanwhile, but none of its pages is given back. */
+/* Moves a chunk to a huge page. It stays in use meanwhile, but none of its pages is given back. */
 static Collapse
 collapse(const PageMap *map, size_t chunk)
 {

@@ -2,12 +2,13 @@
 #include "shmem/pool.h"
 
 #include "shmem/huge.h"
-#include "shmem/limit.h"
+#include "shmem/setting.h"
 #include "miscadmin.h"
+#include "pause.h"
 
 #define MEGABYTE ((size_t) 1 << 20)
 #define MIN_SEGMENT_BYTES (4 * MEGABYTE)
-/* Making a segment stalls an insert, so they stay this small until there are many. */
+/* A segment that cannot be made sparse takes long to make, so they stay this small at first. */
 #define QUICK_SEGMENT_BYTES (64 * MEGABYTE)
 #define QUICK_SEGMENTS 48
 #define MAX_SEGMENT_BYTES ((size_t) 1 << TREE_OFFSET_BITS)
@@ -15,12 +16,15 @@
 
 static uint32 segments_when_short;
 
-/* First fit. Page 0 is never free, so it stands for none. */
+/*
+ * Finds the first run of so many free pages. Returns 0 if there is none, as page 0 is never free.
+ */
 static size_t
 find_run(const PageMap *map, size_t count)
 {
 	size_t end = map->segment->pages;
 
+	Assert(LWLockHeldByMeInMode(&shared->pool_lock, LW_EXCLUSIVE));
 	for (size_t first = 0; (first = page_map_next(map, first, end, true, false)) + count <= end;)
 	{
 		size_t taken = page_map_next(map, first, first + count, false, false);
@@ -110,7 +114,10 @@ trim_chunk(const PageMap *map, size_t chunk, bool break_all)
 	LWLockRelease(&shared->pool_lock);
 }
 
-/* Giving back part of a huge page breaks it up. */
+/*
+ * Gives free pages back. That breaks up a huge page, so well-used ones are spared unless
+ * `break_all`.
+ */
 static void
 trim(bool break_all)
 {
@@ -146,6 +153,8 @@ claim_run(TreeRef block, size_t bytes, size_t missing)
 TreeRef
 pool_allocate(size_t bytes, uint32 segments, Shortage *shortage)
 {
+	Assert(bytes > 0 && bytes % segment_page_bytes() == 0);
+
 	size_t missing = 0;
 	TreeRef block = reserve_run(bytes / segment_page_bytes(), segments, &missing);
 
@@ -211,7 +220,8 @@ add_segment(size_t wanted)
 {
 	size_t least = TYPEALIGN(MEGABYTE, wanted + MEGABYTE / 4);
 
-	/* It is allocated in full at first, so near the system's limit it has to be smaller. */
+	/* Unless it is sparse, it is allocated in full, so near the system's limit it must be smaller.
+	 */
 	for (size_t bytes = Max(next_segment_bytes(), least);; bytes = Max(bytes / 2, least))
 	{
 		bytes = TYPEALIGN(MEGABYTE, bytes);
@@ -229,6 +239,8 @@ bool
 pool_grow(size_t bytes)
 {
 	LWLockAcquire(&shared->growth_lock, LW_EXCLUSIVE);
+
+	PAUSE_POINT("pool-grows");
 
 	bool grown = shared->segment_count != segments_when_short || add_segment(bytes);
 

@@ -21,7 +21,10 @@ typedef enum Shortage
  */
 extern TreeRef pool_allocate(size_t bytes, uint32 segments, Shortage *shortage);
 extern void pool_release(TreeRef block, size_t bytes);
-/* Add a segment for `bytes`, unless one was added since this process fell short. */
+/*
+ * Adds a segment with room for `bytes`, unless one was added since this process fell short. Returns
+ * false if the system refuses. Call it outside the gate.
+ */
 extern bool pool_grow(size_t bytes);
 /* Gives back the free pages of mapped segments, except those in huge pages that are well used. */
 extern void pool_trim(void);

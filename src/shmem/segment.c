@@ -11,6 +11,9 @@
 /* Parallel query needs /dev/shm too. It is left an eighth, up to this much. */
 #define MAX_RESERVED_BYTES (UINT64CONST(256) << 20)
 
+/* A sparse segment is created this large, which holds its page map, and then stretched. */
+#define FIRST_BYTES ((size_t) 256 << 10)
+
 /* Linux has it from 6.1, and the C library's headers from 2.37. */
 #if defined(__linux__) && !defined(MADV_COLLAPSE)
 #define MADV_COLLAPSE 25
@@ -37,30 +40,26 @@ segment_can_collapse(void)
 }
 
 /*
- * A huge page can only be mapped at a multiple of its size, which the server does not see to. So
- * a second view is made, by remapping no bytes. Without it, the segment works as it is.
+ * A huge page can only be mapped at a multiple of its size, and the server maps segments anywhere.
+ * So this makes a second, aligned mapping. If that fails, the first one works too, on small pages.
  */
 static uintptr_t
-aligned_view(dsm_segment *segment)
+aligned_view(dsm_handle handle, void *start, size_t bytes)
 {
-	uintptr_t start = (uintptr_t) dsm_segment_address(segment);
-
 #ifdef MADV_COLLAPSE
-	if (start % CHUNK_BYTES == 0 || !segment_can_collapse() ||
-		is_preallocated(dsm_segment_handle(segment)))
-		return start;
+	if ((uintptr_t) start % CHUNK_BYTES == 0 || !segment_can_collapse() || is_preallocated(handle))
+		return (uintptr_t) start;
 
-	size_t bytes = dsm_segment_map_length(segment);
 	void *room = mmap(NULL, bytes + CHUNK_BYTES, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	void *view = (void *) TYPEALIGN(CHUNK_BYTES, room);
 
 	if (room == MAP_FAILED)
-		return start;
-	if (mremap((void *) start, 0, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, view) == view)
+		return (uintptr_t) start;
+	if (mremap(start, 0, bytes, MREMAP_MAYMOVE | MREMAP_FIXED, view) == view)
 		return (uintptr_t) view;
 	munmap(room, bytes + CHUNK_BYTES);
 #endif
-	return start;
+	return (uintptr_t) start;
 }
 
 uintptr_t
@@ -74,7 +73,9 @@ segment_map(size_t number)
 			ereport(ERROR, errcode(ERRCODE_OBJECT_NOT_IN_PREREQUISITE_STATE),
 					errmsg("could not map a shared memory segment of lipp"));
 		dsm_pin_mapping(segment);
-		segment_addresses[number] = aligned_view(segment);
+		segment_addresses[number] =
+			aligned_view(dsm_segment_handle(segment), dsm_segment_address(segment),
+						 dsm_segment_map_length(segment));
 	}
 	return segment_addresses[number];
 }
@@ -140,39 +141,84 @@ try_to_create(size_t bytes)
 	}
 	PG_END_TRY();
 	if (segment != NULL)
-	{
-		dsm_pin_segment(segment);
 		dsm_pin_mapping(segment);
-	}
 	ResourceOwnerRelease(attempt, RESOURCE_RELEASE_BEFORE_LOCKS, false, false);
 	CurrentResourceOwner = owner;
 	ResourceOwnerDelete(attempt);
 	return segment;
 }
 
+static bool
+can_give_back(dsm_segment *segment)
+{
+	char *end = (char *) dsm_segment_address(segment) + dsm_segment_map_length(segment);
+
+	return !is_preallocated(dsm_segment_handle(segment)) &&
+		   segment_give_back(end - segment_page_bytes(), segment_page_bytes());
+}
+
+/*
+ * dsm_create() has the system supply every page at once, which takes many milliseconds, and we
+ * would only give them back. So this lengthens a small segment's file instead, and maps all of it.
+ * Others map all of it too, as dsm_attach() goes by the file's size. Returns NULL if it cannot be
+ * done.
+ */
+static void *
+stretch(dsm_segment *segment, size_t bytes)
+{
+	char name[64];
+	void *start = MAP_FAILED;
+
+	snprintf(name, sizeof(name), "/dev/shm/PostgreSQL.%u", dsm_segment_handle(segment));
+
+	int file = can_give_back(segment) ? open(name, O_RDWR | O_CLOEXEC | O_NOFOLLOW) : -1;
+
+	if (file < 0)
+		return NULL;
+	if (ftruncate(file, (off_t) bytes) == 0)
+		start = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
+	close(file);
+	return start != MAP_FAILED ? start : NULL;
+}
+
 bool
 segment_create(size_t bytes)
 {
 	uint32 number = shared->segment_count;
-	dsm_segment *segment = number < MAX_SEGMENTS ? try_to_create(bytes) : NULL;
 
-	if (segment == NULL)
+	Assert(LWLockHeldByMeInMode(&shared->growth_lock, LW_EXCLUSIVE));
+	if (number == MAX_SEGMENTS)
 		return false;
 
+	dsm_segment *segment =
+		dynamic_shared_memory_type == DSM_IMPL_POSIX ? try_to_create(FIRST_BYTES) : NULL;
+	void *start = segment != NULL ? stretch(segment, bytes) : NULL;
+
+	if (start == NULL)
+	{
+		if (segment != NULL)
+			dsm_detach(segment);
+		segment = try_to_create(bytes);
+		if (segment == NULL)
+			return false;
+		start = dsm_segment_address(segment);
+	}
+	dsm_pin_segment(segment);
+
 	Segment *row = &shared->segments[number];
-	void *start = dsm_segment_address(segment);
 
 	row->handle = dsm_segment_handle(segment);
 	row->pages = (uint32) (bytes / segment_page_bytes());
 	row->too_many = row->pages;
-	row->sparse =
-		!is_preallocated(row->handle) &&
-		segment_give_back((char *) start + bytes - segment_page_bytes(), segment_page_bytes());
-	segment_addresses[number] = aligned_view(segment);
+	row->sparse = can_give_back(segment);
+	segment_addresses[number] = aligned_view(row->handle, start, bytes);
 	return true;
 }
 
-/* Before Linux 5.14. A system call that writes to the pages fails instead of crashing. */
+/*
+ * For Linux before 5.14: where a store to the pages would crash, a system call that fills them
+ * fails.
+ */
 static bool
 claim_by_reading(void *start, size_t bytes)
 {
@@ -219,7 +265,7 @@ Collapse
 segment_collapse(void *chunk)
 {
 #ifdef MADV_COLLAPSE
-	/* A view that could not be aligned would succeed, with nothing done. */
+	/* On a mapping that could not be aligned, madvise() would do nothing and report success. */
 	if ((uintptr_t) chunk % CHUNK_BYTES != 0)
 		return COLLAPSE_BUSY;
 	if (madvise(chunk, CHUNK_BYTES, MADV_COLLAPSE) == 0)

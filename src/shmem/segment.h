@@ -21,14 +21,16 @@ typedef enum Collapse
 /* Where this process has mapped each segment, or 0. */
 extern uintptr_t segment_addresses[MAX_SEGMENTS];
 
+/* Returns the segment's address, and maps it for good if need be. Throws if it cannot. */
 extern uintptr_t segment_map(size_t number);
-/* Mapping can throw, so it comes before work that must not stop half way. Returns their count. */
+/* Maps all segments, and returns their count. Call it before work that must not throw half way. */
 extern uint32 segment_map_all(void);
 extern size_t segment_page_bytes(void);
-/* Fills in the table's next row, for the caller to publish. False if the system refuses. */
+/* Fills in the next of shared->segments, under the growth lock. False if the system refuses. */
 extern bool segment_create(size_t bytes);
-/* Touching a page that the system cannot supply would crash, so each is claimed first. */
+/* Has the system supply pages, or returns false. Touching one that it cannot supply would crash. */
 extern bool segment_claim(void *start, size_t bytes);
+/* Returns the pages to the system, in all processes at once. False if it cannot take them. */
 extern bool segment_give_back(void *start, size_t bytes);
 /* Whether it is worth asking for huge pages at all. */
 extern bool segment_can_collapse(void);

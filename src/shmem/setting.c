@@ -7,6 +7,15 @@
 
 #define FALLBACK_LIMIT_MB 1024
 
+/*
+ * The library may first be loaded inside a parallel query. Without this flag, the server would then
+ * refuse to apply the configured values, with a warning. Minor releases before November 2024 lack
+ * it.
+ */
+#ifndef GUC_ALLOW_IN_PARALLEL
+#define GUC_ALLOW_IN_PARALLEL 0
+#endif
+
 /* What this process knows of a setting. */
 typedef struct Reading
 {
@@ -86,11 +95,12 @@ setting_define_all(void)
 	DefineCustomIntVariable(readings[SETTING_MEMORY_LIMIT].name,
 							"Sets the shared memory that all lipp trees may hold together.",
 							"An index whose tree does not fit is read from its pages instead.",
-							&memory_limit_kb, memory_limit_kb, 0, INT_MAX, PGC_SIGHUP, GUC_UNIT_KB,
-							check_memory_limit, NULL, NULL);
+							&memory_limit_kb, memory_limit_kb, 0, INT_MAX, PGC_SIGHUP,
+							GUC_UNIT_KB | GUC_ALLOW_IN_PARALLEL, check_memory_limit, NULL, NULL);
 	DefineCustomBoolVariable(readings[SETTING_HUGE_PAGES].name,
 							 "Moves lipp trees to huge pages where the system allows it.", NULL,
-							 &huge_pages_wanted, true, PGC_SIGHUP, 0, check_huge_pages, NULL, NULL);
+							 &huge_pages_wanted, true, PGC_SIGHUP, GUC_ALLOW_IN_PARALLEL,
+							 check_huge_pages, NULL, NULL);
 	for (Reading *reading = readings; reading < readings + SETTINGS; reading++)
 	{
 		reading->hidden = reading->hidden && reading->source < PGC_S_FILE;
@@ -99,7 +109,9 @@ setting_define_all(void)
 	}
 }
 
-/* The reading of the highest rank holds for all. */
+/*
+ * How recent this process's value is. The value of the highest rank holds for the whole cluster.
+ */
 static uint64
 rank_of(const Reading *reading)
 {
@@ -109,7 +121,7 @@ rank_of(const Reading *reading)
 	/* No reload overrides the server's command line. */
 	if (unlikely(reading->source == PGC_S_ARGV))
 		return PG_UINT64_MAX;
-	/* The files may have changed since the reload, so any other process knows better. */
+	/* A value that we read from the files may be newer than the reload, so it ranks just below. */
 	return (uint64) PgReloadTime - reading->hidden;
 }
 

@@ -6,9 +6,9 @@
 #include "storage/shmem.h"
 
 /*
- * What leads to the block. It is tiny, because the lock table takes nearly all spare main shared
- * memory once it overflows. Release 1.0 keeps its whole block under the same name, so the server
- * refuses whichever of the two comes second, by its size.
+ * The named structure in main shared memory that leads to the block. It is tiny, because a lock
+ * table that overflows takes nearly all spare memory there. Release 1.0 keeps its whole block under
+ * the same name, so the server refuses whichever library comes second, as the sizes differ.
  */
 typedef struct Anchor
 {
@@ -58,7 +58,7 @@ refuse_other_build(void)
 		errhint("Restart the server."));
 }
 
-/* The server's own errors name neither the cause nor the cure. */
+/* Replaces ShmemInitStruct()'s errors, which name neither the cause nor the cure. */
 static Anchor *
 find_anchor(void)
 {
@@ -89,7 +89,9 @@ find_anchor(void)
 	return anchor;
 }
 
-/* The server's own release of a dying process's locks comes after their memory is unmapped. */
+/*
+ * A dying process would otherwise release its LWLocks only after their memory has been unmapped.
+ */
 static void
 release_locks(dsm_segment *segment, Datum unused)
 {
@@ -130,8 +132,9 @@ create_block(Anchor *anchor)
 void
 shared_attach(void)
 {
-	static const char *const names[TRANCHES] = {"LippGate", "LippUniqueKey", "LippDriver",
-												"LippTree", "LippRegistry",  "LippPool"};
+	static const char *const names[TRANCHES] = {"LippGate",       "LippUniqueKey", "LippDriver",
+												"LippTree",       "LippRegistry",  "LippPool",
+												"LippMaintenance"};
 
 	if (shared != NULL)
 		return;
@@ -160,7 +163,7 @@ request_space(void)
 	RequestAddinShmemSpace(CACHELINEALIGN(sizeof(Anchor)) + CACHELINEALIGN(block_bytes));
 }
 
-/* Requested space is only spare until it is taken. This runs again after a crash. */
+/* Takes the requested space before anything else can. This runs again after a crash. */
 static void
 take_space(void)
 {

@@ -1,7 +1,7 @@
 /*
  * Our small block of shared memory, and its locks. They are taken in the order
  *
- *	key lock, buffer locks or a residence's driver, gate, tree locks, registry, growth, pool
+ *	key lock, buffer locks or an index's load lock, gate, tree locks, registry, growth, pool
  */
 #ifndef LIPP_SHMEM_SHARED_H
 #define LIPP_SHMEM_SHARED_H
@@ -24,6 +24,7 @@ typedef enum Tranche
 	TRANCHE_TREE,
 	TRANCHE_REGISTRY,
 	TRANCHE_POOL,
+	TRANCHE_MAINTENANCE, /* only names a wait event */
 	TRANCHES
 } Tranche;
 
@@ -32,7 +33,7 @@ typedef union Gate
 	struct
 	{
 		LWLock lock;
-		pg_atomic_uint32 passers; /* who wait for the gate to empty */
+		pg_atomic_uint32 passers; /* processes that wait for the gate to empty */
 	};
 	char line[64];
 } Gate;
@@ -48,7 +49,7 @@ typedef struct SharedSetting
 {
 	slock_t mutex;
 	pg_atomic_uint32 value;
-	pg_atomic_uint64 rank; /* of the reading that gave the value; mostly the time of a reload */
+	pg_atomic_uint64 rank; /* how recent the value is: mostly the time of a reload */
 } SharedSetting;
 
 typedef struct Segment
@@ -70,7 +71,7 @@ typedef struct Shared
 	LWLock pool_lock;
 	pg_atomic_uint64 tree_bytes;
 	uint64 spare_pages;                /* free, but not yet given back */
-	pg_atomic_uint64 spare_bytes_kept; /* by the last trim, for their huge pages */
+	pg_atomic_uint64 spare_bytes_kept; /* what the last trim left, to keep huge pages whole */
 	uint32 segment_count;
 	Segment segments[MAX_SEGMENTS];
 
@@ -79,9 +80,12 @@ typedef struct Shared
 
 extern Shared *shared;
 
-/* The block ends in `bytes` for the layer above, zeroed and then given to `initializer`. */
+/*
+ * Call once, when the library is loaded. The block will end in `bytes` for the layer above, which
+ * are zeroed and then given to `initializer`.
+ */
 extern void shared_init(size_t bytes, void (*initializer)(void *area));
-/* Fails if another build of the library made the block. */
+/* Sets `shared`, and makes the block if need be. Throws if another build of the library made it. */
 extern void shared_attach(void);
 
 #endif

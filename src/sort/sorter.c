@@ -1,3 +1,6 @@
+/*
+ * The external sort: slices are radix-sorted, kept in memory or spilled, and merged in one pass.
+ */
 #include "sort/sorter.h"
 
 #include "commands/tablespace.h"
@@ -59,6 +62,7 @@ sorter_begin(size_t words, int memory_kb)
 	size_t bytes = (size_t) Max(memory_kb, 1) * 1024;
 	size_t slice_bytes = Min(bytes / 2, MAX_SLICE_BYTES);
 
+	Assert(words >= ENTRY_MIN_WORDS && words <= SORT_MAX_WORDS);
 	sorter->context = context;
 	sorter->words = words;
 	sorter->capacity = FIRST_CAPACITY;
@@ -119,6 +123,10 @@ spill_slice(Sorter *sorter, Source *slice)
 	*slice = (Source){.tape = tape};
 }
 
+/*
+ * Sorts the full slice, and keeps or spills it. As tapes add up, kept slices make way for their
+ * buffers.
+ */
 static void
 start_next_slice(Sorter *sorter)
 {
@@ -148,6 +156,7 @@ start_next_slice(Sorter *sorter)
 uint64_t *
 sorter_add(Sorter *sorter)
 {
+	Assert(sorter->losers == NULL);
 	if (sorter->count == sorter->max_capacity)
 		start_next_slice(sorter);
 	else if (sorter->count == sorter->capacity)
@@ -229,6 +238,7 @@ play_matches(Sorter *sorter, size_t node)
 void
 sorter_sort(Sorter *sorter)
 {
+	Assert(sorter->losers == NULL);
 	sort_items(sorter);
 	pfree(sorter->spare);
 	add_slice(sorter);

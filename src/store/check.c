@@ -51,7 +51,7 @@ link_is_removed(Store *store, const Run *run, uint64 sequence)
 	return removed;
 }
 
-/* False if overtaken, when the run is no longer of interest. */
+/* Returns false if the run has been merged away, and so is no longer of interest. */
 static bool
 check_leaf(Store *store, const Run *run, uint64 sequence, Tally *tally,
 		   BufferAccessStrategy strategy)

@@ -8,7 +8,10 @@
 /* A build hands its entries to the run in pieces of this size. */
 #define PIECE_BYTES ((size_t) 1 << 20)
 
-/* No checkpoint need follow, and recovery copies the init fork from the file. */
+/*
+ * An init fork is written out at once: no checkpoint need follow, and recovery copies it from the
+ * file.
+ */
 static void
 write_first_page(Store *store, ForkNumber fork, const char *image)
 {

@@ -1,10 +1,14 @@
 /*
- * Folding the log: its additions become a new run, and its removals are marked in the old ones.
- * Until the metapage says so, the log still counts, so a fold that is cut short does no harm.
+ * Flushing the log: its additions become a new run, and its removals are marked in the old ones.
+ * The log still counts until the metapage says otherwise, so a flush that is cut short does no
+ * harm. A mark only hides an entry whose removal is already logged, so readers may see it early.
  */
 #include "store/internal.h"
 
-/* A tree that is behind catches up from the log, so some is kept after it has been folded. */
+#include "pause.h"
+
+/* A tree that is behind catches up from the log, so one flushed record is kept for so many entries.
+ */
 #define RETAINED_SHARE 8
 #define RELEASE_STEP_PAGES 256
 
@@ -28,7 +32,10 @@ select_entries(const SortedLog *log, uint64_t flag, bool set, uint64_t *out, siz
 	return count;
 }
 
-/* A merge may have copied the entry already, so its output is marked too. */
+/*
+ * A merge may have copied an entry already, so its unfinished output is marked too. Flushes and
+ * merges take turns under the maintenance lock, so no entry is on its way from input to output.
+ */
 static void
 mark_removals(Store *store, const StoreMeta *meta, const SortedLog *log,
 			  BufferAccessStrategy strategy)
@@ -56,11 +63,12 @@ flush_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end, 
 
 	size_t count = select_entries(log, ENTRY_IS_REMOVED, false, log->items, store->words);
 
-	if (!space_reserve(store, run_pages_to_append(&run, count, store->words), room.pages,
-					   &reserved))
+	if (!space_reserve(store, meta, run_pages_to_append(&run, count, store->words), room.pages,
+					   &reserved, strategy))
 		return false;
 	run_append(store, meta, &run, log->items, count, &reserved, strategy);
 	space_release(store, &reserved);
+	PAUSE_POINT("flush-before-commit");
 
 	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
 
@@ -86,19 +94,25 @@ flush_step(Store *store, const StoreState *state, Room room, Maintenance *mainte
 	EntryRange everything;
 	SortedLog log;
 
+	Assert(store->is_maintaining);
+
 	/*
-	 * Removals need no room. Additions give back as many pages as they take, so they may borrow
-	 * more than other work: half is left for the run's inner pages and for the log.
+	 * Removals need no room. Additions free as many pages of log as their run takes, so they may
+	 * use more of the volume than a merge: half, which leaves enough for inner pages and for new
+	 * log.
 	 */
 	if (meta->removals < store_tail_records(state))
-		records =
-			meta->run_count < MAX_RUNS ? Min(records, pages / 2 * page_capacity(words, 0)) : 0;
+	{
+		records = Min(records, pages / 2 * page_capacity(words, 0));
+		if (meta->run_count == MAX_RUNS || records / page_capacity(words, 0) >= room.wal_pages)
+			return false;
+	}
 	if (records == 0)
 		return false;
 	entry_range_all(&everything, words);
 	if (!sorted_log_read(store, &point, point.position + records, &everything, false, records, &log,
 						 maintenance->strategy))
-		store_corrupt(store, point.block, "the log was reused before it was folded");
+		store_corrupt(store, point.block, "the log was reused before it was flushed");
 
 	bool flushed = flush_sorted(store, meta, &log, point, room, maintenance->strategy);
 
@@ -119,6 +133,7 @@ flush_release_log(Store *store, const StoreState *state, uint64 least, Room room
 	BlockList freed = {0};
 	StoreMeta changed;
 
+	Assert(store->is_maintaining);
 	while (start + capacity < wanted && freed.count < RELEASE_STEP_PAGES)
 	{
 		Buffer buffer = store_lock_page(store, block, BUFFER_LOCK_SHARE, maintenance->strategy);

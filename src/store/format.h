@@ -42,14 +42,14 @@ typedef struct Run
 /* Above the block number in a link to a full leaf: a hint that all its entries are removed. */
 #define LINK_IS_REMOVED (UINT64CONST(1) << 32)
 
-/* Its output takes the place of its inputs once it has all their entries. */
+/* A merge under way. Its output takes the place of its inputs once it has all their entries. */
 typedef struct Merge
 {
 	Run output;                     /* whose `merge` is 0 if this one is not under way */
 	uint64_t next[ENTRY_MAX_WORDS]; /* the inputs' entries below this have been taken in */
 } Merge;
 
-/* The index's contents are the union of the runs, with the log from `folded` on applied. */
+/* The index's contents are the union of the runs, with the log from `flushed` on applied. */
 typedef struct StoreMeta
 {
 	uint32 magic;
@@ -57,15 +57,15 @@ typedef struct StoreMeta
 	uint32 checksum; /* of all that follows it */
 	uint32 words;
 	uint64 identity;
-	LogPoint flushed;
+	LogPoint flushed;     /* the runs reflect all records before this */
 	uint64 retained_from; /* log pages that end before this position are free */
 	uint64 tail_start;    /* position of the last log page's first record */
-	uint64 removals;      /* among the records that are not folded */
+	uint64 removals;      /* among the records that are not flushed */
 	uint64 removals_end;  /* position after the latest removal */
 	BlockNumber retained; /* the first log page that is not free */
 	BlockNumber tail;
-	BlockNumber rebuild_next; /* of a search for free pages, or META_BLOCK if none is under way */
-	BlockNumber unrecovered;  /* unused pages that the latest one has not found to be free */
+	BlockNumber rebuild_next; /* where the free space map's rebuild goes on, or META_BLOCK */
+	BlockNumber unrecovered;  /* unused pages that the latest rebuild has not found to be free */
 	uint32 next_run_id;       /* a run with this id may be under construction */
 	uint32 run_count;
 	Merge merges[MAX_MERGES];
@@ -154,22 +154,27 @@ record_to_entry(uint64_t *entry, const uint64_t *record, size_t words)
 	entry[words - 1] = last;
 }
 
-/* page.c */
+/* page.c. Nothing here or in metapage.c allocates, locks or throws. */
+
+/* Makes the log record for an entry. Its check covers the position too. */
 extern void record_make(uint64_t *record, const uint64_t *entry, RecordKind kind, uint64 position,
 						size_t words);
+/* Continues a CRC-32C. */
 extern uint32 digest_extend(uint32 digest, const void *data, size_t bytes);
 
 extern void page_init(Page page, const void *contents, size_t bytes);
 extern void log_page_init(Page page, uint64 identity, uint64 start, uint32 digest);
 extern void run_page_init(Page page, const StorePage *header, const uint64_t *items, size_t bytes);
 
-/* After its items have been changed in place. */
+/* Computes a run page's checksum again, after its items have been changed in place. */
 extern void run_page_seal(Page page);
 
+/* A run's shape follows from its number of entries. Level 0 is the leaves. */
 extern uint32 run_height(const Run *run, size_t words);
 extern uint64 run_pages_at(const Run *run, uint32 level, size_t words);
 extern uint64 run_pages(const Run *run, size_t words);
 extern size_t run_page_items(const Run *run, uint32 level, uint64 sequence, size_t words);
+/* Whether nothing that this metapage leads to, or that is being written, uses the page. */
 extern bool page_is_free(Page page, const StoreMeta *meta);
 extern bool page_is_log(Page page, uint64 identity);
 extern bool page_is_log_tail(Page page, uint64 identity);
@@ -177,13 +182,22 @@ extern bool page_is_log_tail(Page page, uint64 identity);
 /* Each returns NULL for a sound page, or else says what is wrong with it. */
 extern const char *run_page_fault(Page page, uint64 identity, const Run *run, uint32 level,
 								  uint64 sequence, bool read_items, size_t words);
+/* Also counts the page's records. */
 extern const char *log_tail_fault(Page page, const StoreMeta *meta, size_t *count);
+/*
+ * Copies the page's records from `point` up to position `end`, and moves the point past them. A
+ * point at the end of a sealed page moves on to the next page.
+ */
 extern const char *log_page_read(Page page, uint64 identity, LogPoint *point, uint64 end,
 								 uint64_t *records, size_t *count, size_t words);
 
-/* metapage.c. Reads either format, and returns a fault as above. Writes the current one. */
+/* metapage.c */
+
+/* Reads either format, and returns a fault as above. */
 extern const char *metapage_read(Page page, size_t words, StoreMeta *meta);
+/* Writes the current format. */
 extern void metapage_write(Page page, const StoreMeta *meta);
+/* Lists a run in its place by size. There must be room for it. */
 extern void meta_add_run(StoreMeta *meta, const Run *run);
 
 /* A run that is in use or being merged into, or NULL. */

@@ -1,23 +1,50 @@
 /*
- * Shared by the files of the store. Buffers are locked in the order metapage, then a run's leaf
- * or the last log page, then a new page. Readers hold one at a time.
+ * Shared by the files of the store. Buffers are locked in the order metapage, then a run's leaf or
+ * the log's last page, then a new page. Readers hold one at a time. All of these can throw.
  */
 #ifndef LIPP_STORE_INTERNAL_H
 #define LIPP_STORE_INTERNAL_H
 
 #include "store/store.h"
 
+#include "storage/buf_internals.h"
 #include "storage/bufmgr.h"
 
-/* state.c */
+#define AssertBufferIsWritable(buffer)                                                             \
+	Assert(BufferIsLocal(buffer) ||                                                                \
+		   LWLockHeldByMeInMode(BufferDescriptorGetContentLock(GetBufferDescriptor((buffer) -1)),  \
+								LW_EXCLUSIVE))
+
+/* state.c. The caller releases the buffers that these return. */
+
 extern Buffer store_pin_page(Store *store, BlockNumber block, BufferAccessStrategy strategy);
 extern Buffer store_lock_page(Store *store, BlockNumber block, int mode,
 							  BufferAccessStrategy strategy);
+/* Also checks the metapage, and copies it to `meta`. */
 extern Buffer store_lock_meta(Store *store, int mode, StoreMeta *meta);
-/* Writes the metapage, which is locked exclusively, and releases it. */
+/* Writes the metapage, which is locked exclusively, with WAL, and releases it. */
 extern void store_commit_meta(Store *store, Buffer buffer, const StoreMeta *meta);
 
+/* room.c */
+
+/* What the disks have left, in pages. */
+typedef struct Room
+{
+	uint64 pages; /* on the index's volume */
+	uint64 spare; /* those of them that optional work may take */
+	bool is_short;
+	uint64 wal_pages; /* at least this much WAL can be written */
+	bool wal_is_short;
+} Room;
+
+/* Only on a primary. */
+extern Room room_measure(const Store *store);
+/* Whether a merge that has so many pages left to write may take its next step. */
+extern bool room_has_wal_for_merge(Room room, uint64 pages);
+
 /* space.c */
+
+/* Start from zeroes. It grows in the current memory context. */
 typedef struct BlockList
 {
 	BlockNumber *blocks;
@@ -25,29 +52,35 @@ typedef struct BlockList
 	size_t capacity;
 } BlockList;
 
-typedef struct Room
-{
-	uint64 pages; /* that the volume has left, less a few that nothing optional touches */
-	uint64 spare; /* those of them that optional work may take */
-	bool is_short;
-} Room;
-
 extern void space_list_add(BlockList *list, BlockNumber block);
-extern Room space_room(const Store *store);
+/* Returns a new page at the end of the file, locked exclusively. */
 extern Buffer space_extend(Store *store, ForkNumber fork, BufferAccessStrategy strategy);
-/* Sets pages aside, so that writing them cannot fail for lack of room. False if there is none. */
-extern bool space_reserve(Store *store, uint64 count, uint64 may_add, BlockList *reserved);
+/*
+ * Sets `count` pages aside, so that writing them cannot fail for lack of room. The file grows by at
+ * most `may_add`. Returns false, with an empty list, if that is too few. Needs the maintenance
+ * lock.
+ */
+extern bool space_reserve(Store *store, const StoreMeta *meta, uint64 count, uint64 may_add,
+						  BlockList *reserved, BufferAccessStrategy strategy);
+/*
+ * Returns a free page, locked exclusively, which the caller must fill before it unlocks it. It
+ * comes from `reserved` if that is given. For `meta` to stay true, the caller holds the metapage's
+ * lock or the maintenance lock, or is building the index.
+ */
 extern Buffer space_take_page(Store *store, const StoreMeta *meta, BlockList *reserved,
 							  BufferAccessStrategy strategy);
-/* Offers pages for reuse, and empties the list. */
+/* Offers pages for reuse, and empties and frees the list. */
 extern void space_release(Store *store, BlockList *list);
-/* The unused pages, unless the free space map shows that they are lost. */
+/* The unused pages, or 0 if the free space map has lost them. */
 extern uint64 space_reusable_pages(Store *store, const StoreMeta *meta);
+/* Whether the map has lost enough pages to be worth a rebuild. Fewer will do if it is `urgent`. */
 extern bool space_has_lost_pages(Store *store, const StoreMeta *meta, bool urgent);
+/* Searches more of the file for free pages, or begins to. Needs the maintenance lock. */
 extern void space_rebuild_map_step(Store *store, const StoreMeta *meta,
 								   BufferAccessStrategy strategy);
 
-/* wal.c */
+/* wal.c. The buffers are locked exclusively, and stay so. Neither function throws. */
+
 typedef struct PageEdit
 {
 	Buffer buffer;
@@ -55,10 +88,16 @@ typedef struct PageEdit
 	const void *bytes;
 } PageEdit;
 
+/* Applies the edits as one atomic change. Edits of the same buffer must be adjacent. */
 extern void wal_edit_pages(Relation index, PageEdit *edits, int count);
+/* Overwrites a whole page. */
 extern void wal_replace_page(Buffer buffer, const char *image, bool logged);
 
-/* run.c. A page comes back with a shared lock, or as InvalidBuffer if overtaken. */
+/*
+ * run.c. Each of the first three returns a page with a shared lock, or InvalidBuffer if the run has
+ * been merged away and the page reused. That cannot happen under the maintenance lock.
+ */
+
 extern Buffer run_lock_page(Store *store, const Run *run, uint32 level, uint64 sequence,
 							BufferAccessStrategy strategy);
 /* That leaf, or the nearest beyond it that is not known to be all removed, or else the last. */
@@ -67,6 +106,7 @@ extern Buffer run_lock_next_leaf(Store *store, const Run *run, uint64 sequence, 
 /* The leaf where the entry is or would be. */
 extern Buffer run_lock_leaf_of(Store *store, const Run *run, const uint64_t *entry,
 							   BufferAccessStrategy strategy);
+/* Adds all of the run's blocks to the list. Needs the maintenance lock. */
 extern void run_list_pages(Store *store, const Run *run, BlockList *list,
 						   BufferAccessStrategy strategy);
 
@@ -98,19 +138,23 @@ items_match(const uint64_t *a, const uint64_t *b, size_t words)
 	return entry_equal(a, b, words - 1) && (a[words - 1] ^ b[words - 1]) <= ENTRY_SPARE_MASK;
 }
 
-/* run_write.c. Only the one who builds or tends the store changes runs. */
+/* run_write.c. Only a build, or the holder of the maintenance lock, changes runs. */
+
 extern uint64 run_pages_to_append(const Run *run, size_t count, size_t words);
-/* The entries follow the run's own. It is the caller's to put the run in the metapage. */
+/* Appends sorted entries that follow the run's own. The caller then puts `run` in the metapage. */
 extern void run_append(Store *store, const StoreMeta *meta, Run *run, const uint64_t *entries,
 					   size_t count, BlockList *reserved, BufferAccessStrategy strategy);
-/* Marks those of the sorted entries that it has, and counts them in the metapage. */
+/* Marks those of the sorted entries that the run has, and counts them in the metapage. */
 extern void run_remove(Store *store, const Run *run, const uint64_t *entries, size_t count,
 					   BufferAccessStrategy strategy);
 
-/* sorted_log.c: the last record of each entry, in order. Its spare bits hold these, too. */
+/* sorted_log.c */
+
+/* In an item's spare bits, beside ENTRY_IS_REMOVED. */
 #define ENTRY_IS_LOGGED 2
 #define ENTRY_WAS_REMOVED 4 /* by this record or an earlier one */
 
+/* The last record of each entry, in the entries' order. */
 typedef struct SortedLog
 {
 	uint64_t *items;
@@ -119,15 +163,19 @@ typedef struct SortedLog
 } SortedLog;
 
 /*
- * Reads the range's records from `point` to `end`, and moves the point. With more than `limit`
- * entries, the range is cut short on the side where the scan ends. False if overtaken.
+ * Reads the range's records from `point` to `end` into the current memory context, and moves the
+ * point. With more than `limit` entries, the range is cut short on the side where the scan ends.
+ * Returns false, with nothing to free, if that part of the log has been reused.
  */
 extern bool sorted_log_read(Store *store, LogPoint *point, uint64 end, EntryRange *range,
 							bool backward, size_t limit, SortedLog *log,
 							BufferAccessStrategy strategy);
 extern void sorted_log_free(SortedLog *log);
 
-/* log_copy.c. The state's whole log, until the next call; or NULL if no copy is worth keeping. */
+/* log_copy.c */
+
+/* All of the state's unflushed log, valid until the next call; or NULL if no copy is worth keeping.
+ */
 extern const SortedLog *log_copy_of(Store *store, const StoreState *state);
 
 /* union.c: some runs and a sorted log, read as one. */
@@ -142,14 +190,14 @@ typedef struct UnionSource
 
 typedef struct Union
 {
-	/* The caller's to set. The range must be whole: see union_widen_range(). */
+	/* The caller's to set. Pass the range through union_widen_range() first. */
 	Store *store;
 	BufferAccessStrategy strategy;
 	const EntryRange *range;
 	bool backward;
 	size_t first_piece; /* entries to copy of a run at first; later pieces are whole leaves */
 
-	bool stale;
+	bool stale;                     /* a run has been merged away and its pages reused */
 	uint64 passed;                  /* entries, the removed ones too */
 	uint64_t last[ENTRY_MAX_WORDS]; /* the latest of them */
 	int source_count;
@@ -158,19 +206,21 @@ typedef struct Union
 	UnionSource sources[MAX_RUNS + 1];
 } Union;
 
-/* Makes the range hold an entry with any spare bits, or with none. False if it is empty. */
+/* Widens the range, so that spare bits cannot move an item out of it. False if it is empty. */
 extern bool union_widen_range(EntryRange *range, size_t words);
+/* The runs and the log must last until union_close(). `log` may be NULL. */
 extern void union_open(Union *all, const Run *runs, uint32 run_count, const SortedLog *log);
-/* Stops short at the end, when overtaken, or when `passed` reaches `budget`. */
+/* Copies `limit` entries, or fewer at the end, when stale, or when `passed` reaches `budget`. */
 extern size_t union_read(Union *all, uint64_t *out, size_t limit, uint64 budget);
 extern void union_close(Union *all);
 
-/* fold.c, merge.c. Each needs the tender's lock, and returns whether it changed anything. */
+/* flush.c, merge.c. The steps need the maintenance lock, and return whether they did anything. */
+
 extern bool flush_step(Store *store, const StoreState *state, Room room, Maintenance *maintenance);
-/* Where there is room, it keeps at least `least` of the folded records. */
+/* Frees old pages of the log. Where there is room, it keeps `least` flushed records or more. */
 extern bool flush_release_log(Store *store, const StoreState *state, uint64 least, Room room,
 							  Maintenance *maintenance);
-/* The largest run that is due to be merged with all smaller ones, from `first` on; or -1. */
+/* The largest run, from `first` on, that is due to be merged with all smaller ones; or -1. */
 extern int merge_due(const StoreMeta *meta, MergePolicy policy, int first);
 extern bool merge_step(Store *store, const StoreMeta *meta, Room room, Maintenance *maintenance);
 

@@ -1,12 +1,18 @@
-/* The log: a chain of full pages of records, and a last page that is being filled. */
+/*
+ * The log: a chain of full pages of records, and a last page that is being filled.
+ *
+ * An addition writes its WAL under one buffer lock: the last page's, held exclusively. A removal
+ * holds the metapage's lock as well. So does whoever starts a new page, which takes a WAL record
+ * of its own.
+ */
 #include "store/internal.h"
 
 #include "access/generic_xlog.h"
-#include "miscadmin.h"
+#include "pause.h"
 
 #define MAX_EDITS 3
 
-/* Seal the full last page and start another. Returns the new page, locked in its place. */
+/* Seals the full last page and releases it. Returns the next one, locked exclusively. */
 static Buffer
 start_next_page(Store *store, Buffer meta_buffer, StoreMeta *meta, Buffer full)
 {
@@ -15,7 +21,10 @@ start_next_page(Store *store, Buffer meta_buffer, StoreMeta *meta, Buffer full)
 	uint64_t records[PAGE_ITEM_WORDS];
 	size_t count;
 
-	/* A checksum must not vouch for damaged records. */
+	AssertBufferIsWritable(meta_buffer);
+	AssertBufferIsWritable(full);
+
+	/* Check each record first, so that the new checksum does not vouch for damaged ones. */
 	const char *fault = log_page_read(BufferGetPage(full), meta->identity, &point,
 									  point.position + capacity, records, &count, store->words);
 
@@ -39,7 +48,10 @@ start_next_page(Store *store, Buffer meta_buffer, StoreMeta *meta, Buffer full)
 	return next;
 }
 
-/* With the metapage locked exclusively: lock the last page, which has room. */
+/*
+ * Locks the last page, after starting a new one if it is full. Needs the metapage's exclusive
+ * lock.
+ */
 static Buffer
 lock_tail(Store *store, Buffer meta_buffer, StoreMeta *meta, size_t *count)
 {
@@ -57,6 +69,7 @@ lock_tail(Store *store, Buffer meta_buffer, StoreMeta *meta, size_t *count)
 	return buffer;
 }
 
+/* Counts the last page's records. `hint` is right unless another process has appended. */
 static size_t
 count_records(const StorePage *body, size_t hint, size_t words)
 {
@@ -78,7 +91,10 @@ count_records(const StorePage *body, size_t hint, size_t words)
 	return low;
 }
 
-/* The same, without the metapage, if the hint still holds. */
+/*
+ * Locks the last page without the metapage. Returns InvalidBuffer if the hint is stale or the page
+ * full.
+ */
 static Buffer
 lock_hinted_tail(Store *store, size_t *count)
 {
@@ -98,14 +114,17 @@ lock_hinted_tail(Store *store, size_t *count)
 	return InvalidBuffer;
 }
 
-/* Describe the writing of the records after `used` others. Returns the number of edits. */
+/* Describes the writing of the records after `used` others. Returns the number of edits. */
 static int
 edit_tail(const Store *store, PageEdit *edits, Buffer tail, size_t used, const Appended *appended)
 {
 	static const LocationIndex no_hole = BLCKSZ;
 	int count = 0;
 
-	/* Redo zeroes the hole. Closing it once saves moving pd_lower in every record. */
+	Assert(used + appended->count <= page_capacity(store->words, 0));
+
+	/* Redo zeroes all beyond pd_lower. Setting that to the page's end once saves logging each move.
+	 */
 	if (((PageHeader) BufferGetPage(tail))->pd_lower != no_hole)
 		edits[count++] =
 			(PageEdit){tail, {offsetof(PageHeaderData, pd_lower), sizeof(no_hole)}, &no_hole};
@@ -117,7 +136,7 @@ edit_tail(const Store *store, PageEdit *edits, Buffer tail, size_t used, const A
 	return count;
 }
 
-/* Make as many records as fit the locked last page after `used` others. */
+/* Makes as many records as fit the locked last page after `used` others. */
 static Appended
 make_records(const Store *store, Buffer tail, size_t used, const uint64_t *entries, size_t count,
 			 RecordKind kind, uint64_t *records)
@@ -134,6 +153,8 @@ make_records(const Store *store, Buffer tail, size_t used, const uint64_t *entri
 void
 store_add(Store *store, const uint64_t *entries, size_t count, AppendHook hook, void *argument)
 {
+	AssertNoLWLockHeld();
+	PAUSE_POINT("before-append");
 	while (count > 0)
 	{
 		uint64_t records[PAGE_ITEM_WORDS];
@@ -161,7 +182,7 @@ store_add(Store *store, const uint64_t *entries, size_t count, AppendHook hook, 
 	}
 }
 
-/* The metapage changes in the same WAL record, so no reader sees one without the other. */
+/* The metapage's removals_end changes in the same WAL record, so it never lags behind the log. */
 void
 store_remove(Store *store, const uint64_t *entries, size_t count, uint64 *removals_end,
 			 AppendHook hook, void *argument)
@@ -237,7 +258,6 @@ store_read_log(Store *store, LogPoint *point, uint64 end, uint64_t *records, siz
 	return false;
 }
 
-/* Whether the log leads through this point, and can still be read from there. */
 bool
 store_has_history(Store *store, const StoreState *state, LogPoint point)
 {

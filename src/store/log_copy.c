@@ -1,6 +1,6 @@
 /*
  * A backend that searches an index again and again keeps its log sorted, and reads only the
- * new records. That matters most on a standby, which cannot fold the log itself.
+ * new records. That matters most on a standby, which cannot flush the log itself.
  */
 #include "store/internal.h"
 
@@ -8,7 +8,7 @@
 
 #define COPIES 8
 #define MAX_COPY_BYTES ((size_t) 2 << 20)
-/* Each copy that is lost to another index doubles the searches that it takes to earn one. */
+/* An index gets a copy after a number of searches, which doubles each time that it loses one. */
 #define MAX_DOUBLINGS 8
 
 typedef struct LogCopy
@@ -25,6 +25,7 @@ typedef struct LogCopy
 static LogCopy copies[COPIES];
 static uint64 uses;
 
+/* Returns the index's copy, or else an empty one in place of the least recently used, or NULL. */
 static LogCopy *
 find_copy(Store *store)
 {
@@ -58,7 +59,10 @@ make_room(LogCopy *copy, size_t bytes)
 	copy->capacity_bytes = bytes;
 }
 
-/* From the back, so that each old item moves once. A newer record replaces its entry's. */
+/*
+ * Merges from the back, so that each old item moves once. A newer record replaces an older one of
+ * its entry.
+ */
 static void
 merge_newer(SortedLog *log, const SortedLog *newer, size_t words)
 {

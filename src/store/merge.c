@@ -1,22 +1,26 @@
 /*
- * Merging runs, a step at a time. Searches read the inputs until the last step puts the output
- * in their place. Small merges go first, so a large one does not let new runs pile up.
+ * Merging runs, a step at a time. Searches read the inputs until the last step puts the output in
+ * their place. Small merges go first, so that a large one does not let new runs pile up.
+ *
+ * A step counts only once it has changed the metapage, which it does last. After a crash or an
+ * error, the next step starts from the same place, and overwrites whatever the lost one had added.
  */
 #include "store/internal.h"
+
+#include "pause.h"
 
 /* A run is merged with all smaller ones once those have this many times its entries. */
 #define LAZY_RATIO 6.5
 #define EAGER_RATIO 0.5
-/* With this many runs, even a lazy tender is eager. */
+/* With this many runs, every policy merges at the eager ratio. */
 #define CROWDED_RUNS 26
-/* VACUUM rewrites a run of which this share is removed. */
+/* VACUUM rewrites a run in which one entry in this many is marked as removed. */
 #define WASTED_SHARE 5
 
 int
 merge_due(const StoreMeta *meta, MergePolicy policy, int first)
 {
-	bool lazy =
-		(policy == POLICY_LAZY || policy == POLICY_REMOVALS) && meta->run_count < CROWDED_RUNS;
+	bool lazy = policy != POLICY_EAGER && policy != POLICY_FULL && meta->run_count < CROWDED_RUNS;
 	uint64 smaller = 0;
 	int due = -1;
 
@@ -36,7 +40,9 @@ merge_due(const StoreMeta *meta, MergePolicy policy, int first)
 	return due;
 }
 
-/* The pages that the runs from `first` on would take, of those whose `merge` is the given one. */
+/*
+ * The pages that merging would write, for those runs from `first` on that have the given `merge`.
+ */
 static uint64
 output_pages(const StoreMeta *meta, int first, uint64 merge)
 {
@@ -58,7 +64,7 @@ pages_to_finish(const StoreMeta *meta, const Merge *merge)
 
 /* Begins the largest merge that is due and has room beside those under way. */
 static bool
-begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Maintenance *maintenance)
+begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Room room, Maintenance *maintenance)
 {
 	int slot = -1;
 	int first = merge_due(meta, maintenance->policy, 0);
@@ -71,7 +77,8 @@ begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Maintenance *main
 		else
 			pages -= Min(pages, pages_to_finish(meta, &meta->merges[i]));
 	}
-	while (first >= 0 && output_pages(meta, first, 0) > pages)
+	while (first >= 0 && (output_pages(meta, first, 0) > pages ||
+						  !room_has_wal_for_merge(room, output_pages(meta, first, 0))))
 		first = merge_due(meta, maintenance->policy, first + 1);
 	maintenance->put_off |= first < 0 && merge_due(meta, maintenance->policy, 0) >= 0;
 	if (first < 0 || slot < 0)
@@ -90,7 +97,11 @@ begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Maintenance *main
 	return true;
 }
 
-/* Gives up either the inputs or the output. */
+/*
+ * Ends a merge. If it is `complete`, this frees the inputs, and otherwise the output. Pages are
+ * offered for reuse only after the metapage has changed, so redo on a standby keeps that order
+ * too.
+ */
 static void
 end_merge(Store *store, const StoreMeta *meta, const Run *output, bool complete,
 		  Maintenance *maintenance)
@@ -133,7 +144,7 @@ end_merge(Store *store, const StoreMeta *meta, const Run *output, bool complete,
 	space_release(store, &freed);
 }
 
-/* Moves the merge's `next` past what it reads. */
+/* Copies the inputs' next entries, and moves the merge's `next` past them. */
 static size_t
 read_inputs(Store *store, const StoreMeta *meta, Merge *merge, uint64_t *out, size_t limit,
 			bool *finished, BufferAccessStrategy strategy)
@@ -176,13 +187,14 @@ continue_merge(Store *store, const StoreMeta *meta, Merge merge, Room room,
 	bool finished;
 	size_t count =
 		read_inputs(store, meta, &merge, entries, limit, &finished, maintenance->strategy);
-	bool fits = space_reserve(store, run_pages_to_append(&merge.output, count, words), room.spare,
-							  &reserved);
+	bool fits = space_reserve(store, meta, run_pages_to_append(&merge.output, count, words),
+							  room.spare, &reserved, maintenance->strategy);
 
 	if (fits)
 		run_append(store, meta, &merge.output, entries, count, &reserved, maintenance->strategy);
 	space_release(store, &reserved);
 	pfree(entries);
+	PAUSE_POINT("merge-before-commit");
 	if (finished || !fits)
 	{
 		end_merge(store, meta, &merge.output, fits, maintenance);
@@ -202,7 +214,8 @@ merge_step(Store *store, const StoreMeta *meta, Room room, Maintenance *maintena
 	const Merge *smallest = NULL;
 	StoreMeta begun;
 
-	if (!maintenance->lacks_room && begin_merge(store, meta, pages, maintenance))
+	Assert(store->is_maintaining);
+	if (!maintenance->lacks_room && begin_merge(store, meta, pages, room, maintenance))
 	{
 		store_read_meta(store, &begun);
 		meta = &begun;
@@ -216,10 +229,15 @@ merge_step(Store *store, const StoreMeta *meta, Room room, Maintenance *maintena
 	if (smallest == NULL)
 		return false;
 
-	/* The volume has filled up since it began. Its pages are of more use to the log. */
+	/* If the volume has filled up since the merge began, its pages are of more use to the log. */
 	if (pages_to_finish(meta, smallest) > pages)
 		end_merge(store, meta, &smallest->output, false, maintenance);
-	else
+	else if (room_has_wal_for_merge(room, pages_to_finish(meta, smallest)))
 		continue_merge(store, meta, *smallest, room, maintenance);
+	else
+	{
+		maintenance->put_off = true;
+		return false;
+	}
 	return true;
 }

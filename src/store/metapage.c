@@ -35,7 +35,7 @@ metapage_write(Page page, const StoreMeta *meta)
 	stored->checksum = checksum_of(stored);
 }
 
-/* The log that 1.0 kept behind its run is given up. */
+/* Format 1 kept some flushed log without saying where it begins, so those pages count as free. */
 static void
 convert_format_one(const FormatOneMeta *old, StoreMeta *meta)
 {

@@ -1,3 +1,4 @@
+/* Making and checking the pages of runs and of the log. */
 #include "store/format.h"
 
 #include "port/pg_crc32c.h"
@@ -13,7 +14,10 @@ digest_extend(uint32 digest, const void *data, size_t bytes)
 	return crc;
 }
 
-/* The last page has no checksum, which would cost WAL at every insert. */
+/*
+ * Each record has a check of its own, as a checksum on the log's last page would cost WAL at every
+ * insert.
+ */
 void
 record_make(uint64_t *record, const uint64_t *entry, RecordKind kind, uint64 position, size_t words)
 {
@@ -78,6 +82,7 @@ run_page_seal(Page page)
 void
 run_page_init(Page page, const StorePage *header, const uint64_t *items, size_t bytes)
 {
+	Assert(bytes <= BLCKSZ - PAGE_ITEMS_OFFSET);
 	page_init(page, header, offsetof(StorePage, items));
 	memcpy(page_body(page)->items, items, bytes);
 	((PageHeader) page)->pd_lower += (LocationIndex) bytes;
@@ -121,6 +126,7 @@ run_page_items(const Run *run, uint32 level, uint64 sequence, size_t words)
 	uint64 items = level == 0 ? run->entries : run_pages_at(run, level - 1, words);
 	uint64 capacity = page_capacity(words, level);
 
+	Assert(sequence * capacity < items);
 	return Min(capacity, items - sequence * capacity);
 }
 
@@ -134,7 +140,9 @@ page_is_ours(Page page, uint64 identity, PageKind kind)
 		   header->pd_lower <= BLCKSZ && body->identity == identity && body->kind == kind;
 }
 
-/* Nothing marks a page as free: one change to the metapage frees a whole run, or a stretch of log.
+/*
+ * No page is marked as free, so that one change to the metapage can free a whole run or a stretch
+ * of log.
  */
 bool
 page_is_free(Page page, const StoreMeta *meta)
@@ -154,7 +162,7 @@ page_is_log(Page page, uint64 identity)
 	return page_is_ours(page, identity, PAGE_LOG);
 }
 
-/* Every other log page has been sealed. */
+/* All pages of the log but the last are sealed: they have a checksum and a link to the next. */
 bool
 page_is_log_tail(Page page, uint64 identity)
 {
@@ -204,10 +212,6 @@ log_tail_fault(Page page, const StoreMeta *meta, size_t *count)
 	return NULL;
 }
 
-/*
- * Copy the page's records from `point` up to position `end`, and move the point past them.
- * A point at the end of a sealed page moves on to the next page.
- */
 const char *
 log_page_read(Page page, uint64 identity, LogPoint *point, uint64 end, uint64_t *records,
 			  size_t *count, size_t words)

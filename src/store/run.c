@@ -22,6 +22,11 @@ blocks_read(void)
 	return pgBufferUsage.shared_blks_read + pgBufferUsage.local_blks_read;
 }
 
+/*
+ * Locks a page and checks that it is the expected one. Nobody waits for readers before reusing a
+ * page, so a mismatch is damage only if the metapage still lists the run. Run ids are never used
+ * again once a run has been listed, so a reused page cannot pass for the old one.
+ */
 static Buffer
 lock_block(Store *store, const Run *run, BlockNumber block, uint32 level, uint64 sequence,
 		   BufferAccessStrategy strategy)
@@ -53,13 +58,14 @@ child_block(Buffer parent, size_t place, size_t words)
 	return (BlockNumber) *run_link(BufferGetPage(parent), place, words);
 }
 
-/* A child's own header shows whether the link to it was sound. */
+/* Links are not checked, as each child's own header shows whether the link to it was sound. */
 Buffer
 run_lock_page(Store *store, const Run *run, uint32 level, uint64 sequence,
 			  BufferAccessStrategy strategy)
 {
 	BlockNumber block = run->root;
 
+	Assert(sequence < run_pages_at(run, level, store->words));
 	if (run_pages_at(run, level, store->words) > 1)
 	{
 		size_t fanout = page_capacity(store->words, level + 1);
@@ -111,6 +117,7 @@ run_lock_leaf_of(Store *store, const Run *run, const uint64_t *entry, BufferAcce
 	uint64 sequence = 0;
 	uint64_t bound[ENTRY_MAX_WORDS + 1];
 
+	Assert(run->entries > 0);
 	entry_copy(bound, entry, words);
 	bound[words] = UINT64_MAX;
 	for (uint32 level = run_height(run, words) - 1; level > 0; level--)
@@ -131,12 +138,13 @@ run_lock_leaf_of(Store *store, const Run *run, const uint64_t *entry, BufferAcce
 	return lock_block(store, run, block, 0, sequence, strategy);
 }
 
-/* It reads only the inner pages. The caller keeps the run from being given up. */
+/* Only the inner pages are read. */
 void
 run_list_pages(Store *store, const Run *run, BlockList *list, BufferAccessStrategy strategy)
 {
 	size_t words = store->words;
 
+	Assert(store->is_maintaining);
 	if (run->entries > 0)
 		space_list_add(list, run->root);
 	for (uint32 level = 1; level < run_height(run, words); level++)

@@ -32,7 +32,7 @@ run_pages_to_append(const Run *run, size_t count, size_t words)
 	return run_pages(&after, words) - run_pages(run, words);
 }
 
-/* Nobody else changes the page, so it can be let go in between. */
+/* Only this process changes runs, so the page is the same after the moment without a lock. */
 static void
 relock_exclusively(Buffer buffer)
 {
@@ -49,7 +49,7 @@ add_link(Items *links, Buffer child, size_t words)
 	link[words] = BufferGetBlockNumber(child);
 }
 
-/* Returns the links that the level above gains. */
+/* Adds items to the end of one level. Returns the links that the level above gains. */
 static Items
 append_to_level(const Append *append, uint32 level, const uint64_t *items, size_t count)
 {
@@ -64,7 +64,7 @@ append_to_level(const Append *append, uint32 level, const uint64_t *items, size_
 	Items links = {palloc(entry_bytes(count / capacity + 3, words + 1)), 0};
 	PGAlignedBlock image;
 
-	/* The old root has no link to it yet. */
+	/* If the run grows a level, that needs a link to the old root too. */
 	if (level + 1 == height)
 	{
 		Buffer root = run_lock_page(store, append->before, level, 0, append->strategy);
@@ -108,7 +108,20 @@ append_to_level(const Append *append, uint32 level, const uint64_t *items, size_
 	return links;
 }
 
-/* It lets no cancel in, which would lose the pages that it has written until the next sweep. */
+#ifdef USE_ASSERT_CHECKING
+static bool
+entries_ascend(const uint64_t *entries, size_t count, size_t words)
+{
+	for (size_t i = 1; i < count; i++)
+	{
+		if (!entry_less(entries + (i - 1) * words, entries + i * words, words))
+			return false;
+	}
+	return true;
+}
+#endif
+
+/* This takes no cancel, which would lose the pages written so far until the map's next rebuild. */
 void
 run_append(Store *store, const StoreMeta *meta, Run *run, const uint64_t *entries, size_t count,
 		   BlockList *reserved, BufferAccessStrategy strategy)
@@ -119,6 +132,8 @@ run_append(Store *store, const StoreMeta *meta, Run *run, const uint64_t *entrie
 
 	if (count == 0)
 		return;
+	Assert(entries_ascend(entries, count, words));
+	Assert(before.entries == 0 || entries[0] >= before.highest);
 	run->lowest = before.entries > 0 ? before.lowest : entries[0];
 	run->highest = entries[(count - 1) * words];
 	run->entries += count;
@@ -162,13 +177,17 @@ mark_items(uint64_t *items, size_t item_count, const uint64_t *entries, size_t c
 	return done;
 }
 
-/* The count changes in the same WAL record, so that it is right after a crash. */
+/*
+ * Writes a leaf's new marks. The run's count changes in the same WAL record, so a crash leaves it
+ * right.
+ */
 static void
 write_marks(Store *store, Buffer leaf, const uint64_t *items, size_t count, uint64 marked)
 {
 	size_t words = store->words;
 	StoreMeta meta;
 
+	/* The metapage must be locked first. */
 	LockBuffer(leaf, BUFFER_LOCK_UNLOCK);
 
 	Buffer meta_buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &meta);
@@ -197,7 +216,7 @@ all_are_removed(const uint64_t *items, size_t count, size_t words)
 	return count == 0;
 }
 
-/* Scans then pass over a queue's head, or a deleted range, without reading its leaves. */
+/* Notes in the parent that all of a leaf is removed, so that scans skip it without reading it. */
 static void
 mark_link(Store *store, const Run *run, uint64 sequence)
 {
@@ -222,6 +241,8 @@ run_remove(Store *store, const Run *run, const uint64_t *entries, size_t count,
 {
 	size_t words = store->words;
 
+	Assert(store->is_maintaining);
+	Assert(entries_ascend(entries, count, words));
 	for (size_t done = 0; done < count && entries[done * words] <= run->highest;)
 	{
 		const uint64_t *entry = entries + done * words;

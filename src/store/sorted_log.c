@@ -20,7 +20,9 @@ sort_items(uint64_t *items, size_t count, size_t words)
 	pfree(spare);
 }
 
-/* One more word keeps the records of each entry in the order of their arrival. */
+/*
+ * Sorts with one more word, which keeps the records of each entry in the order of their arrival.
+ */
 static void
 sort_in_time(uint64_t *items, size_t count, size_t words)
 {
@@ -58,6 +60,10 @@ keep_last_records(uint64_t *items, size_t count, size_t words)
 	return kept;
 }
 
+/*
+ * Sorts the items, keeps each entry's last record, and cuts the items and the range down to
+ * `limit`.
+ */
 static void
 settle(SortedLog *log, EntryRange *range, bool backward, size_t limit, size_t words)
 {

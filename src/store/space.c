@@ -1,9 +1,10 @@
-/* Finding pages to write. The free space map is a hint; page_is_free() decides. */
+/*
+ * Finding pages to write. The free space map is only a hint, and page_is_free() decides. The map
+ * is not logged, so a crash can empty it, and after a promotion it can offer many pages that are
+ * in use.
+ */
 #include "store/internal.h"
 
-#include <sys/statvfs.h>
-
-#include "common/relpath.h"
 #include "compat.h"
 #include "miscadmin.h"
 #include "storage/freespace.h"
@@ -12,21 +13,14 @@
 #include "storage/lmgr.h"
 #include "storage/smgr.h"
 
-/*
- * Optional work leaves the volume a sixteenth of its size, within these bounds. With less than
- * that free, it may still take a quarter, or runs would pile up until no fold had a place.
- */
-#define KEPT_SHARE 16
-#define MIN_KEPT_PAGES ((4 << 20) / BLCKSZ)
-#define MAX_KEPT_PAGES ((256 << 20) / BLCKSZ)
-#define BORROWED_SHARE 4
-#define UNTOUCHED_PAGES 32
 /* The pages of a free space map above its first leaf. */
 #define MAP_UPPER_PAGES 2
-/* Lost pages are worth a sweep when they are this many, and this share of the file. */
+/* Lost pages are worth a rebuild of the map when they are this many, and this share of the file. */
 #define MIN_LOST_PAGES 16
 #define LOST_SHARE 8
 #define REBUILD_STEP_PAGES 256
+/* After this many useless offers from the map, the file is extended. Each has corrected the map. */
+#define MAX_WRONG_OFFERS 4
 /* What direct I/O asks of a buffer. */
 #define WRITE_ALIGNMENT 4096
 
@@ -41,25 +35,6 @@ space_list_add(BlockList *list, BlockNumber block)
 						   : repalloc_huge(list->blocks, list->capacity * sizeof(BlockNumber));
 	}
 	list->blocks[list->count++] = block;
-}
-
-Room
-space_room(const Store *store)
-{
-	char *path = GetDatabasePath(index_database(store->index), index_tablespace(store->index));
-	struct statvfs volume;
-	bool known = statvfs(path, &volume) == 0 && volume.f_blocks > 0;
-
-	pfree(path);
-	if (!known)
-		return (Room){MaxBlockNumber, MaxBlockNumber, false};
-
-	uint64 pages = (uint64) volume.f_bavail * volume.f_frsize / BLCKSZ;
-	uint64 share = (uint64) volume.f_blocks * volume.f_frsize / BLCKSZ / KEPT_SHARE;
-	uint64 kept = Min(Max(share, MIN_KEPT_PAGES), MAX_KEPT_PAGES);
-
-	pages -= Min(pages, UNTOUCHED_PAGES);
-	return (Room){pages, Max(pages - Min(pages, kept), pages / BORROWED_SHARE), pages < kept};
 }
 
 BlockNumber
@@ -89,7 +64,6 @@ unlock_extension(const Store *store)
 		UnlockRelationForExtension(store->index, ExclusiveLock);
 }
 
-/* A new page at the end of the file, locked. */
 Buffer
 space_extend(Store *store, ForkNumber fork, BufferAccessStrategy strategy)
 {
@@ -102,14 +76,18 @@ space_extend(Store *store, ForkNumber fork, BufferAccessStrategy strategy)
 		unlock_extension(store);
 		LockBuffer(buffer, BUFFER_LOCK_EXCLUSIVE);
 
-		/* A sweep may have found the blank page and offered it to someone else. */
+		/* A rebuild of the map may have found the blank page and offered it to someone else. */
 		if (PageIsNew(BufferGetPage(buffer)))
 			return buffer;
 		UnlockReleaseBuffer(buffer);
 	}
 }
 
-/* smgrextend() holds nothing when it fails, so that can be dropped. A quota has no SQLSTATE. */
+/*
+ * Returns false if the disk or a quota is full; the latter is reported as an internal error.
+ * smgrextend() holds no resource when it fails, so its error can be caught without a
+ * subtransaction.
+ */
 static bool
 try_to_add_blank_page(Store *store, BlockNumber block)
 {
@@ -135,22 +113,56 @@ try_to_add_blank_page(Store *store, BlockNumber block)
 	return added;
 }
 
-/* The map is not logged, so after a crash it can be ahead of the file. */
-static BlockNumber
-next_offered_page(Store *store)
+/*
+ * Returns the block locked exclusively if it is free, or else InvalidBuffer. It does not wait for
+ * the lock, since the caller may hold one that the page's user is waiting for.
+ */
+static Buffer
+lock_if_free(Store *store, const StoreMeta *meta, BlockNumber block, BufferAccessStrategy strategy)
 {
-	for (;;)
+	/* After a crash, the map can be ahead of the file. */
+	if (block >= store->known_blocks)
+		store->known_blocks = RelationGetNumberOfBlocks(store->index);
+	if (block == META_BLOCK || block >= store->known_blocks)
+		return InvalidBuffer;
+
+	Buffer buffer = store_pin_page(store, block, strategy);
+
+	if (ConditionalLockBuffer(buffer))
+	{
+		if (page_is_free(BufferGetPage(buffer), meta))
+			return buffer;
+		LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+	}
+	ReleaseBuffer(buffer);
+	return InvalidBuffer;
+}
+
+/* A free page from the map, locked; or InvalidBuffer. Each useless offer uses up some `patience`.
+ */
+static Buffer
+lock_offered_page(Store *store, const StoreMeta *meta, uint64 *patience,
+				  BufferAccessStrategy strategy)
+{
+	for (; *patience > 0; --*patience)
 	{
 		BlockNumber block = GetFreeIndexPage(store->index);
 
-		if (block != InvalidBlockNumber && block >= store->known_blocks)
-			store->known_blocks = RelationGetNumberOfBlocks(store->index);
-		if (block == InvalidBlockNumber || (block != META_BLOCK && block < store->known_blocks))
-			return block;
+		if (block == InvalidBlockNumber)
+			break;
+
+		Buffer buffer = lock_if_free(store, meta, block, strategy);
+
+		if (buffer != InvalidBuffer)
+			return buffer;
 	}
+	return InvalidBuffer;
 }
 
-/* The list is used from its end, which so gets the first page. */
+/*
+ * Pages are taken from the list's end, so this has them written in the order in which they were
+ * found.
+ */
 static void
 reverse_list(BlockList *list)
 {
@@ -164,16 +176,26 @@ reverse_list(BlockList *list)
 }
 
 bool
-space_reserve(Store *store, uint64 count, uint64 may_add, BlockList *reserved)
+space_reserve(Store *store, const StoreMeta *meta, uint64 count, uint64 may_add,
+			  BlockList *reserved, BufferAccessStrategy strategy)
 {
-	BlockNumber block;
+	uint64 patience = count + MAX_WRONG_OFFERS;
 
-	while (reserved->count < count && (block = next_offered_page(store)) != InvalidBlockNumber)
-		space_list_add(reserved, block);
+	Assert(store->is_maintaining && reserved->count == 0);
+	while (reserved->count < count)
+	{
+		Buffer buffer = lock_offered_page(store, meta, &patience, strategy);
+
+		if (buffer == InvalidBuffer)
+			break;
+		space_list_add(reserved, BufferGetBlockNumber(buffer));
+		UnlockReleaseBuffer(buffer);
+	}
 	if (reserved->count < count && count - reserved->count <= may_add)
 	{
 		lock_extension(store);
-		block = RelationGetNumberOfBlocks(store->index);
+		BlockNumber block = RelationGetNumberOfBlocks(store->index);
+
 		while (reserved->count < count && try_to_add_blank_page(store, block))
 			space_list_add(reserved, block++);
 		unlock_extension(store);
@@ -185,33 +207,19 @@ space_reserve(Store *store, uint64 count, uint64 may_add, BlockList *reserved)
 	return false;
 }
 
-/*
- * A locked page that the caller must fill before it unlocks it. `meta` is either locked or
- * belongs to the one tender, who alone can change which pages are free.
- */
 Buffer
 space_take_page(Store *store, const StoreMeta *meta, BlockList *reserved,
 				BufferAccessStrategy strategy)
 {
-	for (;;)
-	{
-		BlockNumber block = reserved != NULL && reserved->count > 0
-								? reserved->blocks[--reserved->count]
-								: next_offered_page(store);
+	uint64 patience = MAX_WRONG_OFFERS;
+	Buffer buffer = InvalidBuffer;
 
-		if (block == InvalidBlockNumber)
-			return space_extend(store, MAIN_FORKNUM, strategy);
-
-		Buffer buffer = store_pin_page(store, block, strategy);
-
-		if (ConditionalLockBuffer(buffer))
-		{
-			if (page_is_free(BufferGetPage(buffer), meta))
-				return buffer;
-			LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
-		}
-		ReleaseBuffer(buffer);
-	}
+	/* A reserved page can still be lost, if a wrong map has offered it to the log as well. */
+	while (buffer == InvalidBuffer && reserved != NULL && reserved->count > 0)
+		buffer = lock_if_free(store, meta, reserved->blocks[--reserved->count], strategy);
+	if (buffer == InvalidBuffer)
+		buffer = lock_offered_page(store, meta, &patience, strategy);
+	return buffer != InvalidBuffer ? buffer : space_extend(store, MAIN_FORKNUM, strategy);
 }
 
 static BlockNumber
@@ -222,7 +230,10 @@ map_pages(Store *store)
 	return smgrexists(file, FSM_FORKNUM) ? smgrnblocks(file, FSM_FORKNUM) : 0;
 }
 
-/* The map itself may have to grow, which on a full volume would be an error. */
+/*
+ * Whether the map reaches this block or has room to grow, which on a full volume would be an
+ * error.
+ */
 static bool
 map_can_cover(Store *store, BlockNumber block)
 {
@@ -230,7 +241,7 @@ map_can_cover(Store *store, BlockNumber block)
 	uint64 needed = MAP_UPPER_PAGES + leaves + leaves / SlotsPerFSMPage;
 	uint64 present = map_pages(store);
 
-	return present >= needed || space_room(store).pages >= needed - present;
+	return present >= needed || room_measure(store).pages >= needed - present;
 }
 
 void
@@ -269,8 +280,8 @@ space_reusable_pages(Store *store, const StoreMeta *meta)
 }
 
 /*
- * A crash can empty the map. What a sweep cannot win back, such as the pages of a step that was
- * cut short, must not cause another.
+ * Pages that the last rebuild could not win back, such as those of a step that was cut short, do
+ * not count. They would cause one rebuild after another.
  */
 bool
 space_has_lost_pages(Store *store, const StoreMeta *meta, bool urgent)
@@ -282,7 +293,9 @@ space_has_lost_pages(Store *store, const StoreMeta *meta, bool urgent)
 		   map_is_empty(store);
 }
 
-/* A torn page of the map can hide all free pages for good: the server mends only what it changes.
+/*
+ * Recomputes the upper nodes of each page of the map. A torn page can hide all free pages for
+ * good, since the server mends only the nodes that it changes.
  */
 static void
 mend_map(Store *store)
@@ -299,7 +312,6 @@ mend_map(Store *store)
 	}
 }
 
-/* Begins a sweep if none is under way. */
 void
 space_rebuild_map_step(Store *store, const StoreMeta *meta, BufferAccessStrategy strategy)
 {
@@ -310,6 +322,7 @@ space_rebuild_map_step(Store *store, const StoreMeta *meta, BufferAccessStrategy
 	BlockList found = {0};
 	StoreMeta changed;
 
+	Assert(store->is_maintaining);
 	if (meta->rebuild_next == META_BLOCK)
 		mend_map(store);
 	for (int i = 0; i < REBUILD_STEP_PAGES && block < end; i++, block++)
@@ -328,10 +341,4 @@ space_rebuild_map_step(Store *store, const StoreMeta *meta, BufferAccessStrategy
 	changed.rebuild_next = block < end ? block : META_BLOCK;
 	changed.unrecovered = missing;
 	store_commit_meta(store, buffer, &changed);
-}
-
-bool
-store_has_spare_room(const Store *store)
-{
-	return !space_room(store).is_short;
 }

@@ -2,7 +2,7 @@
 #include "store/internal.h"
 
 #include "access/generic_xlog.h"
-#include "miscadmin.h"
+#include "pause.h"
 #include "utils/rel.h"
 
 void
@@ -57,6 +57,9 @@ store_lock_page(Store *store, BlockNumber block, int mode, BufferAccessStrategy 
 Buffer
 store_lock_meta(Store *store, int mode, StoreMeta *meta)
 {
+	/* The metapage comes first in the order of locks. */
+	AssertNoLWLockHeld();
+
 	Buffer buffer = store_lock_page(store, META_BLOCK, mode, NULL);
 	const char *fault = metapage_read(BufferGetPage(buffer), store->words, meta);
 
@@ -71,6 +74,8 @@ store_commit_meta(Store *store, Buffer buffer, const StoreMeta *meta)
 {
 	GenericXLogState *change = GenericXLogStart(store->index);
 
+	AssertBufferIsWritable(buffer);
+	Assert(BufferGetBlockNumber(buffer) == META_BLOCK);
 	metapage_write(GenericXLogRegisterBuffer(change, buffer, 0), meta);
 	GenericXLogFinish(change);
 	UnlockReleaseBuffer(buffer);
@@ -82,10 +87,32 @@ store_read_meta(Store *store, StoreMeta *meta)
 	UnlockReleaseBuffer(store_lock_meta(store, BUFFER_LOCK_SHARE, meta));
 }
 
+/*
+ * The metapage and the log's last page are read one after the other, and removals may be logged in
+ * between. A state must not have them before its end and yet not count them: a standby would
+ * publish it, apply them, and let a scan kill an entry that has since been added again for a new
+ * row.
+ */
+static void
+count_later_removals(const StorePage *tail, size_t count, StoreMeta *meta)
+{
+	size_t words = meta->words;
+
+	for (size_t i = meta->removals_end - Min(meta->removals_end, meta->tail_start); i < count; i++)
+	{
+		if (record_kind(tail->items + i * words, words) == RECORD_REMOVE)
+		{
+			meta->removals++;
+			meta->removals_end = meta->tail_start + i + 1;
+		}
+	}
+}
+
 void
 store_read_state(Store *store, StoreState *state)
 {
 	store_read_meta(store, &state->meta);
+	PAUSE_POINT("state-before-last-page");
 	for (;;)
 	{
 		Buffer buffer = store_lock_page(store, state->meta.tail, BUFFER_LOCK_SHARE, NULL);
@@ -93,6 +120,8 @@ store_read_state(Store *store, StoreState *state)
 		const char *fault = log_tail_fault(BufferGetPage(buffer), &state->meta, &count);
 		uint64 tail_start = state->meta.tail_start;
 
+		if (fault == NULL)
+			count_later_removals(page_body(BufferGetPage(buffer)), count, &state->meta);
 		UnlockReleaseBuffer(buffer);
 		state->end = tail_start + count;
 		if (fault == NULL)

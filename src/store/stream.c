@@ -1,21 +1,22 @@
 /*
- * Reading a range with no tree. A pass reads the union as of one state of the store. If it is
- * overtaken, or could sort only part of a long log, the next goes on after its last entry.
+ * Reading a range with no tree. A pass reads the union of the runs and the log as of one state of
+ * the store. If that goes stale, or only part of a long log could be sorted, the next pass goes on
+ * after the last entry. Merges keep the order and the contents, so no entry is missed or repeated.
  */
 #include "store/internal.h"
 
-#include "miscadmin.h"
+#include "pause.h"
 
-/* Reading the log costs the same however little is kept, and that may all be removals. */
+/* A pass reads the whole log however few records it keeps, and those may all be removals. */
 #define MIN_SORTED_RECORDS 4096
 #define LONG_PASS_GROWTH 4
-/* The log's items, twice over before they are settled, and two wider copies to sort them. */
+/* Sorting holds up to twice the records that it keeps, and two wider copies of those. */
 #define SORT_BYTES_PER_WORD (10 * sizeof(uint64_t))
 
 typedef enum LogUse
 {
 	LOG_IGNORED,
-	LOG_SHARED_COPY, /* if there is one; it lasts only until the next search */
+	LOG_SHARED_COPY, /* log_copy.c's, if there is one; it lasts only until the next search */
 	LOG_OWN_COPY
 } LogUse;
 
@@ -87,6 +88,7 @@ begin_pass(Reader *reader)
 			break;
 		}
 	}
+	PAUSE_POINT("search-before-runs");
 	union_open(all, meta->runs, meta->run_count, log);
 	reader->in_pass = true;
 }
@@ -169,7 +171,7 @@ store_read_runs(Store *store, const EntryRange *range, uint64_t *out, size_t lim
 	return read_once(&reader, out, limit);
 }
 
-/* A log that has been tended fits at any `memory_kb`. A longer one takes several passes. */
+/* A log within its limit fits at any `memory_kb`. A longer one takes several passes. */
 StoreStream *
 store_stream_begin(Store *store, int memory_kb, BufferAccessStrategy strategy)
 {

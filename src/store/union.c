@@ -38,7 +38,9 @@ start_piece(UnionSource *source, const uint64_t *items, size_t count, bool backw
 	source->next = backward && count > 0 ? items + (count - 1) * words : items;
 }
 
-/* Copy what the range has of the leaf, from the source's rank on. Releases the leaf. */
+/*
+ * Copies the part of the leaf that is in the range, from the source's rank on. Releases the leaf.
+ */
 ALWAYS_INLINE void
 copy_piece(Union *all, UnionSource *source, Buffer leaf, size_t words)
 {
@@ -109,7 +111,7 @@ refill(Union *all, UnionSource *source)
 	return source->left > 0;
 }
 
-/* Move the first of the live sources back to where its next entry belongs. */
+/* Moves the first of the live sources back to where its next entry belongs. */
 ALWAYS_INLINE void
 sink_first(Union *all, bool backward, size_t words)
 {
@@ -182,7 +184,10 @@ advance_first(Union *all, bool backward, size_t words)
 	sink_first(all, backward, words);
 }
 
-/* A scan resumes after what it got, so an entry out of order or range could make it circle. */
+/*
+ * The order is checked, because a scan resumes after the last entry that it got: a damaged run
+ * could otherwise send it round in a circle.
+ */
 ALWAYS_INLINE size_t
 read_entries(Union *all, uint64_t *out, size_t limit, uint64 budget, bool backward, size_t words)
 {
@@ -208,7 +213,10 @@ read_entries(Union *all, uint64_t *out, size_t limit, uint64 budget, bool backwa
 			advance_first(all, backward, words);
 		} while (all->live_count > 0 && items_match(all->live[0]->next, entry, words));
 
-		/* The source that was lost has no more of this entry, as none has an entry twice. */
+		/*
+		 * A source may just have gone stale, but only after giving its copy of this entry. No run
+		 * has an entry twice, so the verdict is complete.
+		 */
 		count += ((logged != 0 ? logged : in_runs) & ENTRY_IS_REMOVED) == 0;
 		entry_copy(all->last, entry, words);
 		all->passed++;

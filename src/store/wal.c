@@ -11,7 +11,6 @@
 #include "miscadmin.h"
 #include "utils/rel.h"
 
-/* Apply the edits as one atomic change. Edits of the same locked buffer are adjacent. */
 void
 wal_edit_pages(Relation index, PageEdit *edits, int count)
 {
@@ -26,6 +25,8 @@ wal_edit_pages(Relation index, PageEdit *edits, int count)
 		PageEdit *edit = &edits[i];
 		char *target = BufferGetPage(edit->buffer) + edit->place[0];
 
+		AssertBufferIsWritable(edit->buffer);
+		Assert(edit->place[0] + edit->place[1] <= BLCKSZ);
 		memcpy(target, edit->bytes, edit->place[1]);
 		if (i == 0 || edit->buffer != edits[i - 1].buffer)
 		{
@@ -49,10 +50,10 @@ wal_edit_pages(Relation index, PageEdit *edits, int count)
 	END_CRIT_SECTION();
 }
 
-/* Overwrite a locked page. */
 void
 wal_replace_page(Buffer buffer, const char *image, bool logged)
 {
+	AssertBufferIsWritable(buffer);
 	START_CRIT_SECTION();
 	memcpy(BufferGetPage(buffer), image, BLCKSZ);
 	MarkBufferDirty(buffer);

@@ -1,60 +1,52 @@
 /*
- * A background worker that tidies the cache while any tree exists, so that memory goes back
- * even if nobody uses lipp again. Nothing depends on it: loads and builds tidy too.
+ * The janitor: a background worker that tidies the cache, so that memory goes back even if nobody
+ * uses lipp again. It also notices indexes whose writers have stopped. No answer depends on it.
  */
-#include "cache/internal.h"
+#include "worker/worker.h"
 
-#include "cache/worker.h"
-#include "shmem/huge.h"
+#include "cache/cache.h"
+#include "cache/request.h"
+#include "compat.h"
 #include "miscadmin.h"
 #include "postmaster/interrupt.h"
+#include "shmem/huge.h"
 #include "storage/latch.h"
 #include "utils/guc.h"
-#include "utils/timestamp.h"
 #include "utils/wait_event.h"
 
-#include "compat.h"
-
 #define NAP_MILLISECONDS 1000
-#define PRESUMED_DEAD (30 * USECS_PER_SEC)
 
 PGDLLEXPORT void lipp_janitor_main(Datum argument);
 
-void
-cache_janitor_check_in(void)
+/* Also passes on the idle flushes that are due. */
+static bool
+has_work(void)
 {
-	common_attach();
-	deadline_set(&common->janitor_due, PRESUMED_DEAD);
+	return request_due_idle_flushes() || pg_atomic_read_u64(&shared->tree_bytes) > 0;
 }
 
-void
-janitor_summon(void)
-{
-	if (deadline_renew(&common->janitor_due, PRESUMED_DEAD))
-		worker_start("lipp janitor", "lipp_janitor_main", 0, NULL);
-}
-
-/* A loader makes its tree before it looks for a janitor, so one of the two sees the other. */
+/*
+ * Others make work for the janitor and then look for one. We sign off and then look for work. So
+ * one of the two sees the other.
+ */
 static bool
 retire(void)
 {
-	if (pg_atomic_read_u64(&shared->tree_bytes) > 0)
-		return false;
 	deadline_clear(&common->janitor_due);
-	return pg_atomic_read_u64(&shared->tree_bytes) == 0;
+	return !has_work();
 }
 
 void
-cache_janitor_loop(void (*chore)(void))
+janitor_loop(void (*task)(void))
 {
 	pqsignal(SIGTERM, SignalHandlerForShutdownRequest);
 	pqsignal(SIGHUP, SignalHandlerForConfigReload);
 	BackgroundWorkerUnblockSignals();
-	/* With no database, only to be listed in pg_stat_activity. */
+	/* This connects to no database. It only gets the worker listed in pg_stat_activity. */
 	BackgroundWorkerInitializeConnection(NULL, NULL, 0);
 	while (!ShutdownRequestPending)
 	{
-		cache_janitor_check_in();
+		request_janitor_check_in();
 		WaitLatch(MyLatch, WL_LATCH_SET | WL_TIMEOUT | WL_EXIT_ON_PM_DEATH, NAP_MILLISECONDS,
 				  named_wait_event("LippJanitorMain"));
 		ResetLatch(MyLatch);
@@ -66,9 +58,9 @@ cache_janitor_loop(void (*chore)(void))
 		}
 		cache_tidy();
 		huge_collapse_some();
-		if (chore != NULL)
-			chore();
-		else if (retire())
+		if (task != NULL)
+			task();
+		if (!has_work() && task == NULL && retire())
 			return;
 	}
 	deadline_clear(&common->janitor_due);
@@ -77,5 +69,5 @@ cache_janitor_loop(void (*chore)(void))
 void
 lipp_janitor_main(Datum argument)
 {
-	cache_janitor_loop(NULL);
+	janitor_loop(NULL);
 }

@@ -1,18 +1,18 @@
 /*
- * Where the library is preloaded, the janitor runs from the start. It keeps a file that lists
- * the resident indexes, and after a restart has them loaded again, one database at a time.
- * The list is only advice: whatever in it is gone, locked or damaged is passed over.
+ * Rewarming. Where the library is preloaded, the janitor runs from the start. It keeps a file that
+ * lists the resident indexes, and after a restart has a worker load them again, one database at a
+ * time. The list is only advice: whatever in it is gone, locked or damaged is passed over.
  */
-#include "admin/admin.h"
-#include "admin/named_index.h"
+#include "worker/worker.h"
 
 #include "access/relation.h"
 #include "access/xact.h"
-#include "cache/worker.h"
+#include "cache/lipp_index.h"
+#include "cache/request.h"
 #include "miscadmin.h"
 #include "pgstat.h"
 #include "storage/fd.h"
-#include "storage/lmgr.h"
+#include "storage/procsignal.h"
 #include "tcop/tcopprot.h"
 #include "utils/memutils.h"
 
@@ -75,17 +75,16 @@ save_list_if_changed(void)
 static void
 load_index(Oid oid)
 {
-	/* Waiting could put us, unseen, behind a session that is waiting for this load. */
-	Relation relation =
-		ConditionalLockRelationOid(oid, AccessShareLock) ? try_relation_open(oid, NoLock) : NULL;
+	Relation relation = loader_try_to_open(oid);
 
 	if (relation == NULL)
 		return;
-	if (named_index_is_usable(relation))
+	if (relation->rd_index->indisvalid)
 		cache_load(&lipp_index(relation)->cache);
 	relation_close(relation, NoLock);
 }
 
+/* An error is logged, and does not keep the other indexes from being loaded. */
 static void
 load_index_in_transaction(Oid oid)
 {
@@ -117,7 +116,7 @@ lipp_rewarm_database_main(Datum argument)
 	BackgroundWorkerUnblockSignals();
 	BackgroundWorkerInitializeConnectionByOid(DatumGetObjectId(argument), InvalidOid, 0);
 
-	/* As one statement, so that these loads never evict each other or a tree in use. */
+	/* The loads count as one statement, so that they never evict each other or a tree in use. */
 	SetCurrentStatementStartTimestamp();
 	pgstat_report_activity(STATE_RUNNING, "loading lipp trees");
 	foreach (cell, indexes)
@@ -154,12 +153,12 @@ lipp_rewarm_main(Datum argument)
 	pqsignal(SIGUSR1, procsignal_sigusr1_handler);
 	pqsignal(SIGTERM, die);
 	BackgroundWorkerUnblockSignals();
-	cache_janitor_check_in();
+	request_janitor_check_in();
 	foreach (cell, indexes)
 		databases = list_append_unique_oid(databases, ((ResidentIndex *) lfirst(cell))->database);
 	foreach (cell, databases)
 		rewarm_database(lfirst_oid(cell));
-	cache_janitor_loop(save_list_if_changed);
+	janitor_loop(save_list_if_changed);
 }
 
 void
