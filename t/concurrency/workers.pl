@@ -1,4 +1,4 @@
-# Workers find the library where their leader did, and show in pg_stat_activity.
+# Workers find the library and its settings, and show in pg_stat_activity.
 use strict;
 use warnings;
 use LippTest;
@@ -13,6 +13,28 @@ sql($node, q{
 		PERFORM pg_advisory_xact_lock_shared(1);
 		RETURN k;
 	END $$});
+
+# The library is first loaded by the leader, or by a worker, while the query runs.
+$node->append_conf('postgresql.conf', "lipp.memory_limit = 77MB\nlipp.huge_pages = off");
+$node->reload;
+sql($node, q{
+	CREATE TABLE probed AS SELECT 1 AS k;
+	CREATE INDEX ON probed USING lipp (k);
+	CREATE FUNCTION limit_after_probe(id integer) RETURNS text PARALLEL SAFE STABLE LANGUAGE plpgsql AS $$
+	BEGIN
+		PERFORM FROM probed WHERE k = id;
+		RETURN current_setting('lipp.memory_limit');
+	END $$});
+for my $leader ('on', 'off')
+{
+	my (undef, $output, $messages) = $node->psql('postgres', qq{
+		ALTER TABLE watched SET (parallel_workers = 2);
+		SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET parallel_leader_participation = $leader;
+		SELECT plan_of('SELECT max(limit_after_probe(id)) FROM watched') ~ 'Gather';
+		SELECT min(limit_after_probe(id)), max(limit_after_probe(id)) FROM watched;
+		ALTER TABLE watched SET (parallel_workers = 1)});
+	is($messages . $output, "t\n77MB|77MB", "a first use in a parallel query has the settings and no warning, leader $leader");
+}
 
 # From 18, the server looks along the path for every extension, so it has to lead to lipp.
 my $path = $node->pg_version < 18 ? '/nowhere' : PostgreSQL::Test::Utils::tempdir();

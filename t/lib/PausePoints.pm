@@ -19,7 +19,7 @@ use Test::More;
 use Time::HiRes qw(sleep time);
 
 our @EXPORT = qw(have_pause_points need_pause_points enable_pause_points open_session close_session
-  send_sql result_of run_sql arm disarm wait_until_held hold_at release release_with_error fail_at count_visits visits);
+  send_sql result_of run_sql arm disarm wait_until_held hold_at release next_visit release_with_error fail_at count_visits visits);
 
 sub have_pause_points
 {
@@ -64,7 +64,6 @@ sub close_session
 {
 	for my $session (@_)
 	{
-		$session->{input} .= "\\q\n";
 		$session->{timer}->start;
 		$session->{process}->finish;
 	}
@@ -76,8 +75,8 @@ sub send_sql
 {
 	my ($session, $command) = @_;
 	$session->{timer}->start;
-	$session->{input} .= "$command;\n\\echo end-of-command\n";
-	$session->{process}->pump_nb while length $session->{input};
+	$session->{input} .= "\\echo start-of-command\n$command;\n\\echo end-of-command\n";
+	$session->{process}->pump until $session->{output} =~ s/start-of-command\n//;
 	return;
 }
 
@@ -105,7 +104,7 @@ sub arm
 	my $stem = folder_of($who->{node} // $who) . "/$point";
 	my $armed = { stem => $stem, file => "$stem." . ($who->{node} ? $who->{pid} : 'any') };
 	$armed->{pattern} = $who->{node} ? "$armed->{file}.held" : "$stem.*.held";
-	$armed->{earlier} = { map { $_ => 1 } glob $armed->{pattern} };
+	$armed->{earlier} = { map { $_ => 1 } grep { -e } glob $armed->{pattern} };
 	append_to_file("$stem.new", $contents // '');
 	rename "$stem.new", $armed->{file} or die "could not arm $point: $!";
 	return $armed;
@@ -123,7 +122,7 @@ sub wait_until_held
 {
 	my ($armed) = @_;
 	my $deadline = time + $PostgreSQL::Test::Utils::timeout_default;
-	until (($armed->{held}) = grep { !$armed->{earlier}{$_} } glob $armed->{pattern})
+	until (($armed->{held}) = grep { -e && !$armed->{earlier}{$_} } glob $armed->{pattern})
 	{
 		die "nobody came to $armed->{file}" if time > $deadline;
 		sleep 0.002;
@@ -145,6 +144,16 @@ sub release
 {
 	unlink $_->{held} or die "nobody is held at $_->{file}" for @_;
 	return;
+}
+
+# Lets a held process go on, and returns once it is held at the same point again.
+sub next_visit
+{
+	my ($held) = @_;
+	my $own = "$held->{stem}.$held->{pid}";
+	append_to_file($own, '');
+	release($held);
+	return wait_until_held({ stem => $held->{stem}, file => $own, pattern => "$own.held", earlier => {} });
 }
 
 sub release_with_error

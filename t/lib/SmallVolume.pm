@@ -6,7 +6,7 @@ use warnings;
 use Exporter 'import';
 use PostgreSQL::Test::Utils;
 
-our @EXPORT = qw(can_mount restart_with_volume seen_by fill_volume free_kilobytes);
+our @EXPORT = qw(can_mount start_with_volume restart_with_volume seen_by fill_volume free_kilobytes);
 
 sub with_volume
 {
@@ -21,12 +21,21 @@ sub can_mount
 	return run_log([ with_volume('/dev/shm', '1m'), 'true' ]);
 }
 
+# `prepare` is a shell command that runs first, once the volume is there.
+sub start_with_volume
+{
+	my ($node, $directory, $size, $prepare) = @_;
+	system_or_bail(with_volume($directory, $size), 'sh', '-c', qq{$prepare && exec "\$@"}, 'sh',
+		'pg_ctl', 'start', '-D', $node->data_dir, '-l', $node->logfile);
+	$node->_update_pid(1);
+	return;
+}
+
 sub restart_with_volume
 {
 	my ($node, $directory, $size) = @_;
 	$node->stop;
-	system_or_bail(with_volume($directory, $size), 'pg_ctl', 'start', '-D', $node->data_dir, '-l', $node->logfile);
-	$node->_update_pid(1);
+	start_with_volume($node, $directory, $size, 'true');
 	return;
 }
 

@@ -2,6 +2,7 @@
 use strict;
 use warnings;
 use LippTest;
+use PausePoints;
 use PostgreSQL::Test::Utils;
 use StorePages;
 use Test::More;
@@ -9,9 +10,9 @@ use Test::More;
 seed_random();
 my $ROWS = 1500000;
 my $node = start_node('main', settings => [ 'shared_buffers = 256MB', 'enable_seqscan = off' ]);
+enable_pause_points($node);
 create_table($node, 'large', $ROWS, 'UNLOGGED');
 my $probe = 'SELECT id FROM large WHERE k = scrambled(5);';
-my $cancelled = '57014: canceling statement due to statement timeout';
 
 sql($node, "INSERT INTO large SELECT g, scrambled(-g) FROM generate_series(1, 500000) g");
 $ROWS += 500000;
@@ -52,21 +53,34 @@ sql($node, q{
 	SELECT lipp_evict('fresh_k'), lipp_prewarm('fresh_k')});
 index_is_right($node, 'fresh', 'a load needs no temporary file', rows => 198000);
 
-fails_with($node, "SET statement_timeout = '20ms'; $_", $cancelled, "cancelled: $_")
-  for 'REINDEX INDEX large_k', q{SELECT lipp_verify('large_k')}, 'VACUUM (INDEX_CLEANUP on) large',
-  'SET enable_indexscan = off; SELECT count(*) FROM large WHERE k IS NOT NULL';
-
-sql($node, q{
-	SELECT lipp_evict('large_k');
-	CREATE FUNCTION is_loading() RETURNS boolean LANGUAGE sql
-		RETURN (SELECT NOT resident AND memory_bytes > 0 FROM lipp_residency('large_k'))});
-fails_with($node, q{SET statement_timeout = '20ms'; SELECT lipp_prewarm('large_k')}, $cancelled, 'a load is cancelled');
-sql($node, q{SELECT lipp_evict('large_k')});
-my $loader = start_pgbench($node, '--time=60', 1 => q{SELECT lipp_evict('large_k'), lipp_prewarm('large_k');});
-wait_until($node, q{SELECT is_loading()});
-sql($node, q{SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE application_name = 'pgbench'});
-$loader->{process}->finish;
-is(sql($node, $probe), 5, 'a terminated loader holds nobody up');
+# Each command is held in its long loop, and must not go round again once it is cancelled.
+SKIP:
+{
+	skip 'lipp was built without PAUSE_POINTS=1', 7 unless have_pause_points();
+	my $session = open_session($node);
+	my @commands = (
+		[ 'load-before-shard', 'REINDEX INDEX large_k' ],
+		[ 'search-before-runs', q{SELECT lipp_verify('large_k')} ],
+		[ 'search-before-runs', 'DELETE FROM large WHERE id = -1; VACUUM (INDEX_CLEANUP on) large' ],
+		[ 'inside-gate', 'SET enable_indexscan = off; SELECT count(*) FROM large WHERE k IS NOT NULL' ],
+		[ 'load-before-shard', q{SELECT lipp_evict('large_k'), lipp_prewarm('large_k')} ]);
+	sql($node, q{INSERT INTO large VALUES (-1, 0); SELECT lipp_prewarm('large_k')});
+	for (@commands)
+	{
+		my ($point, $command) = @$_;
+		my $held = hold_at($session, $point, $command);
+		count_visits($node, $point);
+		sql($node, "SELECT pg_cancel_backend($session->{pid})");
+		release($held);
+		is((result_of($session) =~ /canceling statement/) . ' ' . visits($node, $point), '1 0', "cancelled at once: $command");
+	}
+	next_visit(hold_at($session, 'load-before-shard', q{SELECT lipp_prewarm('large_k')}));
+	sql($node, "SELECT pg_terminate_backend($session->{pid}, 60000)");
+	close_session($session);
+	is(sql($node, $probe), 5, 'a terminated loader holds nobody up');
+	is(sql($node, q{SELECT state_after_load('large_k')}), 'resident', 'and another finishes its load');
+	sql($node, 'VACUUM (INDEX_CLEANUP on) large');
+}
 
 # Readers and writers go on while the tree is loaded.
 sql($node, q{SELECT lipp_prewarm('large_k')});
