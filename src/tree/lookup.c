@@ -22,7 +22,7 @@
 /* A bit for each of the cells 0, 2, 1 and 3 of a two-word slot, if it starts with the key. */
 typedef unsigned CellMatcher(const uint64_t *slot, const uint64_t *key);
 
-typedef size_t GlanceReader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
+typedef size_t PinnedReader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
 							size_t limit, Shard *shard);
 
 /* By those bits, where the only matching cell ends, in bytes; 0 for none or several. */
@@ -102,8 +102,8 @@ leaf_of(const Tree *tree, Shard *shard, const uint64_t *key, size_t words)
 
 /* Step 2. It ends the glance that its caller began, and returns UNSETTLED or a count. */
 ALWAYS_INLINE size_t
-read_at_a_glance(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
-				 Shard *shard, size_t words)
+read_pinned(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
+			Shard *shard, size_t words)
 {
 	const uint64_t *leaf = NULL;
 
@@ -112,13 +112,13 @@ read_at_a_glance(Tree *tree, const EntryRange *range, bool backward, uint64_t *o
 		leaf = leaf_of(tree, shard, range->low, words);
 	if (UNLIKELY(leaf == NULL))
 	{
-		shard_end_glance(shard, tree->shared);
+		shard_unpin(shard, tree->shared);
 		return UNSETTLED;
 	}
 
 	size_t count = read_leaf(tree, leaf, range, backward, out, limit, words);
 
-	shard_end_glance(shard, tree->shared);
+	shard_unpin(shard, tree->shared);
 	return count;
 }
 
@@ -132,8 +132,8 @@ read_key(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size
 	{
 		Shard *shard = directory_guess(tree, range->low, words);
 
-		shard_begin_glance(shard, tree->shared);
-		count = read_at_a_glance(tree, range, backward, out, limit, shard, words);
+		shard_pin(shard, tree->shared);
+		count = read_pinned(tree, range, backward, out, limit, shard, words);
 	}
 	return count != UNSETTLED ? count : range_read(tree, range, backward, out, limit);
 }
@@ -149,7 +149,7 @@ NOINLINE size_t
 read_further(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
 			 Shard *shard)
 {
-	size_t count = read_at_a_glance(tree, range, backward, out, limit, shard, ENTRY_MIN_WORDS);
+	size_t count = read_pinned(tree, range, backward, out, limit, shard, ENTRY_MIN_WORDS);
 
 	return count != UNSETTLED ? count : lookup_afresh(tree, range, backward, out, limit);
 }
@@ -171,7 +171,7 @@ read_sole_row(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
 				 entry[1] > range->high[1]))
 		return read_further(tree, range, backward, out, limit, shard);
 	memcpy(out, entry, entry_bytes(1, ENTRY_MIN_WORDS));
-	shard_end_glance(shard, shared);
+	shard_unpin(shard, shared);
 	return 1;
 }
 
@@ -201,7 +201,7 @@ read_by_spline(Tree *tree, const EntryRange *range, bool backward, uint64_t *out
 /* Step 1, for a directory of this shape. */
 ALWAYS_INLINE size_t
 read_by_shortcut(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
-				 DirectoryShape shape, bool shared, CellMatcher *match, GlanceReader *by_spline)
+				 DirectoryShape shape, bool shared, CellMatcher *match, PinnedReader *by_spline)
 {
 	uint64_t key = range->low[0];
 
@@ -216,7 +216,7 @@ read_by_shortcut(Tree *tree, const EntryRange *range, bool backward, uint64_t *o
 
 	Shard *shard = (Shard *) (start + ref_offset(ref));
 
-	shard_begin_glance(shard, shared);
+	shard_pin(shard, shared);
 
 	uint64_t slots = __atomic_load_n(&shard->shortcut.open_slots, __ATOMIC_SEQ_CST);
 	uint64_t index = shard_shortcut_slot(shard, key);

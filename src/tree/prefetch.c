@@ -51,7 +51,7 @@ fetch_first_level(const Tree *tree, const uint64_t *entry, size_t words)
 		place.slot = (uint32_t) index + 1;
 		return place;
 	}
-	shard_begin_glance(place.shard, tree->shared);
+	shard_pin(place.shard, tree->shared);
 
 	const uint64_t *slots = root_slots(tree, place.shard, words);
 
@@ -61,7 +61,7 @@ fetch_first_level(const Tree *tree, const uint64_t *entry, size_t words)
 			node_locate((const Node *) shard_root(place.shard, words), slots, entry, words);
 		fetch_slot((uintptr_t) (slots + place.slot * slot_words(words)), words);
 	}
-	shard_end_glance(place.shard, tree->shared);
+	shard_unpin(place.shard, tree->shared);
 	return place;
 }
 
@@ -84,13 +84,13 @@ fetch_target(const Tree *tree, const uint64_t *slot, const uint64_t *entry, size
 ALWAYS_INLINE void
 fetch_second_level(const Tree *tree, Place place, const uint64_t *entry, size_t words)
 {
-	shard_begin_glance(place.shard, tree->shared);
+	shard_pin(place.shard, tree->shared);
 
 	const uint64_t *slots = root_slots(tree, place.shard, words);
 
 	if (slots != NULL && place.slot < ((const Node *) shard_root(place.shard, words))->model.slots)
 		fetch_target(tree, slots + place.slot * slot_words(words), entry, words);
-	shard_end_glance(place.shard, tree->shared);
+	shard_unpin(place.shard, tree->shared);
 }
 
 void

@@ -36,9 +36,9 @@ shard_make(const Tree *tree, Arena *arena)
 }
 
 void
-shard_await_glances(const Tree *tree, Shard *shard)
+shard_await_pins(const Tree *tree, Shard *shard)
 {
-	for (size_t spins = 0; __atomic_load_n(&shard->glances, __ATOMIC_ACQUIRE) != 0; spins++)
+	for (size_t spins = 0; __atomic_load_n(&shard->pins, __ATOMIC_ACQUIRE) != 0; spins++)
 	{
 		if (spins >= SPINS_BEFORE_PAUSE)
 			tree->host->pause();

@@ -33,7 +33,7 @@ typedef struct Shard
 {
 	/* The one cache line that the commonest lookup needs. */
 	TreeLock lock;
-	uint32_t glances;
+	uint32_t pins;
 	bool closed;
 	Shortcut shortcut;
 
@@ -53,7 +53,7 @@ typedef struct ShardContents
 _Static_assert(offsetof(Shard, self) == CACHE_LINE, "the lock and the shortcut fill one line");
 
 extern Shard *shard_make(const Tree *tree, Arena *arena);
-extern void shard_await_glances(const Tree *tree, Shard *shard);
+extern void shard_await_pins(const Tree *tree, Shard *shard);
 extern Shortcut shard_plan_shortcut(Shard *shard, size_t words);
 extern size_t shard_choose_cut(const uint64_t *entries, size_t from, size_t to, size_t words);
 
@@ -115,8 +115,8 @@ shard_lock(const Tree *tree, Shard *shard, bool exclusive)
 	RACY_STORE(shard->closed, true);
 	RACY_STORE(shard->shortcut.open_slots, 0);
 	__atomic_thread_fence(__ATOMIC_SEQ_CST);
-	if (UNLIKELY(__atomic_load_n(&shard->glances, __ATOMIC_ACQUIRE) != 0))
-		shard_await_glances(tree, shard);
+	if (UNLIKELY(__atomic_load_n(&shard->pins, __ATOMIC_ACQUIRE) != 0))
+		shard_await_pins(tree, shard);
 }
 
 ALWAYS_INLINE void
@@ -141,10 +141,10 @@ shard_unlock(const Tree *tree, Shard *shard, bool exclusive)
 
 /* Read nothing of the shard until shard_is_open() or the shortcut's `open_slots` allows it. */
 ALWAYS_INLINE void
-shard_begin_glance(Shard *shard, bool shared)
+shard_pin(Shard *shard, bool shared)
 {
 	if (shared)
-		__atomic_fetch_add(&shard->glances, 1, __ATOMIC_SEQ_CST);
+		__atomic_fetch_add(&shard->pins, 1, __ATOMIC_SEQ_CST);
 }
 
 ALWAYS_INLINE bool
@@ -154,10 +154,10 @@ shard_is_open(const Shard *shard)
 }
 
 ALWAYS_INLINE void
-shard_end_glance(Shard *shard, bool shared)
+shard_unpin(Shard *shard, bool shared)
 {
 	if (shared)
-		__atomic_fetch_sub(&shard->glances, 1, __ATOMIC_RELEASE);
+		__atomic_fetch_sub(&shard->pins, 1, __ATOMIC_RELEASE);
 }
 
 #endif

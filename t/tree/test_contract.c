@@ -64,7 +64,7 @@ test_damage(Trial *trial, uint64_t *word, uint64_t flip, const char *what)
 }
 
 static void
-test_survey(void)
+test_statistics(void)
 {
 	Trial trial;
 
@@ -90,6 +90,6 @@ main(void)
 	random_start(0);
 	test_unsorted_load();
 	test_extreme_entries();
-	test_survey();
+	test_statistics();
 	return tap_done();
 }

@@ -16,7 +16,7 @@ static uintptr_t segments[SEGMENTS];
 static size_t block_count;
 static size_t locks;
 static size_t maps;
-static size_t maps_in_glances;
+static size_t maps_while_pinned;
 static size_t pauses;
 static Shard *shards[SEGMENTS];
 static size_t shard_count;
@@ -44,7 +44,7 @@ map_segment(size_t segment)
 {
 	maps++;
 	for (size_t i = 0; i < shard_count; i++)
-		maps_in_glances += shards[i]->glances;
+		maps_while_pinned += shards[i]->pins;
 	return segments[segment] = (uintptr_t) blocks[segment];
 }
 
@@ -64,10 +64,10 @@ ignore_lock(TreeLock *lock)
 
 /* Stands for a reader of the first shard that gets the CPU back after three pauses. */
 static void
-end_glance_late(void)
+unpin_late(void)
 {
 	if (++pauses == 3)
-		shard_end_glance(shards[0], true);
+		shard_unpin(shards[0], true);
 }
 
 static TreeHost host = {.granule = 4096,
@@ -78,7 +78,7 @@ static TreeHost host = {.granule = 4096,
 						.lock_init = ignore_lock,
 						.lock = count_lock,
 						.unlock = ignore_lock,
-						.pause = end_glance_late};
+						.pause = unpin_late};
 
 /* Returns the entries. */
 static uint64_t *
@@ -151,7 +151,7 @@ test_key_set(const char *name, bool portable)
 	tap_ok(direct == KEYS, "%s keys: the directory and the shortcuts lead straight to %zu", name,
 		   direct);
 
-	found = maps = maps_in_glances = 0;
+	found = maps = maps_while_pinned = 0;
 	for (size_t i = 0; i < KEYS; i += 100)
 	{
 		/* Every other time, the directory and the shard headers stay mapped. */
@@ -162,7 +162,7 @@ test_key_set(const char *name, bool portable)
 			tree_prefetch_many(&tree, entries + 2 * i, 20, 2);
 		found += finds_key(&tree, entries + 2 * i);
 	}
-	tap_ok(found == KEYS / 100 && maps > 0 && maps_in_glances == 0,
+	tap_ok(found == KEYS / 100 && maps > 0 && maps_while_pinned == 0,
 		   "%s keys, %s code: no segment is mapped during a glance", name, code);
 	tree_destroy(&tree);
 	free(entries);
@@ -176,14 +176,14 @@ test_writers(bool portable)
 	const uint64_t *entry = entries + 2 * 1000;
 
 	pauses = 0;
-	shard_begin_glance(shards[0], true);
+	shard_pin(shards[0], true);
 	tap_ok(tree_delete(&tree, entries, NULL, NULL) == TREE_CHANGED && pauses == 3,
 		   "a writer waits until a glance has ended");
 
 	finds_key(&tree, entry);
 	shard_lock(&tree, shards[0], true);
 	locks = 0;
-	tap_ok(finds_key(&tree, entry) && locks == 1 && shards[0]->glances == 0,
+	tap_ok(finds_key(&tree, entry) && locks == 1 && shards[0]->pins == 0,
 		   "a lookup in a closed shard asks for its lock");
 	shard_unlock(&tree, shards[0], true);
 	tap_ok(finds_key(&tree, entry) && locks == 1, "and no longer once it is open");
