@@ -6,6 +6,5 @@ extern "C"
 #include "heap_host.h"
 #include "keys.h"
 #include "random.h"
-#include "tree/fmcd.h"
-#include "tree/kernel.h"
+#include "tree/model.h"
 }

@@ -6,7 +6,7 @@
 #include "tree/build.h"
 
 #include "tree/fit.h"
-#include "tree/fmcd.h"
+#include "tree/model.h"
 #include "tree/slot.h"
 
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "tree/fit.h"
 
-#include "tree/fmcd.h"
+#include "tree/model.h"
 #include "tree/slot.h"
 
 #include <math.h>

@@ -1,5 +1,5 @@
 /* Fastest Minimum Conflict Degree (algorithm 1), in exact integers. */
-#include "tree/fmcd.h"
+#include "tree/model.h"
 
 /*
  * The smallest T that meets condition 9 for two or more sorted keys and three or more

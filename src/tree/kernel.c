@@ -4,7 +4,7 @@
  * ones that a double's bit pattern gives. A kernel may merge neighbouring keys; a child
  * node then tells them apart.
  */
-#include "tree/kernel.h"
+#include "tree/model.h"
 
 #include <math.h>
 #include <string.h>

@@ -6,10 +6,9 @@
  * 2. Any key whose rows are in one leaf, still at a glance.
  * 3. Anything else is a range, read under the lock.
  */
-#include "tree/lookup.h"
+#include "tree/read.h"
 
 #include "tree/directory.h"
-#include "tree/range.h"
 
 #ifdef __x86_64__
 #include <immintrin.h>

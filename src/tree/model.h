@@ -65,4 +65,19 @@ model_line(const Model *model, uint64_t mapped)
 	return mapped < model->base ? 0 : (uint32_t) slot;
 }
 
+extern size_t fmcd(const uint64_t *keys, size_t count, uint32_t slots, size_t degree_limit);
+extern void fmcd_set_line(Model *model, const uint64_t *keys, size_t count, uint32_t slots,
+						  size_t degree);
+extern void fmcd_extend_line(Model *model, uint32_t slots, bool downward);
+
+extern uint64_t kernel_apply(const Model *model, uint64_t key);
+extern bool kernel_fit(Model *model, const uint64_t *keys, size_t count);
+extern bool kernel_floats_are_linear(uint64_t low, uint64_t high);
+
+ALWAYS_INLINE uint32_t
+kernel_slot(const Model *model, uint64_t key)
+{
+	return model_line(model, model_has_kernel(model) ? kernel_apply(model, key) : key);
+}
+
 #endif

@@ -1,5 +1,5 @@
 /* Range queries (section 4.1.2). */
-#include "tree/range.h"
+#include "tree/read.h"
 
 #include "tree/directory.h"
 

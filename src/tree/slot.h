@@ -13,7 +13,7 @@
 #define LIPP_TREE_SLOT_H
 
 #include "tree/address.h"
-#include "tree/kernel.h"
+#include "tree/model.h"
 #include "tree/spline.h"
 
 #define SLOT_CELLS 4

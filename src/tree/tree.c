@@ -1,7 +1,7 @@
 /* Making, bulk loading and destroying a tree. */
 #include "tree/build.h"
 #include "tree/directory.h"
-#include "tree/lookup.h"
+#include "tree/read.h"
 
 #define CUT_WINDOW (TREE_LOAD_ENTRIES - SHARD_TARGET_ENTRIES)
 

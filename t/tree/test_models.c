@@ -2,8 +2,7 @@
 #include "keys.h"
 #include "random.h"
 #include "tap.h"
-#include "tree/fmcd.h"
-#include "tree/kernel.h"
+#include "tree/model.h"
 #include "tree/spline.h"
 
 #include <stdlib.h>
