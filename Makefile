@@ -35,6 +35,9 @@ $(error PGXS not found: install PostgreSQL's server development package, or set 
 endif
 include $(PGXS)
 
+# The tree includes no header of the server, so it is told whether the server has assertions.
+override CPPFLAGS += $(shell sed -n 's/^.define USE_ASSERT_CHECKING.*/-DTREE_ASSERTIONS/p' $(includedir_server)/pg_config.h)
+
 PG_PROVE_FLAGS += -I $(srcdir)/t/lib
 
 OBJ_DIRS = $(addprefix $(CURDIR)/,$(sort $(dir $(OBJS))))

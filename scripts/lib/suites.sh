@@ -9,7 +9,8 @@ source "$(dirname "${BASH_SOURCE[0]}")/jobs.sh"
 declare -A SUITE_FILES=(
 	[tree]='t/tree/test_*.c' [regress]='sql/*.sql' [isolation]='specs/*.spec' [tap]='t/*/*.pl')
 declare -A SUITE_DATABASES=([regress]=contrib_regression [isolation]=isolation_regression)
-TREE_CFLAGS=(-std=gnu11 -O1 -g '-fsanitize=address,undefined' -fno-sanitize-recover=all -pthread)
+TREE_CFLAGS=(-std=gnu11 -O1 -g '-fsanitize=address,undefined' -fno-sanitize-recover=all -pthread
+	-DTREE_ASSERTIONS)
 PASSED=0
 FAILED=()
 

@@ -1,4 +1,4 @@
-/* From a reference to this process's address for it. */
+/* Turning a TreeRef into this process's address, and macros that all of the tree uses. */
 #ifndef LIPP_TREE_ADDRESS_H
 #define LIPP_TREE_ADDRESS_H
 
@@ -9,7 +9,7 @@
 #define LIKELY(condition) __builtin_expect((condition), 1)
 #define UNLIKELY(condition) __builtin_expect((condition), 0)
 
-/* For what another process may be changing. */
+/* Access to a value that another process may be changing. They order nothing. */
 #define RACY_LOAD(place) __atomic_load_n(&(place), __ATOMIC_RELAXED)
 #define RACY_STORE(place, value) __atomic_store_n(&(place), (value), __ATOMIC_RELAXED)
 
@@ -25,7 +25,7 @@ ref_offset(TreeRef ref)
 	return ref & ((UINT64_C(1) << TREE_OFFSET_BITS) - 1);
 }
 
-/* If so, address_of() will not call the host, which may throw. */
+/* Whether address_of() can answer without calling the host, which may throw. */
 ALWAYS_INLINE bool
 address_is_mapped(const Tree *tree, TreeRef ref)
 {

@@ -11,8 +11,9 @@
 
 #define SPLIT_ENTRIES (SHARD_TARGET_ENTRIES + SHARD_TARGET_ENTRIES / 3)
 #define APPEND_SPLIT_ENTRIES (SHARD_TARGET_ENTRIES - SHARD_TARGET_ENTRIES / 6)
-/* The fewest entries that a new shard's line is fitted to, and how late an append may come. */
+/* A shard that is split off for appends starts with at least this many entries. */
 #define APPEND_SEED ((size_t) 1024)
+/* An insert counts as an append if it is among this many highest entries. */
 #define APPEND_DISORDER 8
 
 static uint64_t *
@@ -39,6 +40,8 @@ split(const Tree *tree, Shard *left, const uint64_t *entries, size_t count, size
 	ShardContents upper_half = {0};
 	Shard *right = NULL;
 
+	TREE_ASSERT(shard_is_exclusive(tree, left));
+	TREE_ASSERT(cut > 0 && cut < count);
 	if (build_contents(tree, &lower_half, entries, cut, growth) &&
 		build_contents(tree, &upper_half, upper, count - cut, growth))
 		right = directory_take_shard(tree);
@@ -49,7 +52,7 @@ split(const Tree *tree, Shard *left, const uint64_t *entries, size_t count, size
 		return false;
 	}
 
-	/* An outdated guess can still lead to a reused shard. */
+	/* Lock the new shard too: if it was used before, an old directory can still lead to it. */
 	shard_lock(tree, right, true);
 	shard_install(tree, right, &upper_half);
 	shard_install(tree, left, &lower_half);
@@ -66,7 +69,11 @@ replace_root(const Tree *tree, Shard *shard, const uint64_t *entries, size_t cou
 	size_t words = tree->words;
 	ShardContents contents;
 
-	/* What appends have passed is built for good, and a few entries lead the way for the next. */
+	/*
+	 * Split a shard that fills by appends near its end. The lower part will get no more inserts, so
+	 * it needs no further build. The last 1,024 to 2,048 entries start a new shard, whose line is
+	 * fitted to them and extended for the appends to come.
+	 */
 	if (growth != NULL && count >= APPEND_SPLIT_ENTRIES && count <= SPLIT_ENTRIES &&
 		!entry_less(growth->newest, entries + (count - APPEND_DISORDER) * words, words))
 	{
@@ -86,7 +93,6 @@ replace_root(const Tree *tree, Shard *shard, const uint64_t *entries, size_t cou
 	return true;
 }
 
-/* Build the slot again. With `add_newest`, the newest entry is not in it yet. */
 bool
 adjust_slot(const Tree *tree, Shard *shard, uint64_t *slot, const uint64_t *newest, bool add_newest)
 {
@@ -98,6 +104,8 @@ adjust_slot(const Tree *tree, Shard *shard, uint64_t *slot, const uint64_t *newe
 	const Growth *growth = newest != NULL ? &inserting : NULL;
 	size_t old_bytes = 0;
 
+	TREE_ASSERT(shard_is_exclusive(tree, shard));
+	TREE_ASSERT(newest != NULL || !add_newest);
 	if (entries == NULL)
 		return false;
 
@@ -135,6 +143,7 @@ merge(const Tree *tree, Shard *left, Shard *right)
 	size_t bytes = 0;
 	ShardContents contents;
 
+	TREE_ASSERT(shard_is_exclusive(tree, left) && shard_is_exclusive(tree, right));
 	if (count > SHARD_TARGET_ENTRIES && left_count > 0 && right_count > 0)
 		return true;
 
@@ -153,7 +162,6 @@ merge(const Tree *tree, Shard *left, Shard *right)
 	return true;
 }
 
-/* Merge a shard with its right neighbour, if both are small or one is empty. */
 bool
 adjust_merge(const Tree *tree, const uint64_t *entry_of_left)
 {
@@ -165,7 +173,10 @@ adjust_merge(const Tree *tree, const uint64_t *entry_of_left)
 	entry_copy(next, shard_high(left, words), words);
 	if (entry_step(next, false, words))
 	{
-		/* No guess here, as it might lie to the left. The neighbour cannot go away. */
+		/*
+		 * Use the locked search: a guess might name a shard to the left, and break the order of
+		 * locks. The neighbour cannot go away, as that takes our lock on `left`.
+		 */
 		Shard *right = directory_find(tree, next);
 
 		shard_lock(tree, right, true);

@@ -1,3 +1,4 @@
+/* An arena is a list of the host's blocks. Each begins with a Block, padded to a cache line. */
 #include "tree/arena.h"
 
 #include "tree/address.h"
@@ -11,12 +12,12 @@ typedef struct Block
 	size_t bytes;
 } Block;
 
-/* TREE_NO_REF if the host has no room. `alignment` is at most a cache line. */
 TreeRef
 arena_allocate(const Tree *tree, Arena *arena, size_t bytes, size_t alignment)
 {
 	size_t padding = round_up(arena->free, alignment) - arena->free;
 
+	TREE_ASSERT(alignment <= CACHE_LINE);
 	if (padding + bytes > arena->room)
 	{
 		size_t growth = arena->bytes / GROWTH_DIVISOR;
@@ -41,7 +42,6 @@ arena_allocate(const Tree *tree, Arena *arena, size_t bytes, size_t alignment)
 	return piece;
 }
 
-/* The arena may lie in its own memory. */
 void
 arena_release(const Tree *tree, Arena *arena)
 {

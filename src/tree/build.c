@@ -20,7 +20,7 @@
 #define SHRINK_STEPS 2
 #define ROUTER_KEYS_PER_SLOT 64
 #define POSTING_ENTRIES_PER_SLOT 128
-/* A few keys with many rows can afford this many more slots, to be told apart at once. */
+/* A node of few keys with many rows gets a slot for this many entries, to keep the keys apart. */
 #define ENTRIES_PER_SPARE_SLOT 16
 /* Empty slots beyond an edge that is appended to, as a share of the others; at most 1. */
 #define APPEND_ROOM 0.55
@@ -54,9 +54,10 @@ own_cells(const Fit *fit, size_t words)
 }
 
 /*
- * Give the node as many slots as delta asks for, unless its keys cannot use them. Evenly
- * spaced keys need no gaps. Skewed keys go mostly to children, and their parent shrinks
- * until the subtree fits `budget` cells; in the end it only routes, from the CPU's cache.
+ * Choose the node's model and its number of slots, normally as many as delta asks for. Evenly
+ * spaced keys need no gaps, and get fewer. Skewed keys go mostly to children, so their node shrinks
+ * until the subtree fits `budget` cells. At worst it becomes a small router, which stays in the
+ * CPU's cache.
  */
 static void
 choose_model(Builder *builder, Fit *fit, size_t word, size_t count, double budget)
@@ -117,7 +118,7 @@ leave_room_for_appends(const Builder *builder, Fit *fit, uint64_t newest_key)
 		(rank >= edge && rank < sample->count - edge))
 		return;
 
-	/* A line that leaves no children, and holds for all entries, is likely to go on holding. */
+	/* Trust the expected number of appends only if one line fits all entries with no children. */
 	double room = (double) builder->growth->appends / (double) builder->entries;
 
 	if (room < APPEND_ROOM || fit->child_entries > 0 || sample->entries < builder->entries)
@@ -134,7 +135,7 @@ reserve(Builder *builder, size_t bytes, size_t alignment, TreeRef *ref)
 	return builder->used <= builder->capacity ? (uint64_t *) (builder->image + *ref) : NULL;
 }
 
-/* The first word of each child slot holds its number of entries. */
+/* Fill a node's slots. On entry, the first word of each holds its number of entries. */
 ALWAYS_INLINE void
 fill_children(Builder *builder, uint64_t *child, uint32_t slots, const uint64_t *entries,
 			  double cells_per_entry, size_t words)
@@ -170,6 +171,7 @@ build_node(Builder *builder, uint64_t *slot, const uint64_t *entries, size_t cou
 	Fit fit;
 	TreeRef ref;
 
+	TREE_ASSERT(word < words);
 	sample_gather(&builder->sample, entries + word, count, words);
 	choose_model(builder, &fit, word, count, budget);
 
@@ -198,7 +200,7 @@ build_node(Builder *builder, uint64_t *slot, const uint64_t *entries, size_t cou
 	entry_copy(node->prefix, entries, word);
 	slot_set_link(slot, SLOT_NODE, ref + table_bytes, 0, 0, words);
 
-	/* The children reuse the sample, so their sizes wait in their own slots. */
+	/* Building a child overwrites the sample, so first save each slot's count in that slot. */
 	for (uint32_t i = 0; i < fit.model.slots; i++)
 		children[i * slot_words(words)] = builder->sample.loads[i].entries;
 	FOR_WIDTH(words, fill_children, builder, children, fit.model.slots, entries,
@@ -269,6 +271,8 @@ bool
 build_subtree(const Tree *tree, Arena *arena, uint64_t *slot, const uint64_t *entries, size_t count,
 			  const Growth *growth)
 {
+	TREE_ASSERT(strictly_ascending(entries, count, tree->words));
+	TREE_ASSERT(count <= UINT16_MAX);
 	if (leaf_can_hold(entries, count, tree->words))
 		return build_leaf(tree, arena, slot, entries, count, growth != NULL);
 

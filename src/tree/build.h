@@ -1,3 +1,4 @@
+/* Building a subtree from sorted entries, for bulk loads and adjustments. */
 #ifndef LIPP_TREE_BUILD_H
 #define LIPP_TREE_BUILD_H
 
@@ -11,11 +12,21 @@ typedef struct Growth
 } Growth;
 
 /*
- * Make `slot` hold the sorted entries, with memory from the arena. With `growth`, room is
- * left where more are likely to follow.
- * Returns false, with the slot untouched, if there is no memory.
+ * Make `slot` hold the sorted and distinct entries, with memory from the arena. With `growth`,
+ * leave room where more are likely to follow. No reader may be able to see the slot. Overwrites
+ * TREE_SCRATCH_WORK. Returns false, with the slot untouched, if there is no memory.
  */
 extern bool build_subtree(const Tree *tree, Arena *arena, uint64_t *slot, const uint64_t *entries,
 						  size_t count, const Growth *growth);
+
+ALWAYS_INLINE bool
+strictly_ascending(const uint64_t *entries, size_t count, size_t words)
+{
+	bool ascending = true;
+
+	for (size_t i = 1; i < count; i++)
+		ascending &= entry_less(entries + (i - 1) * words, entries + i * words, words);
+	return ascending;
+}
 
 #endif

@@ -72,6 +72,7 @@ count_delete(const Tree *tree, uint64_t *slot, const uint64_t *entry)
 	{
 		Node *node = (Node *) slot;
 
+		TREE_ASSERT(node->entries > 0);
 		if (--node->entries < node->built / 2 && highest == NULL)
 			highest = slot;
 	}
@@ -85,6 +86,7 @@ delete_from_shard(const Tree *tree, Shard *shard, const uint64_t *entry, bool *s
 	uint64_t *root = shard_root(shard, words);
 	uint64_t *leaf = root;
 
+	TREE_ASSERT(shard_is_exclusive(tree, shard) && shard_covers(shard, entry, words));
 	while (slot_kind(leaf, words) == SLOT_NODE)
 		leaf = node_descend(tree, leaf, entry, words);
 	if (!remove_from_leaf(tree, shard_arena(shard, words), leaf, entry))

@@ -7,7 +7,7 @@
 #define OUTLIER_DIVISOR 8
 #define CROWDED_DIVISOR 16
 
-/* One more than the model can name, as a prediction may step to the next. */
+/* The model names one cell fewer, as directory_predict() also reads the next cell. */
 static size_t
 cells_for(size_t shards)
 {
@@ -76,7 +76,7 @@ make_curve(DirectoryShape shape, uint64_t origin, uint64_t end, double bend, siz
 	return model;
 }
 
-/* Whether so few shards end in the same cell as the one before that the curve beats a search. */
+/* Whether the curve beats a search: few shards may end in the same cell as their neighbour. */
 static bool
 keeps_shards_apart(Directory *directory, const DirectoryModel *model, size_t words)
 {
@@ -123,6 +123,7 @@ choose_model(Directory *directory, size_t words)
 static void
 set_cell(Directory *directory, size_t cell, uint32_t position, size_t words)
 {
+	TREE_ASSERT(cell < cells_for(directory->capacity) && position < directory->count);
 	__atomic_store_n(&directory->cells[cell].shard, refs_of(directory)[position], __ATOMIC_RELEASE);
 	directory->cells[cell].top = top_of(directory, position, words);
 	RACY_STORE(positions_of(directory, words)[cell], position);
@@ -190,7 +191,6 @@ make_shard(const Tree *tree)
 	return shard;
 }
 
-/* One empty shard that covers everything. */
 bool
 directory_create(Tree *tree)
 {
@@ -202,10 +202,10 @@ directory_create(Tree *tree)
 	return grow(tree, NULL, shard->self);
 }
 
-/* For a tree that nobody else uses. */
 Shard *
 directory_shard(const Tree *tree, uint32_t position)
 {
+	TREE_ASSERT(position < directory_of(tree)->count);
 	return address_of(tree, refs_of(directory_of(tree))[position]);
 }
 
@@ -223,14 +223,13 @@ search_cell(Directory *directory, const uint64_t *entry, size_t words)
 		uint32_t middle = (first + last + 1) / 2;
 		uint32_t before = -(uint32_t) entry_less(entry, lows + middle * words, words);
 
-		/* A mask, as the compiler would make a branch that no CPU can predict. */
+		/* Use a mask: the compiler would make a branch here, which the CPU cannot predict. */
 		first = middle + ((first - middle) & before);
 		last += (middle - 1 - last) & before;
 	}
 	return __atomic_load_n(&refs_of(directory)[first], __ATOMIC_ACQUIRE);
 }
 
-/* A guess that is right unless the directory is changing. */
 Shard *
 directory_search(const Tree *tree, const uint64_t *entry)
 {
@@ -245,7 +244,6 @@ position_of(const Tree *tree, Directory *directory, const uint64_t *entry)
 	return (uint32_t) entries_through(lows_of(directory), directory->count, entry, tree->words) - 1;
 }
 
-/* The shard that covered the entry when the directory was locked. */
 Shard *
 directory_find(const Tree *tree, const uint64_t *entry)
 {
@@ -258,7 +256,6 @@ directory_find(const Tree *tree, const uint64_t *entry)
 	return address_of(tree, shard);
 }
 
-/* An unused shard, or NULL. The directory keeps room for it, so adding it cannot fail. */
 Shard *
 directory_take_shard(const Tree *tree)
 {
@@ -285,6 +282,7 @@ static void
 set_position(Directory *directory, uint32_t position, TreeRef shard, const uint64_t *low,
 			 size_t words)
 {
+	TREE_ASSERT(position < directory->capacity);
 	__atomic_store_n(&refs_of(directory)[position], shard, __ATOMIC_RELEASE);
 	entry_copy(lows_of(directory) + position * words, low, words);
 }
@@ -295,7 +293,6 @@ move_position(Directory *directory, uint32_t to, uint32_t from, size_t words)
 	set_position(directory, to, refs_of(directory)[from], lows_of(directory) + from * words, words);
 }
 
-/* Without `refit_model`, guesses are poor until directory_refit(). */
 void
 directory_add(const Tree *tree, Shard *shard, bool refit_model)
 {
@@ -312,10 +309,10 @@ directory_add(const Tree *tree, Shard *shard, bool refit_model)
 	unlock_directory(tree);
 }
 
-/* The left shard takes over the range of the right. The caller holds the locks of both. */
 void
 directory_remove(const Tree *tree, Shard *left, Shard *right)
 {
+	TREE_ASSERT(shard_is_exclusive(tree, left) && shard_is_exclusive(tree, right));
 	lock_directory(tree, true);
 
 	Directory *directory = directory_of(tree);

@@ -1,9 +1,16 @@
 /*
  * The directory finds an entry's shard. It is read with no lock, so its answer is a guess,
- * which the shard confirms once it is locked or glanced at. That is safe because directories
+ * to be confirmed once the shard is locked or pinned. That is safe because directories
  * and shard headers are never freed while the tree lives, and whatever a writer is doing, each
  * value read here stays within the directory's arrays or names a shard. Locks are taken on
  * shards from left to right, and on the directory last.
+ *
+ * A directory with room for n shards is one allocation:
+ *
+ *	| Directory | 4n + 1 cells | n references | n lowest entries | 4n + 1 positions |
+ *
+ * The model maps a key's first word to a cell, which names a shard. References and lowest
+ * entries are in the shards' order. A cell's position is its shard's place in that order.
  */
 #ifndef LIPP_TREE_DIRECTORY_H
 #define LIPP_TREE_DIRECTORY_H
@@ -38,7 +45,6 @@ typedef struct Directory
 	DirectoryModel model;
 	uint32_t count;
 	uint32_t capacity;
-	/* Then each shard's reference, each shard's lowest entry, and each cell's shard by position. */
 	DirectoryCell cells[];
 } Directory;
 
@@ -54,13 +60,40 @@ typedef struct TreeHeader
 	uint64_t last_loaded[ENTRY_MAX_WORDS];
 } TreeHeader;
 
+/*
+ * Give a new tree its directory, with one empty shard that covers everything. False if there is no
+ * room.
+ */
 extern bool directory_create(Tree *tree);
+
+/* The shard at this position. Only for a tree that nobody else uses. */
 extern Shard *directory_shard(const Tree *tree, uint32_t position);
+
+/* The entry's shard, found without a lock. It may be wrong while the directory is changing. */
 extern Shard *directory_search(const Tree *tree, const uint64_t *entry);
+
+/*
+ * The shard that covered the entry a moment ago. This function and those below take and release the
+ * directory's lock; the caller may hold locks on shards, but no pin.
+ */
 extern Shard *directory_find(const Tree *tree, const uint64_t *entry);
+
+/* An unused and unlocked shard, or NULL if there is no room. directory_add() cannot fail for it. */
 extern Shard *directory_take_shard(const Tree *tree);
+
+/*
+ * Publish a shard that shard_divide() has given its range. The caller still holds its lock and its
+ * left neighbour's. Without `refit_model`, guesses are poor until directory_refit().
+ */
 extern void directory_add(const Tree *tree, Shard *shard, bool refit_model);
+
+/*
+ * Give `left` the range of `right`, and keep `right` for reuse. The caller has locked both
+ * exclusively.
+ */
 extern void directory_remove(const Tree *tree, Shard *left, Shard *right);
+
+/* Fit the model and the cells to the present shards. */
 extern void directory_refit(const Tree *tree);
 
 ALWAYS_INLINE Directory *
@@ -69,7 +102,10 @@ directory_of(const Tree *tree)
 	return address_of(tree, __atomic_load_n(&tree->header->directory, __ATOMIC_ACQUIRE));
 }
 
-/* A double's bits rise like its logarithm. */
+/*
+ * How far the key lies from the origin, on the model's scale. A double's bits serve as its
+ * logarithm.
+ */
 ALWAYS_INLINE uint64_t
 directory_distance(const DirectoryModel *model, DirectoryShape shape, uint64_t key)
 {
@@ -107,7 +143,10 @@ directory_cell(const Directory *directory, DirectoryShape shape, uint64_t key)
 	return cell;
 }
 
-/* Right, unless the key's cell meets more than two shards or the key has several. */
+/*
+ * The key's likely shard. It may be wrong if the cell meets more than two shards, or if the key's
+ * entries span several.
+ */
 ALWAYS_INLINE TreeRef
 directory_predict(const Directory *directory, DirectoryShape shape, uint64_t key)
 {
@@ -118,6 +157,10 @@ directory_predict(const Directory *directory, DirectoryShape shape, uint64_t key
 	return cell->top < key ? next : shard;
 }
 
+/*
+ * The entry's likely shard, found without a lock. The caller must lock or pin it, and check its
+ * range.
+ */
 ALWAYS_INLINE Shard *
 directory_guess(const Tree *tree, const uint64_t *entry, size_t words)
 {
@@ -127,7 +170,7 @@ directory_guess(const Tree *tree, const uint64_t *entry, size_t words)
 	return LIKELY(shard_covers(shard, entry, words)) ? shard : directory_search(tree, entry);
 }
 
-/* Lock the shard whose range includes the entry. */
+/* Lock and return the shard that covers the entry. The caller holds no lock and no pin. */
 ALWAYS_INLINE Shard *
 directory_lock_shard(const Tree *tree, const uint64_t *entry, bool exclusive, size_t words)
 {

@@ -1,3 +1,4 @@
+/* Trying lines and kernels on a sample of keys, and counting the conflicts of each. */
 #include "tree/fit.h"
 
 #include "tree/model.h"
@@ -29,7 +30,6 @@ sample_init(Sample *sample, void *memory, size_t keys)
 	sample->loads = (SlotLoad *) (sample->pieces + keys + 1);
 }
 
-/* Take one word from each of `count` sorted entries, and fold the repeats. */
 void
 sample_gather(Sample *sample, const uint64_t *first_key, size_t count, size_t stride)
 {
@@ -41,6 +41,7 @@ sample_gather(Sample *sample, const uint64_t *first_key, size_t count, size_t st
 	{
 		uint64_t key = first_key[i * stride];
 
+		TREE_ASSERT(key >= previous);
 		last += key != previous;
 		size = key != previous ? 1 : size + 1;
 		sample->keys[last] = previous = key;
@@ -56,7 +57,7 @@ mapped_keys(const Sample *sample, const Model *model)
 	return model_has_kernel(model) ? sample->mapped : sample->keys;
 }
 
-/* The keys are sorted, so the last store to a slot has its totals. */
+/* Count the keys and entries of each slot. Keys are sorted, so the last store has the totals. */
 static void
 count_loads(const Sample *sample, const Model *fitted)
 {
@@ -72,6 +73,7 @@ count_loads(const Sample *sample, const Model *fitted)
 	{
 		uint32_t slot = model_line(&model, mapped[i]);
 
+		TREE_ASSERT(slot >= previous && slot < model.slots);
 		running = (running & -(uint64_t) (slot == previous)) + ((uint64_t) sizes[i] << 32 | 1);
 		loads[slot] = (SlotLoad){.keys = (uint32_t) running, .entries = (uint32_t) (running >> 32)};
 		previous = slot;
@@ -102,7 +104,6 @@ fit_measure(const Sample *sample, Fit *fit)
 	*fit = measured;
 }
 
-/* Fit a line under the model's kernel, which must be the last one fitted to the sample. */
 void
 fit_resize(const Sample *sample, Fit *fit, uint32_t slots)
 {
@@ -121,7 +122,6 @@ fit_line_of_degree(const Sample *sample, Fit *fit, uint32_t slots, size_t degree
 	fit_measure(sample, fit);
 }
 
-/* Fit a plain line if its conflict degree is at most `degree`. Fails fast otherwise. */
 bool
 fit_within_degree(const Sample *sample, Fit *fit, uint32_t slots, size_t degree)
 {
@@ -136,10 +136,6 @@ fit_within_degree(const Sample *sample, Fit *fit, uint32_t slots, size_t degree)
 	return true;
 }
 
-/*
- * FMCD counts keys, not rows, and may leave a key of many rows in an edge slot with others.
- * For a few keys, try each T for a plain line that gives every such key a slot of its own.
- */
 bool
 fit_apart(const Sample *sample, Fit *fit, uint32_t slots)
 {
@@ -178,7 +174,7 @@ fit_under_kernel(Sample *sample, Fit *fit, uint32_t slots, TreeKernel kernel, bo
 	return fit->most_keys <= sample->count / 2;
 }
 
-/* The plain line is exact, so it always makes progress. */
+/* A plain line merges no keys, so each child gets fewer keys than its parent. */
 static void
 fit_line(const Sample *sample, Fit *fit, uint32_t slots)
 {

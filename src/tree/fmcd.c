@@ -1,11 +1,6 @@
 /* Fastest Minimum Conflict Degree (algorithm 1), in exact integers. */
 #include "tree/model.h"
 
-/*
- * The smallest T that meets condition 9 for two or more sorted keys and three or more
- * slots. The search stops at `degree_limit`, or at a third of the keys: the line for that
- * T still leaves a third on each side, so every child is smaller than its parent.
- */
 size_t
 fmcd(const uint64_t *keys, size_t count, uint32_t slots, size_t degree_limit)
 {
@@ -13,6 +8,7 @@ fmcd(const uint64_t *keys, size_t count, uint32_t slots, size_t degree_limit)
 	size_t limit = degree_limit < third ? degree_limit : third;
 	size_t i = 0;
 
+	TREE_ASSERT(count >= 2 && slots >= 3);
 	for (size_t degree = 1; degree < limit; degree++)
 	{
 		uint64_t span = keys[count - 1 - degree] - keys[degree];
@@ -26,12 +22,13 @@ fmcd(const uint64_t *keys, size_t count, uint32_t slots, size_t degree_limit)
 	return limit;
 }
 
-/* Lines 11 and 12: spread all but `degree` keys at each end over the inner slots. */
 void
 fmcd_set_line(Model *model, const uint64_t *keys, size_t count, uint32_t slots, size_t degree)
 {
 	uint64_t span = keys[count - 1 - degree] - keys[degree];
 
+	TREE_ASSERT(2 * degree < count && slots >= 3);
+	TREE_ASSERT(keys[degree] <= keys[count - 1 - degree]);
 	if (span == 0)
 		span = 1;
 
@@ -46,7 +43,6 @@ fmcd_set_line(Model *model, const uint64_t *keys, size_t count, uint32_t slots, 
 	model->slots = (uint32_t) inner + 2;
 }
 
-/* Continue the line over more slots at one end. Keys keep their spacing. */
 void
 fmcd_extend_line(Model *model, uint32_t slots, bool downward)
 {

@@ -11,7 +11,9 @@
 #define WORRYING_DEPTH 5
 #define PATH_LEVELS 8
 #define LOPSIDED_DIVISOR 8
-/* Whatever beta is, this share of a subtree's size in inserts pays for each adjustment. */
+/*
+ * Whatever beta is, a subtree is not adjusted before it has had this share of its size in inserts.
+ */
 #define LEAST_GROWTH_DIVISOR 8
 
 typedef enum Placement
@@ -46,7 +48,7 @@ place_sorted(uint64_t *entries, size_t count, size_t capacity, const uint64_t *e
 	return PLACED_IN_SLOT;
 }
 
-/* Put the entry at `rank` and lose the last cell, with no branch on the rank. */
+/* Put the entry at `rank`, and shift the later cells over the last one. No branch on the rank. */
 ALWAYS_INLINE void
 shift_in(uint64_t *cells, size_t count, size_t rank, const uint64_t *entry, size_t words)
 {
@@ -63,6 +65,7 @@ place_in_cells(uint64_t *slot, const uint64_t *entry, size_t words)
 {
 	size_t rank = 0;
 
+	TREE_ASSERT(!slot_has_link(slot, words));
 #pragma GCC unroll 4
 	for (size_t cell = 0; cell < SLOT_CELLS; cell++)
 		rank += entry_less(slot + cell * words, entry, words);
@@ -107,6 +110,7 @@ place_in_overflow(const Tree *tree, uint64_t *slot, const uint64_t *entry, size_
 	size_t count = overflow_count(slot, words);
 	size_t capacity = overflow_capacity(slot, words);
 
+	TREE_ASSERT(count > 0 && count <= capacity);
 	if (entry_less(last_inline, entry, words))
 	{
 		Placement placement = place_sorted(array, count, capacity, entry, words);
@@ -132,7 +136,10 @@ place_in_overflow(const Tree *tree, uint64_t *slot, const uint64_t *entry, size_
 	return PLACED_OUTSIDE;
 }
 
-/* A full leaf of several keys stays a leaf while it may. Any other has to be built again. */
+/*
+ * Whether a full leaf can take the entry in a larger overflow array. If it is or becomes a posting
+ * list, or is at its largest, it must be built again.
+ */
 ALWAYS_INLINE bool
 leaf_can_enlarge(const uint64_t *slot, const uint64_t *entry, size_t words)
 {
@@ -150,6 +157,7 @@ place_in_posting(const Tree *tree, uint64_t *slot, const uint64_t *entry)
 	size_t words = tree->words;
 	Posting *posting = (Posting *) slot;
 
+	TREE_ASSERT(slot_kind(slot, words) == SLOT_POSTING);
 	if (!entry_equal(posting->prefix, entry, words - 1))
 		return LEAF_IS_FULL;
 
@@ -173,9 +181,9 @@ place_in_full_leaf(const Tree *tree, Shard *shard, uint64_t *leaf, const uint64_
 }
 
 /*
- * By alpha and beta alone, a hot spot would gain a level each time its size halves, and
- * appends would pile up in an edge slot. Both show as a child that has outgrown anything
- * that the node's build left in one slot.
+ * Whether inserts are piling up in one child of this node. The alpha/beta rule alone reacts too
+ * late to a hot spot, which gains level after level, and to appends, which all go to an edge slot.
+ * In both cases the child has far more entries than any slot had at the build.
  */
 static bool
 is_lopsided(const Tree *tree, const uint64_t *slot, const uint64_t *child, size_t depth)
@@ -192,6 +200,10 @@ is_lopsided(const Tree *tree, const uint64_t *slot, const uint64_t *child, size_
 			child == node_child(tree, slot, node->model.slots - 1, tree->words));
 }
 
+/*
+ * When to adjust (algorithm 4): the node has grown by beta and a share alpha of its inserts have
+ * conflicted, or it is lopsided. `child` is the slot that the insert went to.
+ */
 ALWAYS_INLINE bool
 needs_adjustment(const Tree *tree, const uint64_t *slot, const uint64_t *child, size_t depth,
 				 size_t words)
@@ -207,8 +219,10 @@ needs_adjustment(const Tree *tree, const uint64_t *slot, const uint64_t *child, 
 	return slot_kind(child, words) == SLOT_NODE && is_lopsided(tree, slot, child, depth);
 }
 
-/* Count the insert in the nodes above its leaf. Returns the highest one to adjust, if any. An entry
- * that finds room in a slot of the root gives no reason to. */
+/*
+ * Count the insert in the nodes above its leaf. Returns the highest one to adjust, or NULL. An
+ * entry that finds room in a slot of the root never causes an adjustment.
+ */
 ALWAYS_INLINE uint64_t *
 count_insert(const Tree *tree, const Path *path, const uint64_t *entry, bool conflict, size_t words)
 {
@@ -221,6 +235,7 @@ count_insert(const Tree *tree, const Path *path, const uint64_t *entry, bool con
 		uint64_t *child =
 			level < PATH_LEVELS ? path->slots[level] : node_descend(tree, slot, entry, words);
 
+		TREE_ASSERT(node->entries < UINT16_MAX);
 		node->entries++;
 		if (node->inserts < UINT16_MAX)
 		{
@@ -243,6 +258,7 @@ insert_in_shard(const Tree *tree, Shard *shard, const uint64_t *entry, size_t wo
 	Path path;
 	Placement placement;
 
+	TREE_ASSERT(shard_is_exclusive(tree, shard) && shard_covers(shard, entry, words));
 	path.slots[0] = root;
 	for (path.depth = 0; slot_kind(leaf, words) == SLOT_NODE;)
 	{
@@ -291,7 +307,7 @@ insert(const Tree *tree, const uint64_t *entry, size_t words)
 	}
 }
 
-/* Apart, so that it does not compete for registers with the narrow case. */
+/* Not inlined, so that it does not compete for registers with the two-word case. */
 static __attribute__((noinline)) TreeResult
 insert_wide(const Tree *tree, const uint64_t *entry)
 {
@@ -301,6 +317,7 @@ insert_wide(const Tree *tree, const uint64_t *entry)
 TreeResult
 tree_insert(Tree *tree, const uint64_t *entry)
 {
+	TREE_ASSERT((entry[tree->words - 1] & ENTRY_SPARE_MASK) == 0);
 	return tree->words == ENTRY_MIN_WORDS ? insert(tree, entry, ENTRY_MIN_WORDS)
 										  : insert_wide(tree, entry);
 }

@@ -69,10 +69,10 @@ offset_of(const Model *model, uint64_t key)
 	return at_most(distance_from_origin(model, key) * scale, LARGEST_OFFSET);
 }
 
-/* One copy of the machine code, so that build and lookup round alike. */
 __attribute__((noinline)) uint64_t
 kernel_apply(const Model *model, uint64_t key)
 {
+	TREE_ASSERT(model->kernel < KERNEL_SPLINE);
 	double offset = offset_of(model, key);
 	double shifted = offset + model->shape;
 	int64_t octaves;
@@ -113,11 +113,6 @@ fit_octaves(double median)
 	return high;
 }
 
-/*
- * Set the kernel's origin, scale and shape so that it maps the median of the sorted keys
- * to the middle. If the keys bend the other way, the kernel is made as straight as it
- * can be. Returns false if it cannot be scaled to them.
- */
 bool
 kernel_fit(Model *model, const uint64_t *keys, size_t count)
 {
@@ -155,7 +150,6 @@ kernel_fit(Model *model, const uint64_t *keys, size_t count)
 	return true;
 }
 
-/* Under one exponent, a float's bits are a linear function of its value. */
 bool
 kernel_floats_are_linear(uint64_t low, uint64_t high)
 {

@@ -1,9 +1,9 @@
 /*
- * Lookup (algorithm 2), in three steps, each of which hands on what it cannot settle:
+ * Lookup (algorithm 2), in three steps. Each passes the cases that it cannot answer to the next:
  *
  * 1. One row, with a one-word key, in a slot of a root that has a shortcut. That takes few
  *    instructions and no branch that is hard to predict, so the CPU runs ahead of the cache miss.
- * 2. Any key whose rows are in one leaf, still at a glance.
+ * 2. Any key whose rows are in one leaf, still under the pin alone.
  * 3. Anything else is a range, read under the lock.
  */
 #include "tree/read.h"
@@ -24,7 +24,9 @@ typedef unsigned CellMatcher(const uint64_t *slot, const uint64_t *key);
 typedef size_t PinnedReader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
 							size_t limit, Shard *shard);
 
-/* By those bits, where the only matching cell ends, in bytes; 0 for none or several. */
+/*
+ * Indexed by a CellMatcher's result: the byte at which the only match ends; 0 for none or several.
+ */
 static const uint8_t sole_match_end[1 << SLOT_CELLS] = {[1] = 16, [2] = 48, [4] = 32, [8] = 64};
 
 ALWAYS_INLINE bool
@@ -66,6 +68,7 @@ read_leaf(const Tree *tree, const uint64_t *slot, const EntryRange *range, bool 
 	size_t last = words - 1;
 	size_t matches = SLOT_CELLS;
 
+	TREE_ASSERT(slot_kind(slot, words) != SLOT_NODE);
 	if (slot_kind(slot, words) == SLOT_OVERFLOW &&
 		entry_less(slot + (INLINE_BESIDE_LINK - 1) * words, key, last))
 		matches = entry_less(key, slot + INLINE_BESIDE_LINK * words, last)
@@ -83,7 +86,10 @@ read_leaf(const Tree *tree, const uint64_t *slot, const EntryRange *range, bool 
 	return 1;
 }
 
-/* The leaf with all rows of the key, or NULL if a glance cannot get to one. */
+/*
+ * The leaf with all rows of the key. NULL if they span several leaves, or if a segment on the way
+ * is not mapped, since a pinned reader must not call the host.
+ */
 ALWAYS_INLINE const uint64_t *
 leaf_of(const Tree *tree, Shard *shard, const uint64_t *key, size_t words)
 {
@@ -99,13 +105,14 @@ leaf_of(const Tree *tree, Shard *shard, const uint64_t *key, size_t words)
 	return slot_has_link(slot, words) && !slot_target_is_mapped(tree, slot, words) ? NULL : slot;
 }
 
-/* Step 2. It ends the glance that its caller began, and returns UNSETTLED or a count. */
+/* Step 2. Releases the caller's pin. Returns the number of entries, or UNSETTLED for step 3. */
 ALWAYS_INLINE size_t
 read_pinned(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
 			Shard *shard, size_t words)
 {
 	const uint64_t *leaf = NULL;
 
+	TREE_ASSERT(!tree->shared || RACY_LOAD(shard->pins) > 0);
 	if (LIKELY(shard_is_open(shard) && !entry_less(range->low, shard_low(shard), words) &&
 			   !entry_less(shard_high(shard, words), range->high, words)))
 		leaf = leaf_of(tree, shard, range->low, words);
@@ -137,7 +144,7 @@ read_key(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size
 	return count != UNSETTLED ? count : range_read(tree, range, backward, out, limit);
 }
 
-/* From step 2 on. */
+/* A TreeReader that starts at step 2. */
 static size_t
 careful_reader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
 {
@@ -153,7 +160,10 @@ read_further(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, 
 	return count != UNSETTLED ? count : lookup_afresh(tree, range, backward, out, limit);
 }
 
-/* The end of step 1. To find the key confirms the shard and the slot, so neither is checked. */
+/*
+ * The end of step 1; releases the caller's pin. A slot that holds the key must be the right one, so
+ * neither the shard's range nor the slot needs a check.
+ */
 ALWAYS_INLINE size_t
 read_sole_row(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
 			  Shard *shard, uintptr_t address, bool shared, CellMatcher *match)
@@ -174,7 +184,7 @@ read_sole_row(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
 	return 1;
 }
 
-/* Step 1 for a root with a spline. The glance has begun. */
+/* Step 1 for a root with a spline. Releases the caller's pin. */
 ALWAYS_INLINE size_t
 read_by_spline(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
 			   Shard *shard, CellMatcher *match, SplineChooser *choose)
@@ -261,7 +271,10 @@ match_at_once(const uint64_t *slot, const uint64_t *key)
 	return (unsigned) _mm256_movemask_pd(_mm256_castsi256_pd(equal));
 }
 
-/* The CPU compares signed numbers only. Each knot gives four bits, and the first always counts. */
+/*
+ * spline_choose() in AVX2, which compares only signed numbers: hence the flipped sign bits. Each
+ * knot gives four bits of the mask. We count one of them, for all knots but the first.
+ */
 VECTOR_TARGET ALWAYS_INLINE size_t
 choose_at_once(const uint64_t *knots, uint64_t key)
 {
@@ -282,7 +295,10 @@ vector_spline(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
 	return read_by_spline(tree, range, backward, out, limit, shard, match_at_once, choose_at_once);
 }
 
-/* Each case has code of its own. Should the directory change shape, the guesses merely fail. */
+/*
+ * One function for each shape of directory, shared or not. If the shape changes, a wrong guess
+ * leads to lookup_afresh(), which chooses again.
+ */
 #define VECTOR_READER(name, shape, shared)                                                         \
 	VECTOR_TARGET static size_t name(Tree *tree, const EntryRange *range, bool backward,           \
 									 uint64_t *out, size_t limit)                                  \

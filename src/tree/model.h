@@ -1,4 +1,8 @@
-/* A node's model: a monotonic kernel, then an exact integer line (equation 2). */
+/*
+ * A node's model, which maps a key to a slot: a monotonic kernel, then an exact integer line
+ * (equation 2). fmcd.c fits the line. kernel.c has the kernels that are formulas, and spline.h the
+ * one that is a table.
+ */
 #ifndef LIPP_TREE_MODEL_H
 #define LIPP_TREE_MODEL_H
 
@@ -11,7 +15,7 @@ typedef struct SplineShape
 {
 	uint32_t bytes;
 	uint16_t inner_lines;
-	uint16_t first_group; /* its place in the heap */
+	uint16_t first_group; /* the first leaf's number, counting level by level */
 } SplineShape;
 
 typedef struct __attribute__((may_alias)) Model
@@ -28,9 +32,9 @@ typedef struct __attribute__((may_alias)) Model
 	int16_t exponent; /* keys span about 2^exponent from the origin */
 	uint8_t shift;
 	uint8_t kernel;
-	bool on_float; /* the kernel reads the key as a double */
-	uint8_t word;  /* which word of an entry is the key */
-	uint16_t conflict_degree;
+	bool on_float;            /* the kernel reads the key as a double */
+	uint8_t word;             /* which word of an entry is the key */
+	uint16_t conflict_degree; /* the most keys in one slot, at the build */
 } Model;
 
 ALWAYS_INLINE uint64_t
@@ -54,6 +58,7 @@ model_has_kernel(const Model *model)
 	return (model->kernel | (uint8_t) model->on_float) != 0;
 }
 
+/* The slot of a key that the kernel has mapped. Keys beyond either end get the edge slots. */
 ALWAYS_INLINE uint32_t
 model_line(const Model *model, uint64_t mapped)
 {
@@ -65,18 +70,44 @@ model_line(const Model *model, uint64_t mapped)
 	return mapped < model->base ? 0 : (uint32_t) slot;
 }
 
+/*
+ * FMCD: the smallest conflict degree T that meets condition 9, for two or more sorted keys and
+ * three or more slots. The search stops at `degree_limit`, or at a third of the keys. The line for
+ * that T still leaves a third on each side, so every child is smaller than its parent.
+ */
 extern size_t fmcd(const uint64_t *keys, size_t count, uint32_t slots, size_t degree_limit);
+
+/*
+ * Set the model's line (algorithm 1, lines 11 and 12): spread all but `degree` keys at each end
+ * over the inner slots. The model may get fewer than `slots` slots.
+ */
 extern void fmcd_set_line(Model *model, const uint64_t *keys, size_t count, uint32_t slots,
 						  size_t degree);
+
+/* Continue the line over up to `slots` more slots at one end. Keys keep their spacing. */
 extern void fmcd_extend_line(Model *model, uint32_t slots, bool downward);
 
+/* Map a key by a formula. Never inlined, so that builds and lookups round alike. */
 extern uint64_t kernel_apply(const Model *model, uint64_t key);
+
+/*
+ * Set the kernel's origin, scale and shape so that it maps the median of the sorted keys to the
+ * middle. If the keys bend the other way, make it as straight as it can be. Returns false if it
+ * cannot be scaled to them.
+ */
 extern bool kernel_fit(Model *model, const uint64_t *keys, size_t count);
+
+/*
+ * Whether two float keys share their sign and exponent, so that their bits are linear in their
+ * value.
+ */
 extern bool kernel_floats_are_linear(uint64_t low, uint64_t high);
 
+/* A key's slot, under any model but a spline. */
 ALWAYS_INLINE uint32_t
 kernel_slot(const Model *model, uint64_t key)
 {
+	TREE_ASSERT(model->kernel != KERNEL_SPLINE);
 	return model_line(model, model_has_kernel(model) ? kernel_apply(model, key) : key);
 }
 

@@ -23,7 +23,7 @@ fetch_slot(uintptr_t slot, size_t words)
 	}
 }
 
-/* The root's slots, if it has any that this glance may read. */
+/* The root's slots, or NULL if it has none that may be read now. The caller holds a pin. */
 ALWAYS_INLINE const uint64_t *
 root_slots(const Tree *tree, Shard *shard, size_t words)
 {
@@ -80,7 +80,7 @@ fetch_target(const Tree *tree, const uint64_t *slot, const uint64_t *entry, size
 	}
 }
 
-/* If the root has been built again meanwhile, this fetches something else. */
+/* Prefetch what the slot links to. If the root was rebuilt meanwhile, this is useless but safe. */
 ALWAYS_INLINE void
 fetch_second_level(const Tree *tree, Place place, const uint64_t *entry, size_t words)
 {

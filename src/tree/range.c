@@ -9,7 +9,7 @@
 #define SHORT_RANGE_SLOTS 64
 /* Slots are read in windows of at most this many, whose cache misses overlap. */
 #define WINDOW_SLOTS 48
-/* A list's first cache lines, after which the CPU sees the pattern. */
+/* Prefetch this many cache lines of a posting list. The CPU's own prefetcher does the rest. */
 #define LIST_LINES 4
 
 typedef struct Reader
@@ -56,7 +56,7 @@ read_cells(Reader *reader, const uint64_t *cells, size_t cell_count, size_t word
 ALWAYS_INLINE void
 read_overflow(Reader *reader, const uint64_t *slot, size_t words)
 {
-	/* The key beside the link spares most lookups the second miss. */
+	/* The array's first key is beside the link, so we often need not read the array. */
 	bool reaches_array = !entry_less(reader->high, slot + INLINE_BESIDE_LINK * words, words - 1);
 
 	if (!reader->backward)
@@ -81,6 +81,8 @@ copy_rows(Reader *reader, const uint64_t *slot, size_t from, size_t to, size_t w
 	uint64_t *entry = reader->out + reader->count * words;
 	uint64_t key[ENTRY_MAX_WORDS];
 
+	TREE_ASSERT(slot_kind(slot, words) == SLOT_POSTING);
+	TREE_ASSERT(from <= to && to <= ((const Posting *) slot)->count);
 	entry_copy(key, ((const Posting *) slot)->prefix, last);
 	reader->count += count;
 #pragma GCC unroll 4
@@ -115,6 +117,8 @@ read_posting(Reader *reader, const uint64_t *slot, size_t words)
 ALWAYS_INLINE void
 read_leaf(Reader *reader, const uint64_t *slot, size_t words)
 {
+	TREE_ASSERT(slot_kind(slot, words) != SLOT_NODE);
+	TREE_ASSERT(reader->count <= reader->limit);
 	if (LIKELY(!slot_has_link(slot, words)))
 		read_cells(reader, slot, SLOT_CELLS, words);
 	else if (slot_kind(slot, words) == SLOT_OVERFLOW)
@@ -148,7 +152,9 @@ read_slot(Reader *reader, const uint64_t *slot, size_t words)
 	read_leaf(reader, slot, words);
 }
 
-/* The entries in a slot's cells. All four cells are written, so that nothing branches. */
+/*
+ * Copy a slot's inline entries and return their number. Writes all four cells, to avoid branches.
+ */
 ALWAYS_INLINE size_t
 copy_cells(uint64_t *out, const uint64_t *slot, bool backward, size_t words)
 {
@@ -174,7 +180,7 @@ copy_array(uint64_t *out, const uint64_t *array, size_t count, bool backward, si
 
 /*
  * Slots that lie wholly within the range need no comparisons. Copy up to `count` of them, while
- * they are DATA or OVERFLOW and there is room to spare. Returns how many that were.
+ * they are DATA or OVERFLOW and there is room to spare. Returns the number copied.
  */
 ALWAYS_INLINE size_t
 copy_slots(Reader *reader, const uint64_t *slot, size_t count, bool backward, size_t words)

@@ -1,19 +1,25 @@
+/* The two ways behind tree_read(): lookups of one key (lookup.c), and ranges (range.c). */
 #ifndef LIPP_TREE_READ_H
 #define LIPP_TREE_READ_H
 
 #include "tree/tree.h"
 
 /*
- * A handle's first tree_read(), and any whose quick way has failed. It takes up the current
- * directory, and picks the code for that and for the width, the host and the CPU.
+ * tree_read() for a new handle, and after a fast path has failed. It caches the current directory
+ * in the handle, and sets `read` to the best function for that directory, the width and the CPU.
  */
 extern TreeReader lookup_afresh;
 
-/* tree_read(), for any range. */
+/*
+ * tree_read() for any range. It locks one shard at a time, shared, so the caller must hold no pin.
+ */
 extern size_t range_read(const Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
 						 size_t limit);
 
-/* The same, in one leaf of a shard that the caller has locked or is glancing at. */
+/*
+ * The same within one leaf. The caller has locked the shard, or has pinned it and made sure that
+ * the leaf's link is mapped.
+ */
 extern size_t range_read_leaf(const Tree *tree, const uint64_t *slot, const EntryRange *range,
 							  bool backward, uint64_t *out, size_t limit);
 

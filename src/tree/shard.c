@@ -1,10 +1,9 @@
-/* Changes to a shard as a whole: its contents, its range, and the shortcut that follows from both.
- */
+/* Changes to a whole shard: its contents, its range and its shortcut. */
 #include "tree/shard.h"
 
 #include <string.h>
 
-/* A glance lasts about one cache miss, unless its process has lost the CPU. */
+/* A pin is held for about one cache miss, unless its process has lost the CPU. */
 #define SPINS_BEFORE_PAUSE 2000
 
 static void
@@ -14,7 +13,6 @@ cross_bounds(Shard *shard, size_t words)
 	entry_fill(shard_high(shard, words), 0, words);
 }
 
-/* An empty shard with no range, or NULL. */
 Shard *
 shard_make(const Tree *tree, Arena *arena)
 {
@@ -38,6 +36,7 @@ shard_make(const Tree *tree, Arena *arena)
 void
 shard_await_pins(const Tree *tree, Shard *shard)
 {
+	TREE_ASSERT(shard_is_exclusive(tree, shard));
 	for (size_t spins = 0; __atomic_load_n(&shard->pins, __ATOMIC_ACQUIRE) != 0; spins++)
 	{
 		if (spins >= SPINS_BEFORE_PAUSE)
@@ -45,7 +44,6 @@ shard_await_pins(const Tree *tree, Shard *shard)
 	}
 }
 
-/* The shortcut that the shard should have while it is closed. */
 Shortcut
 shard_plan_shortcut(Shard *shard, size_t words)
 {
@@ -67,14 +65,14 @@ shard_plan_shortcut(Shard *shard, size_t words)
 									   shard_high(shard, words)[words - 1] == UINT64_MAX,
 						 .slots = model->slots - 2};
 
-	/* It keeps one bit less of the product than the model does. */
+	/* The model shifts its product by 63 + shift, and the shortcut by 64 + shift. */
 	if (shortcut.shift > 0)
 		shortcut.shift--;
 	else if (shortcut.multiplier >> 63 == 0)
 		shortcut.multiplier *= 2;
 	else
 	{
-		/* A slot for each key: the largest multiplier subtracts one. */
+		/* The slope is 1, which does not fit. UINT64_MAX gives one less, so lower the base. */
 		shortcut.multiplier = UINT64_MAX;
 		shortcut.base--;
 	}
@@ -105,10 +103,11 @@ shard_cover_all(Shard *shard, size_t words)
 	entry_fill(shard_high(shard, words), UINT64_MAX, words);
 }
 
-/* The widest gap before one of the entries `from` to `to`, so that clusters stay whole. */
 size_t
 shard_choose_cut(const uint64_t *entries, size_t from, size_t to, size_t words)
 {
+	TREE_ASSERT(from >= 1 && from <= to);
+
 	size_t cut = (from + to) / 2;
 	uint64_t widest = entries[cut * words] - entries[(cut - 1) * words];
 
@@ -125,11 +124,13 @@ shard_choose_cut(const uint64_t *entries, size_t from, size_t to, size_t words)
 	return cut;
 }
 
-/* The bound ends in zeroes, so that a lookup of the right's first key stays to the right. */
 void
 shard_divide(Shard *left, Shard *right, const uint64_t *last_of_left,
 			 const uint64_t *first_of_right, size_t words)
 {
+	TREE_ASSERT(entry_less(last_of_left, first_of_right, words));
+	TREE_ASSERT(shard_covers(left, last_of_left, words) &&
+				shard_covers(left, first_of_right, words));
 	entry_fill(shard_low(right), 0, words);
 	entry_copy(shard_low(right), first_of_right,
 			   entry_first_difference(last_of_left, first_of_right, words) + 1);
@@ -143,6 +144,7 @@ shard_divide(Shard *left, Shard *right, const uint64_t *last_of_left,
 void
 shard_absorb_range(Shard *left, Shard *right, size_t words)
 {
+	TREE_ASSERT(entry_less(shard_high(left, words), shard_low(right), words));
 	entry_copy(shard_high(left, words), shard_high(right, words), words);
 	cross_bounds(right, words);
 	update_shortcut(left, words);

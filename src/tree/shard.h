@@ -1,10 +1,14 @@
 /*
- * Shards divide the entries into ranges. Each has a lock, an arena and a root slot.
+ * Shards divide the entries into ranges. Each has a lock, an arena and a root slot:
  *
- * A lookup does not take the host's lock. It "glances": it counts itself in, and goes on only
- * if no writer has closed the shard. A writer takes the lock, closes the shard, and waits until
- * the count is zero. Each side writes before it reads, so one of them sees the other. Nothing
- * would undo the count after an error, so a glance never calls the host; and it never waits.
+ *	| lock, pins, closed, shortcut | self, next_unused | low | high | root slot | arena |
+ *	|<------ one cache line ------>|
+ *
+ * A lookup does not take the lock. It pins the shard, by adding one to `pins`, and reads only if
+ * no writer has closed the shard. A writer takes the lock, closes the shard, and waits until
+ * there are no pins. Each side writes its own flag before it reads the other's, so at least one
+ * sees the other. An error would leave the pin for ever, so whoever holds one must not call the
+ * host, which may throw. It must not wait either, as a writer may be spinning.
  */
 #ifndef LIPP_TREE_SHARD_H
 #define LIPP_TREE_SHARD_H
@@ -15,7 +19,10 @@
 #define SHARD_TARGET_ENTRIES 24576
 #define SHARD_MAX_ENTRIES (2 * SHARD_TARGET_ENTRIES)
 
-/* The inner slots of a root that is a line or a spline on the first word, ready for use. */
+/*
+ * A copy of the root's line and of the address of its inner slots (all but the first and last), so
+ * that a lookup need not read the root. Only a line or a spline on the first word has one.
+ */
 typedef struct Shortcut
 {
 	uint64_t base;
@@ -23,10 +30,10 @@ typedef struct Shortcut
 	uint64_t offset;
 	uint32_t segment;
 	uint16_t shift;
-	bool on_spline;      /* the line takes what the root's spline makes of the key */
+	bool on_spline;      /* the key goes through the root's spline first */
 	bool whole_keys;     /* no key has entries both here and in another shard */
-	uint32_t slots;      /* 0 for any other root */
-	uint32_t open_slots; /* the same, if the shard is open and has a line and whole keys; or 0 */
+	uint32_t slots;      /* the number of inner slots; 0 if there is no shortcut */
+	uint32_t open_slots; /* `slots` if open, with whole keys and no spline; else 0 */
 } Shortcut;
 
 typedef struct Shard
@@ -39,11 +46,11 @@ typedef struct Shard
 
 	TreeRef self;
 	TreeRef next_unused;
-	/* The lowest and the highest entry (crossed while unused), the root slot, the arena. */
+	/* The lowest and highest entry, the root slot and the arena. If unused, low > high. */
 	uint64_t body[];
 } Shard;
 
-/* A shard's contents, built aside. */
+/* A shard's new contents, which no reader can see until shard_install(). */
 typedef struct ShardContents
 {
 	uint64_t root[SLOT_CELLS * ENTRY_MAX_WORDS];
@@ -52,16 +59,41 @@ typedef struct ShardContents
 
 _Static_assert(offsetof(Shard, self) == CACHE_LINE, "the lock and the shortcut fill one line");
 
+/* Allocate an empty shard that covers no range. NULL if there is no room. */
 extern Shard *shard_make(const Tree *tree, Arena *arena);
+
+/* Wait until nobody pins the shard, which the caller has locked and closed. */
 extern void shard_await_pins(const Tree *tree, Shard *shard);
+
+/*
+ * Compute the shortcut from the shard's root and range, with `open_slots` 0. The caller holds the
+ * lock.
+ */
 extern Shortcut shard_plan_shortcut(Shard *shard, size_t words);
+
+/*
+ * Where to split sorted entries: the position from `from` to `to` with the widest gap before it, so
+ * that clusters stay whole. Both ends are included, and `from` is at least 1.
+ */
 extern size_t shard_choose_cut(const uint64_t *entries, size_t from, size_t to, size_t words);
 
-/* The caller of these holds the locks. Memory of the old contents is released. */
+/*
+ * Replace the shard's contents, and release the memory of the old ones. For this function and the
+ * next three, the caller has locked each shard exclusively, or nobody else uses the tree.
+ */
 extern void shard_install(const Tree *tree, Shard *shard, const ShardContents *contents);
+
+/* Give the shard the range of all entries. */
 extern void shard_cover_all(Shard *shard, size_t words);
+
+/*
+ * Give `right` the upper part of the range of `left`, cutting between the two entries. The new
+ * bound ends in zeroes, so that a lookup of the first key of `right` need not visit `left`.
+ */
 extern void shard_divide(Shard *left, Shard *right, const uint64_t *last_of_left,
 						 const uint64_t *first_of_right, size_t words);
+
+/* Give `left` the range of its neighbour `right`, which then covers nothing. */
 extern void shard_absorb_range(Shard *left, Shard *right, size_t words);
 
 ALWAYS_INLINE uint64_t *
@@ -95,7 +127,10 @@ shard_covers(Shard *shard, const uint64_t *entry, size_t words)
 		   !entry_less(shard_high(shard, words), entry, words);
 }
 
-/* Counted from the root's second slot. A key that has no inner slot gives any number. */
+/*
+ * The key's slot, counted from the root's second. The caller must compare the result with the
+ * number of inner slots.
+ */
 ALWAYS_INLINE uint64_t
 shard_shortcut_slot(const Shard *shard, uint64_t key)
 {
@@ -104,6 +139,14 @@ shard_shortcut_slot(const Shard *shard, uint64_t key)
 	return multiply_high(key - shortcut->base, shortcut->multiplier) >> (shortcut->shift & 63);
 }
 
+/* For assertions: whether some writer has the shard to itself. */
+ALWAYS_INLINE bool
+shard_is_exclusive(const Tree *tree, const Shard *shard)
+{
+	return !tree->shared || RACY_LOAD(shard->closed);
+}
+
+/* An exclusive lock also closes the shard and waits out its pins, so the caller must hold none. */
 ALWAYS_INLINE void
 shard_lock(const Tree *tree, Shard *shard, bool exclusive)
 {
@@ -119,6 +162,7 @@ shard_lock(const Tree *tree, Shard *shard, bool exclusive)
 		shard_await_pins(tree, shard);
 }
 
+/* Let pinned readers in again, and publish all changes to them. */
 ALWAYS_INLINE void
 shard_open(Shard *shard)
 {
@@ -133,13 +177,14 @@ shard_open(Shard *shard)
 ALWAYS_INLINE void
 shard_unlock(const Tree *tree, Shard *shard, bool exclusive)
 {
+	TREE_ASSERT(!exclusive || shard_is_exclusive(tree, shard));
 	if (exclusive)
 		shard_open(shard);
 	if (tree->shared)
 		tree->host->unlock(&shard->lock);
 }
 
-/* Read nothing of the shard until shard_is_open() or the shortcut's `open_slots` allows it. */
+/* After pinning, read the contents only if shard_is_open(), or if `open_slots` is not 0. */
 ALWAYS_INLINE void
 shard_pin(Shard *shard, bool shared)
 {
@@ -156,6 +201,7 @@ shard_is_open(const Shard *shard)
 ALWAYS_INLINE void
 shard_unpin(Shard *shard, bool shared)
 {
+	TREE_ASSERT(!shared || RACY_LOAD(shard->pins) > 0);
 	if (shared)
 		__atomic_fetch_sub(&shard->pins, 1, __ATOMIC_RELEASE);
 }

@@ -28,6 +28,7 @@ slot_entry_count(const uint64_t *slot, size_t words)
 ALWAYS_INLINE size_t
 gather_cells(const uint64_t *slot, uint64_t *out, size_t words)
 {
+	TREE_ASSERT(slot_has_cells(slot, words));
 	memcpy(out, slot, slot_bytes(1, words));
 	return slot_inline_count(slot, words);
 }
@@ -78,10 +79,6 @@ gather(const Tree *tree, const uint64_t *slot, uint64_t *out, size_t *bytes, siz
 	return count;
 }
 
-/*
- * Copy out all entries at and below the slot, in order, and add the memory that they take
- * to `bytes`. Whole slots are copied, so `out` needs room for SLOT_CELLS more.
- */
 size_t
 slot_gather(const Tree *tree, const uint64_t *slot, uint64_t *out, size_t *bytes)
 {
@@ -101,7 +98,6 @@ leaf_can_hold(const uint64_t *entries, size_t count, size_t words)
 		   (count <= POSTING_MAX_ENTRIES && share_a_key(entries, count, words));
 }
 
-/* The memory that a leaf needs outside its slot; with `spare`, enough to grow by half. */
 size_t
 leaf_bytes(const uint64_t *entries, size_t count, bool spare, size_t words)
 {
@@ -115,23 +111,24 @@ leaf_bytes(const uint64_t *entries, size_t count, bool spare, size_t words)
 	return posted ? room * sizeof(uint64_t) : entry_bytes(room - INLINE_BESIDE_LINK, words);
 }
 
-/* `count` is more than the slot keeps beside its link. */
 void
 overflow_write(uint64_t *slot, const uint64_t *entries, size_t count, uint64_t *memory, TreeRef ref,
 			   size_t capacity, size_t words)
 {
 	size_t outside = count - INLINE_BESIDE_LINK;
 
+	TREE_ASSERT(count > INLINE_BESIDE_LINK && count <= LEAF_MAX_ENTRIES);
 	memcpy(slot, entries, slot_bytes(1, words));
 	memcpy(memory, entries + INLINE_BESIDE_LINK * words, entry_bytes(outside, words));
 	slot_set_link(slot, SLOT_OVERFLOW, ref, outside, capacity, words);
 }
 
-/* `memory` is at `ref`, and as large as leaf_bytes() asked for. */
 void
 leaf_write(uint64_t *slot, const uint64_t *entries, size_t count, uint64_t *memory, TreeRef ref,
 		   size_t bytes, size_t words)
 {
+	TREE_ASSERT(leaf_can_hold(entries, count, words));
+	TREE_ASSERT(bytes >= leaf_bytes(entries, count, false, words));
 	if (count <= SLOT_CELLS)
 		slot_set_data(slot, entries, count, words);
 	else if (!share_a_key(entries, count, words))

@@ -21,6 +21,7 @@ make_line(uint64_t rank, uint64_t rise, uint64_t run)
 		/* NOLINTNEXTLINE(clang-analyzer-core.DivideZero): the keys are distinct. */
 		(uint64_t) (((DoubleWord) rise << (64 + SPLINE_FRACTION_BITS)) / (run << shift));
 
+	TREE_ASSERT(rank <= UINT16_MAX && slope >> 40 == 0);
 	return slope << 24 | rank << 8 | (uint64_t) shift;
 }
 
@@ -57,6 +58,7 @@ spline_fit(const uint64_t *keys, const uint32_t *sizes, size_t count, Piece *pie
 	size_t made = 0;
 	uint64_t rank = 0;
 
+	TREE_ASSERT(count >= 2);
 	pieces[made++] = (Piece){0, 0};
 	mapped[0] = 0;
 	for (size_t first = 0; first + 1 < count;)

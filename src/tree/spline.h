@@ -3,7 +3,10 @@
  * of any shape come out nearly even, and their node needs no children.
  *
  * Its table lies just before the node's slots. It is a search tree of cache lines with eight
- * keys each, stored like a heap, whose leaves are groups of eight pieces.
+ * keys each, stored level by level, whose leaves are groups of eight pieces:
+ *
+ *	| 8 knots | ... | 8 knots | 8 knots, 8 lines | ... | 8 knots, 8 lines | the node's slots
+ *	|<----- inner lines ----->|<-------------- PieceGroups -------------->|
  */
 #ifndef LIPP_TREE_SPLINE_H
 #define LIPP_TREE_SPLINE_H
@@ -15,11 +18,16 @@
 /* How many cells a key may lie off its piece. Fewer make fewer conflicts and a larger table. */
 #define SPLINE_TOLERANCE 8
 
-/* A piece takes the keys above its knot, through the next knot. */
+/*
+ * A piece maps the keys above its knot, up to and including the next knot. Its line is
+ *
+ *	 63       24 23              8 7     0
+ *	|   slope   | the knot's rank | shift |
+ */
 typedef struct Piece
 {
 	uint64_t knot;
-	uint64_t line; /* | 40 bits of slope | 16 of the knot's rank | 8 of shift | */
+	uint64_t line;
 } Piece;
 
 typedef struct __attribute__((may_alias)) PieceGroup
@@ -34,7 +42,11 @@ typedef struct __attribute__((may_alias)) PieceGroup
  */
 extern size_t spline_fit(const uint64_t *keys, const uint32_t *sizes, size_t count, Piece *pieces,
 						 uint64_t *mapped);
+
+/* The size and layout of the table for this many pieces. */
 extern SplineShape spline_shape(size_t pieces);
+
+/* Lay the pieces out in `table`, which has spline_shape(count).bytes. */
 extern void spline_write(const Piece *pieces, size_t count, void *table);
 
 ALWAYS_INLINE uint64_t
@@ -59,6 +71,7 @@ spline_choose(const uint64_t *knots, uint64_t key)
 	return choice;
 }
 
+/* Map a key to its estimated rank, with SPLINE_FRACTION_BITS bits of fraction. */
 ALWAYS_INLINE uint64_t
 spline_apply(const SplineShape *shape, const void *table_end, uint64_t key, SplineChooser *choose)
 {

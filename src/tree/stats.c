@@ -1,4 +1,6 @@
-/* A walk over the whole tree that counts its parts and can check its invariants. */
+/*
+ * Tree statistics: a walk over the whole tree that counts its parts and can check its invariants.
+ */
 #include "tree/directory.h"
 
 typedef struct Walk

@@ -8,6 +8,7 @@
 static void
 prepare_handle(Tree *tree)
 {
+	TREE_ASSERT(tree->words >= ENTRY_MIN_WORDS && tree->words <= ENTRY_MAX_WORDS);
 	tree->shared = tree->host->lock != NULL;
 	tree->segments = tree->host->segments;
 	tree->read = lookup_afresh;
@@ -34,7 +35,6 @@ tree_create(Tree *tree)
 	return TREE_NO_REF;
 }
 
-/* This reads nothing of the tree, which may be gone by now. */
 void
 tree_attach(Tree *tree, TreeRef header)
 {
@@ -42,7 +42,6 @@ tree_attach(Tree *tree, TreeRef header)
 	tree->header = address_of(tree, header);
 }
 
-/* A host that knows each block's owner can release them itself instead. */
 void
 tree_destroy(Tree *tree)
 {
@@ -52,16 +51,6 @@ tree_destroy(Tree *tree)
 		arena_release(tree, shard_arena(directory_shard(tree, i), tree->words));
 	arena_release(tree, &tree->header->arena);
 	tree->header = NULL;
-}
-
-ALWAYS_INLINE bool
-strictly_ascending(const uint64_t *entries, size_t count, size_t words)
-{
-	bool ascending = true;
-
-	for (size_t i = 1; i < count; i++)
-		ascending &= entry_less(entries + (i - 1) * words, entries + i * words, words);
-	return ascending;
 }
 
 TreeResult

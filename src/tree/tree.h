@@ -4,6 +4,21 @@
  * where an entry can be. A slot is NULL, DATA or NODE, and subtrees are built again
  * by the alpha/beta rule as inserts make them conflict.
  *
+ *	in the paper						here
+ *	algorithm 1, FMCD					fmcd() and fmcd_set_line() in fmcd.c, called from fit.c
+ *	equation 2, a node's model			model_line() in model.h; node_locate() in slot.h
+ *	appendix B.1, kernel functions		kernel.c and spline.c
+ *	algorithm 2, Lookup					tree_read(), which leads to lookup.c
+ *	section 4.1, range queries			range_read() in range.c
+ *	algorithm 3, Insert					tree_insert() in insert.c
+ *	algorithm 4, when to adjust			needs_adjustment() in insert.c
+ *	algorithm 4, how to adjust			adjust_slot() in adjust.c
+ *	algorithm 5, BuildPartialTree		build_subtree() in build.c
+ *	section 4.4, bulk load and delete	tree_load() in tree.c; tree_delete() in delete.c
+ *
+ * Adjustment runs inside the insert or delete that makes it due, under that shard's lock.
+ * adjust.h lists the occasions.
+ *
  * Where we leave the paper, and why:
  *
  * - A DATA slot holds four entries: one cache line for one-word keys. A child node's
@@ -20,14 +35,32 @@
  *   of the paper's edge buffers.
  * - Deletes shrink subtrees and merge shards.
  *
- * Plain C. The host supplies memory and locks; nothing here blocks in any other way.
+ * The tree is plain C. Its host, the server or a test, supplies memory and locks.
+ *
+ * Unless a function says otherwise, the caller holds none of the tree's locks, and none is held
+ * on return. The caller keeps the tree from being destroyed during a call, and owns all entries
+ * that it passes; their spare bits are zero. The tree itself never throws. If a callback of the
+ * host does, the host must release the locks, and must discard a tree that was being changed.
  */
 #ifndef LIPP_TREE_H
 #define LIPP_TREE_H
 
 #include "entry.h"
 
-/* Shared memory has no common address, so a reference is a segment and an offset. */
+/* The tree's tests define TREE_ASSERTIONS, and so does a build for a server with assertions. */
+#ifdef TREE_ASSERTIONS
+#include <assert.h>
+#define TREE_ASSERT(condition) assert(condition)
+#else
+#define TREE_ASSERT(condition) ((void) 0)
+#endif
+
+/*
+ * Each process maps shared memory at its own address, so the tree stores references:
+ *
+ *	 63     50 49       30 29        0
+ *	| zeroes  |  segment  |  offset   |
+ */
 typedef uint64_t TreeRef;
 
 #define TREE_NO_REF ((TreeRef) 0)
@@ -82,7 +115,7 @@ typedef enum TreeKernel
 #define TREE_DEFAULT_BETA 2.0
 #define TREE_DEFAULT_DELTA 1.5
 
-/* These shape later builds only, so the users of one tree need not agree on them. */
+/* Options affect only the subtrees that are built later, so handles on one tree may differ. */
 typedef struct TreeOptions
 {
 	double alpha; /* adjust once this share of inserts has conflicted... */
@@ -105,11 +138,11 @@ struct Tree
 	TreeOptions options;
 	bool portable; /* use no vector instructions, even if the CPU has them */
 
-	/* The rest is the tree's own. */
+	/* tree_create() and tree_attach() set the rest. */
 	bool shared;
 	const uintptr_t *segments;
 	struct TreeHeader *header;
-	const struct Directory *directory; /* perhaps an old one */
+	const struct Directory *directory; /* cached for lookups; may be out of date */
 	TreeReader *read;
 };
 
@@ -122,29 +155,49 @@ typedef enum TreeResult
 	TREE_UNSORTED
 } TreeResult;
 
-/* The caller fills in its part of the handle first. TREE_NO_REF if there is no room. */
+/*
+ * Make an empty tree and attach the handle, whose fields up to `portable` the caller has set.
+ * Returns the reference for tree_attach(), or TREE_NO_REF if there is no room.
+ */
 extern TreeRef tree_create(Tree *tree);
+
+/*
+ * Attach a handle, prepared as for tree_create(). This reads none of the tree's memory, so it is
+ * safe even if the tree has been destroyed.
+ */
 extern void tree_attach(Tree *tree, TreeRef header);
+
+/*
+ * Release all memory of a tree that nobody else uses. A host that knows each block's owner can
+ * release the blocks itself instead.
+ */
 extern void tree_destroy(Tree *tree);
 
 /*
  * Bulk load, into a new tree that nobody else uses yet. Each call takes a shard's worth
  * from the front of the sorted entries and sets `taken`. Offer TREE_LOAD_ENTRIES, or all
- * that remain.
+ * that remain. Returns TREE_UNSORTED unless they ascend strictly, also from call to call.
  */
 #define TREE_LOAD_ENTRIES 27648
 extern TreeResult tree_load(Tree *tree, const uint64_t *entries, size_t count, size_t *taken);
+
+/* Fit the directory to the loaded shards. Call it once, after the last tree_load(). */
 extern void tree_load_finish(Tree *tree);
 
+/* Add an entry, and adjust if that is due. Returns TREE_UNCHANGED if it was there already. */
 extern TreeResult tree_insert(Tree *tree, const uint64_t *entry);
 
-/* If given, `confirm` runs under the entry's lock and can call the delete off. */
+/*
+ * Remove an entry; TREE_UNCHANGED if it is absent. If given, `confirm` runs first, under the
+ * shard's exclusive lock, and cancels the delete by returning false.
+ */
 extern TreeResult tree_delete(Tree *tree, const uint64_t *entry, bool (*confirm)(void *argument),
 							  void *argument);
 
 /*
- * Copy up to `limit` entries of the range, in scan order. A cursor is this call, repeated
- * after entry_range_after(): it holds nothing in between.
+ * Copy up to `limit` entries of the range to `out`, in scan order, and return their number. All
+ * `limit` places may be overwritten. To continue a scan, call entry_range_after() and read again:
+ * nothing is held in between. Each shard is read at one instant, but not all at the same one.
  */
 static inline size_t
 tree_read(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
@@ -172,11 +225,11 @@ typedef struct TreeLevel
 	uint64_t overflow_entries; /* those of `entries` that lie outside their slot */
 } TreeLevel;
 
-/* Start from zeroes. The directory is level 1, at index 0. */
+/* Tree statistics. Zero the struct before the first step. The directory is level 1, at index 0. */
 typedef struct TreeStats
 {
-	uint64_t next[ENTRY_MAX_WORDS];
-	const char *fault; /* the first broken invariant */
+	uint64_t next[ENTRY_MAX_WORDS]; /* the lowest entry of the next shard to count */
+	const char *fault;              /* the first broken invariant */
 	uint64_t shards;
 	uint64_t adjustments;
 	uint64_t kernels[KERNEL_COUNT];
@@ -185,9 +238,16 @@ typedef struct TreeStats
 	TreeLevel levels[TREE_STATS_LEVELS];
 } TreeStats;
 
-/* Count one more shard, and check it if asked. Returns false at the end or at a fault. */
+/*
+ * Add the next shard to the statistics, under its shared lock, and check its invariants if asked.
+ * Returns false after the last shard, or at a fault.
+ */
 extern bool tree_stats_step(const Tree *tree, TreeStats *stats, bool check);
+
+/* The sum of all levels. */
 extern TreeLevel tree_stats_total(const TreeStats *stats);
+
+/* The mean level of an entry, or 0 for an empty tree. */
 extern double tree_stats_average_height(const TreeStats *stats);
 
 extern const char *tree_kernel_name(TreeKernel kernel);

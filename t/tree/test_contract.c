@@ -1,4 +1,4 @@
-/* The corners of tree.h: refused loads, delete's veto, extreme entries, and the survey. */
+/* The corners of tree.h: refused loads, delete's veto, extreme entries, and tree statistics. */
 #include "random.h"
 #include "tap.h"
 #include "tree/directory.h"
@@ -59,7 +59,7 @@ static void
 test_damage(Trial *trial, uint64_t *word, uint64_t flip, const char *what)
 {
 	*word ^= flip;
-	tap_ok(heap_tree_stats(&trial->tree, true).fault != NULL, "the survey notices %s", what);
+	tap_ok(heap_tree_stats(&trial->tree, true).fault != NULL, "the check notices %s", what);
 	*word ^= flip;
 }
 

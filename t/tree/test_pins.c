@@ -1,4 +1,4 @@
-/* Lookups take no lock, call the host for nothing in mid-glance, and hold off writers. */
+/* Lookups take no lock, never call the host under a pin, and hold off writers. */
 #include "heap_host.h"
 #include "keys.h"
 #include "random.h"
@@ -163,7 +163,7 @@ test_key_set(const char *name, bool portable)
 		found += finds_key(&tree, entries + 2 * i);
 	}
 	tap_ok(found == KEYS / 100 && maps > 0 && maps_while_pinned == 0,
-		   "%s keys, %s code: no segment is mapped during a glance", name, code);
+		   "%s keys, %s code: no segment is mapped under a pin", name, code);
 	tree_destroy(&tree);
 	free(entries);
 }
@@ -178,7 +178,7 @@ test_writers(bool portable)
 	pauses = 0;
 	shard_pin(shards[0], true);
 	tap_ok(tree_delete(&tree, entries, NULL, NULL) == TREE_CHANGED && pauses == 3,
-		   "a writer waits until a glance has ended");
+		   "a writer waits until a pin is released");
 
 	finds_key(&tree, entry);
 	shard_lock(&tree, shards[0], true);

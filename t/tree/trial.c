@@ -239,7 +239,8 @@ trial_check(Trial *trial)
 	EntryRange range;
 
 	expect(trial, stats.fault == NULL, stats.fault);
-	expect(trial, tree_stats_total(&stats).entries == trial->live, "the survey's count is wrong");
+	expect(trial, tree_stats_total(&stats).entries == trial->live,
+		   "the statistics' count is wrong");
 	for (int backward = 0; backward <= 1; backward++)
 	{
 		entry_range_all(&range, trial->tree.words);
