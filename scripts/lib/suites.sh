@@ -53,6 +53,8 @@ prove_ended() {
 	fi
 	checks=$(sed -n 's/^Files=1, Tests=\([0-9]*\),.*/\1/p' "$log")
 	record "$test" "$status" "$seconds s, ${checks:-0} checks"
+	# The soak's samples are a result too.
+	[[ $test != */soak ]] || sed -n 's/^# /    /p' "$log"
 	((status != 0)) || return 0
 	stop_servers "${log%/*}"
 	show tail 60 "$log"
