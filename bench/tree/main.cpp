@@ -13,7 +13,7 @@ static constexpr size_t SETTINGS_DIVISOR = 10;
 static const char USAGE[] =
 	"usage: tree_bench [--keys N] [--repeats N] [--longitudes FILE] [--sosd FILE]\n"
 	"                  [--datasets LIST] [--studies LIST]\n"
-	"studies: lookup,insert,height,fmcd,kernels,knobs; scale only if named";
+	"studies: lookup,insert,height,fmcd,kernels,knobs; scale and instructions only if named";
 
 class Arguments
 {
@@ -71,6 +71,8 @@ study_dataset(const Arguments &arguments, const Dataset &dataset)
 		study_insert(dataset);
 	if (distinct && arguments.lists("--studies", "fmcd"))
 		study_fmcd(dataset);
+	if (distinct && arguments.lists("--studies", "instructions"))
+		study_instructions(dataset);
 }
 
 static void

@@ -102,3 +102,19 @@ study_insert(const Dataset &dataset)
 	record_appends({"insert", dataset.name, "absl"}, Absl(), dataset.keys);
 	record_appends({"insert", dataset.name, "judy"}, Judy(), dataset.keys);
 }
+
+/* Only looks up each key once. The script `instructions` does the counting. */
+void
+study_instructions(const Dataset &dataset)
+{
+	Lipp lipp(dataset, default_options, true);
+
+	lipp.load(Lipp::entries_of(dataset.keys));
+	for (uint64_t key : dataset.keys)
+	{
+		if (lipp.find(key) != value_of(key))
+			throw std::runtime_error("a lookup gave a wrong answer");
+	}
+	Case{"instructions", dataset.name, "lipp with locks"}.record(
+		"lookups", static_cast<double>(dataset.keys.size()));
+}
