@@ -9,7 +9,8 @@ import dataclasses
 import sys
 from pathlib import Path
 
-from . import BenchError, datasets, environment, options, report, samples
+from . import (BenchError, chosen_plans, datasets, environment, options,
+               report, samples)
 from .options import Options
 
 
@@ -20,7 +21,9 @@ def _needs(given: Options) -> list[str]:
         "reads", "tree"}.intersection(given.suites)
     needs = {"cluster": True, "keep": given.keep, "places": wants_places,
              "tree": "tree" in given.suites,
-             "strings": "strings" in given.suites}
+             "strings": "strings" in given.suites,
+             "en_us": {"planned_joins", "shop"}.intersection(given.suites),
+             "sysbench": "sysbench" in given.suites}
     return [need for need, needed in needs.items() if needed]
 
 
@@ -41,7 +44,7 @@ def _run(given: Options, places: Path | None) -> None:
     report.write(
         samples.merge([samples.read(source) for source in sources]),
         environment.merge([environment.read(source) for source in sources]),
-        given.output, given.docs and not failed)
+        chosen_plans.read(sources), given.output, given.docs and not failed)
     print(f"Results are in {given.output}", file=sys.stderr)
     if failed:
         raise BenchError(f"these suites failed: {', '.join(failed)}")

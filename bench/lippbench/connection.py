@@ -5,7 +5,7 @@ import itertools
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any
 
 import psycopg2
 
@@ -52,6 +52,9 @@ class Connection:
         while batch := list(itertools.islice(values, LINES_PER_COPY)):
             self._cursor.copy_expert(f"COPY {table} FROM STDIN",
                                      io.StringIO("\n".join(map(repr, batch))))
+
+    def copy_file(self, command: str, file: IO[bytes]) -> None:
+        self._cursor.copy_expert(command, file, size=1 << 20)
 
     @contextmanager
     def rolled_back(self, settings: Mapping[str, str]) -> Iterator[None]:

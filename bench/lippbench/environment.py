@@ -32,12 +32,14 @@ def _revision() -> str:
 
 
 def describe(options: Options, settings: dict[str, str]) -> Environment:
+    only = options.only.pattern
     return {
         "hardware": _hardware(),
         "lipp revision": _revision(),
         "options": f"--rows {options.rows} --repeats {options.repeats} "
                    f"--write-repeats {options.write_repeats} "
-                   f"--seconds {options.seconds}",
+                   f"--seconds {options.seconds}"
+                   + (f" --only '{only}'" if only else ""),
         **settings,
     }
 

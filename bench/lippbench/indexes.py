@@ -21,7 +21,7 @@ def shape(db: Connection, index: str, method: str,
             "height_avg": average}
 
 
-def _await_huge_pages(db: Connection) -> None:
+def await_huge_pages(db: Connection) -> None:
     """They come in the background, within seconds of a load, or never."""
     before = None
     while True:
@@ -37,7 +37,7 @@ def prewarm(db: Connection, index: str, method: str) -> None:
     function = "lipp_prewarm" if method == "lipp" else "pg_prewarm"
     db.run(f"SELECT {function}('{index}')")
     if method == "lipp":
-        _await_huge_pages(db)
+        await_huge_pages(db)
 
 
 def drop(db: Connection, index: str, method: str) -> None:

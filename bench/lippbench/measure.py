@@ -6,7 +6,7 @@ from pathlib import Path
 
 import psycopg2
 
-from . import BenchError, environment, samples, server
+from . import BenchError, chosen_plans, environment, samples, server
 from .context import Context
 from .options import Options
 
@@ -32,10 +32,13 @@ def run(options: Options, places: Path | None) -> list[str]:
         context = Context(options, places)
         settings = server.configure(context.db, options)
         samples.write(options.output, [])
+        chosen_plans.write(options.output, {})
         environment.write(options.output,
                           environment.describe(options, settings))
         failed = [suite for suite in options.suites
                   if not _run_suite(context, suite)]
+        if options.only.pattern and not (failed or context.recorder.samples):
+            raise BenchError("--only matched nothing")
         if options.keep:
             for table in context.tables.values():
                 if not table.methods:

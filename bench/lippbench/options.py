@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import re
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,12 +9,17 @@ from pathlib import Path
 
 from . import PROJECT_DIR, BenchError, datasets
 from .sosd import SosdFile
+from .tpch_files import TpchFiles
 
 # In the order of a run, which lets each suite reuse the tables before it.
 SUITES = ("reads", "planner", "load", "mixes", "writes", "join", "tpcb",
-          "tails", "strings", "bad_days", "tree", "scale")
+          "tails", "strings", "bad_days", "under_load", "planned_joins",
+          "shop", "tpch", "sysbench", "tree", "scale")
+ONLY_WHEN_NAMED = ("strings", "bad_days", "under_load", "planned_joins",
+                   "shop", "tpch", "sysbench", "scale")
 DEFAULT_SUITES = tuple(suite for suite in SUITES
-                       if suite not in ("strings", "bad_days", "scale"))
+                       if suite not in ONLY_WHEN_NAMED)
+LOAD_WRITERS = (1, 8, 64)
 FULL_ROWS = 10_000_000
 QUICK_ROWS = 1_000_000
 MIN_ROWS = 10_000
@@ -32,6 +38,9 @@ class Options:
     clients: tuple[int, ...]
     async_commit: bool
     sosd: SosdFile | None
+    tpch: TpchFiles | None
+    only: re.Pattern[str]
+    query_timeout: int
     output: Path
     docs: bool
     keep: bool
@@ -41,6 +50,9 @@ class Options:
         if dataset in self.hash_datasets:
             return ("lipp", "btree", "hash")
         return ("lipp", "btree")
+
+    def wants(self, work: str) -> bool:
+        return self.only.search(work) is not None
 
     def among(self, *names: str) -> list[str]:
         """Those of the named key sets that the user selected."""
@@ -58,6 +70,14 @@ def _count(text: str) -> int:
 
 def _counts(text: str) -> tuple[int, ...]:
     return tuple(_count(item) for item in text.split(","))
+
+
+def _pattern(text: str) -> re.Pattern[str]:
+    try:
+        return re.compile(text)
+    except re.error as error:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a regular expression: {error}") from error
 
 
 def _names(known: Sequence[str]) -> Callable[[str], tuple[str, ...]]:
@@ -93,10 +113,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--async-commit", action="store_true",
         help="turn synchronous_commit off, where the disk would hide the "
              "index in pgbench")
-    add("--suites", type=_names(SUITES), default=DEFAULT_SUITES,
-        metavar="LIST",
+    add("--suites", type=_names(SUITES), metavar="LIST",
         help=f"of {', '.join(SUITES)} "
-             "(all but strings, bad_days and scale)")
+             f"(all but {', '.join(ONLY_WHEN_NAMED)})")
     add("--datasets", type=_names(datasets.NAMES), metavar="LIST",
         help=f"of {', '.join(datasets.NAMES)} (all)")
     add("--hash", type=_names(datasets.NAMES), metavar="LIST",
@@ -105,6 +124,15 @@ def _parser() -> argparse.ArgumentParser:
              "(uniform,longitudes,longlat)")
     add("--sosd", type=Path, metavar="FILE",
         help="an SOSD file, to be the key set 'sosd'")
+    add("--tpch", type=Path, metavar="DIR",
+        help="TPC-H's .tbl files and 1.sql to 22.sql, for the suite tpch, "
+             "which then runs by default")
+    add("--only", type=_pattern, default="", metavar="REGEX",
+        help="run only the matching parts of under_load, planned_joins, "
+             "shop, tpch and sysbench, such as 'tuned Q(9|17)$'")
+    add("--query-timeout", type=_count, default=60, metavar="S",
+        help="seconds that a query of planned_joins, shop or tpch may take "
+             "(60)")
     add("--output", type=Path, metavar="DIR",
         help="where results go (build/bench/<date and time>)")
     add("--docs", action="store_true", help="copy the main chart to docs/")
@@ -125,21 +153,28 @@ def parse(arguments: Sequence[str]) -> Options:
     if selected is None:
         selected = tuple(name for name in datasets.NAMES
                          if name != "sosd" or given.sosd)
+    suites = given.suites
+    if suites is None:
+        suites = (*DEFAULT_SUITES, "tpch") if given.tpch else DEFAULT_SUITES
+    if "tpch" in suites and not given.tpch:
+        raise BenchError("the suite 'tpch' needs --tpch DIR")
     if rows < MIN_ROWS:
         raise BenchError(f"--rows must be at least {MIN_ROWS}")
     if not 0 < seconds <= 3600:
         raise BenchError("--seconds must be above 0 and at most 3600")
-    if not given.suites or not selected:
+    if not suites or not selected:
         raise BenchError("--suites and --datasets need at least one name")
     if "sosd" in selected and not given.sosd:
         raise BenchError("the key set 'sosd' needs --sosd FILE")
     return Options(
-        suites=given.suites, datasets=selected, hash_datasets=given.hash,
+        suites=suites, datasets=selected, hash_datasets=given.hash,
         rows=rows, repeats=given.repeats,
         write_repeats=given.write_repeats or min(given.repeats, 2),
         seconds=seconds, clients=given.clients,
         async_commit=given.async_commit,
         sosd=SosdFile(given.sosd.resolve()) if given.sosd else None,
+        tpch=TpchFiles(given.tpch.resolve()) if given.tpch else None,
+        only=given.only, query_timeout=given.query_timeout,
         output=given.output or (PROJECT_DIR / "build" / "bench"
                                 / time.strftime("%Y%m%d-%H%M%S")),
         docs=given.docs, keep=given.keep, report=tuple(given.report))

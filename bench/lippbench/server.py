@@ -8,10 +8,12 @@ from contextlib import closing, contextmanager
 
 from . import BenchError
 from .connection import Connection
-from .options import Options
+from .options import LOAD_WRITERS, Options
 
 # The most that a suite holds at once: three pgbench tables with indexes.
 BUFFER_BYTES_PER_ROW = 520
+# Two copies of the tables with their btrees, for each byte of the .tbl files.
+BUFFER_BYTES_PER_TPCH_BYTE = 4
 RECOVERY_SECONDS = 300
 STANDBY_PORT = 5433
 STILL_STARTING = 1  # pg_isready's status
@@ -22,13 +24,19 @@ RECORDED = ("server_version", "fsync", "synchronous_commit",
 
 def _settings(options: Options) -> dict[str, str]:
     buffers = max(256, options.rows * BUFFER_BYTES_PER_ROW >> 20)
+    if options.tpch and "tpch" in options.suites:
+        buffers = max(buffers,
+                      options.tpch.bytes * BUFFER_BYTES_PER_TPCH_BYTE >> 20)
+    busy = "under_load" in options.suites
+    clients = max(options.clients + (LOAD_WRITERS if busy else ()))
     return {
         "shared_buffers": f"{buffers}MB",
         "effective_cache_size": f"{2 * buffers}MB",
         "random_page_cost": "1.1",
         "work_mem": "64MB",
         "maintenance_work_mem": "1GB",
-        "max_connections": str(max(options.clients) + 20),
+        "max_connections": str(clients + 20),
+        "max_locks_per_transaction": "256" if busy else "64",
         "fsync": "on",
         "synchronous_commit": "off" if options.async_commit else "on",
         "full_page_writes": "on",
@@ -82,13 +90,19 @@ def wait_until(db: Connection, query: str) -> None:
         time.sleep(0.05)
 
 
+def set_memory_limit(db: Connection, megabytes: int) -> None:
+    db.run("LOAD 'lipp'")
+    db.run(f"ALTER SYSTEM SET lipp.memory_limit = '{megabytes}MB'")
+    db.run("SELECT pg_reload_conf()")
+    wait_until(db, f"SELECT limit_bytes = {megabytes << 20} "
+               "FROM lipp_memory()")
+
+
 @contextmanager
 def without_trees(db: Connection) -> Iterator[None]:
-    db.run("LOAD 'lipp'")
-    db.run("ALTER SYSTEM SET lipp.memory_limit = 0")
     try:
-        db.run("SELECT pg_reload_conf()")
-        wait_until(db, "SELECT limit_bytes + trees = 0 FROM lipp_memory()")
+        set_memory_limit(db, 0)
+        wait_until(db, "SELECT trees = 0 FROM lipp_memory()")
         yield
     finally:
         reconnect(db)

@@ -2,19 +2,24 @@
 
 from pathlib import Path
 
-from .. import PROJECT_DIR, environment, samples
-from . import bad_days, charts, limits, markdown, plot, speed, strings, tree
+from .. import PROJECT_DIR, chosen_plans, environment, samples
+from . import (bad_days, charts, limits, markdown, plot, speed, strings, tree,
+               workloads)
 from .summary import Summary
 
 
 def write(measured: list[samples.Sample], setup: environment.Environment,
-          output: Path, docs: bool) -> None:
+          plans: chosen_plans.Plans, output: Path, docs: bool) -> None:
     summary = Summary(measured)
     samples.write(output, measured)
     environment.write(output, setup)
     summary.write_csv(output / "summary.csv")
+    chosen_plans.write(output, plans)
+    if plans:
+        (output / "plans.md").write_text(workloads.whole_plans(plans))
 
     text = markdown.render([
+        *workloads.sections(summary, plans),
         *speed.sections(summary), *limits.sections(summary),
         *strings.sections(summary), bad_days.section(summary),
         *tree.sections(summary),

@@ -19,6 +19,8 @@ def number(value: float) -> str:
 
 
 def count(rows: int) -> str:
+    if rows < 1000:
+        return str(rows)
     return f"{rows / 1e6:.3g}M" if rows >= 1e6 else f"{rows / 1e3:.0f}k"
 
 
