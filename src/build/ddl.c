@@ -40,7 +40,7 @@ prepare_key(const char *name, Oid type, Oid method)
 	char *class = IsBinaryUpgrade ? NULL : default_class_create(type);
 
 	if (class != NULL)
-		ereport(NOTICE, errmsg("created operator class %s for access method \"lipp\"", class));
+		ereport(DEBUG1, errmsg("created operator class %s for access method \"lipp\"", class));
 	if (!OidIsValid(GetDefaultOpClass(type, method)))
 		opclass_refuse_column(
 			ERRCODE_UNDEFINED_OBJECT, name,
