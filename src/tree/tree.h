@@ -39,8 +39,9 @@
  *
  * Unless a function says otherwise, the caller holds none of the tree's locks, and none is held
  * on return. The caller keeps the tree from being destroyed during a call, and owns all entries
- * that it passes; their spare bits are zero. The tree itself never throws. If a callback of the
- * host does, the host must release the locks, and must discard a tree that was being changed.
+ * that it passes. An entry's spare bits must be zero; a range's bounds may have any. The tree
+ * itself never throws. If a callback of the host does, the host must release the locks, and must
+ * discard a tree that was being changed.
  */
 #ifndef LIPP_TREE_H
 #define LIPP_TREE_H
