@@ -36,7 +36,7 @@ endif
 include $(PGXS)
 
 # The tree includes no header of the server, so it is told whether the server has assertions.
-override CPPFLAGS += $(shell sed -n 's/^.define USE_ASSERT_CHECKING.*/-DTREE_ASSERTIONS/p' $(includedir_server)/pg_config.h)
+override CPPFLAGS += $(if $(shell grep -s '^.define USE_ASSERT_CHECKING' $(includedir_server)/pg_config.h),-DTREE_ASSERTIONS)
 
 PG_PROVE_FLAGS += -I $(srcdir)/t/lib
 
