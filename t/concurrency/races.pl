@@ -92,16 +92,18 @@ for my $before ('prewarm', 'evict')
 	small_table();
 	sql($node, "SELECT lipp_$before('t_k')");
 	$held = hold_at($writer, 'before-append', 'INSERT INTO t VALUES (101, 101)');
-	sql($node, q{SELECT lipp_evict('t_k'), lipp_prewarm('t_k')});
+	run_sql($reader, q{SELECT lipp_evict('t_k'), lipp_prewarm('t_k')});
 	release($held);
 	result_of($writer);
-	index_is_right($node, 't', "a tree that is loaded just before an append gets the row, after $before", rows => 101);
+
+	# A new connection would read the end of the log for itself.
+	is(run_sql($reader, 'SELECT id FROM t WHERE k = 101'), 101, "a tree that is loaded just before an append gets the row, after $before");
 }
 
 small_table();
 fail_at($writer, 'before-append');
 like(run_sql($writer, 'INSERT INTO t VALUES (101, 101)'), qr/failed at pause point/, 'an append fails');
-index_is_right($node, 't', 'and its entry leaves the tree', rows => 100);
+is(figure($node, 't_k', 'resident, entries'), 't|100', 'and its entry leaves the tree');
 
 small_table();
 my $appending = hold_at($writer, 'before-append', 'INSERT INTO t VALUES (101, 101)');

@@ -86,6 +86,11 @@ run_sql($reader, 'BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT count(*) FROM t 
 ok(!replay_conflicts('BEGIN; INSERT INTO t SELECT g, g FROM generate_series(101, 170) g; ROLLBACK; SELECT id FROM t WHERE k > 100'),
 	'killing the entries of rolled-back rows disturbs no snapshot');
 is(sql($primary, q{SELECT entries FROM lipp_residency('t_k')}), 100, 'they are gone');
+run_sql($reader, 'COMMIT');
+
+# The page must be far from full, or pruning would raise a conflict of its own.
+small_table();
+run_sql($reader, 'BEGIN ISOLATION LEVEL REPEATABLE READ; SELECT count(*) FROM t WHERE k > 0');
 ok(replay_conflicts('DELETE FROM t WHERE id <= 70; SELECT id FROM t WHERE k <= 70'), 'killing those of deleted rows waits for it');
 is(run_sql($reader, 'SELECT count(id) FROM t WHERE k > 0; COMMIT'), 100, 'so it still finds the rows');
 replay('SELECT');
