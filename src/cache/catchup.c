@@ -52,7 +52,7 @@ apply_page(CacheHandle *cache, const IndexStatus *status, uint64 *applied)
 	LogPoint point = status->applied;
 	uint64_t records[PAGE_ITEM_WORDS];
 	size_t count;
-	bool read = store_read_log(&cache->store, &point, status->log_end, records, &count, NULL);
+	bool read = log_ahead_read(cache, &point, status->log_end, records, &count);
 	volatile bool had_memory = true;
 
 	PAUSE_POINT("catch-up-has-read-page");

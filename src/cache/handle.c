@@ -68,8 +68,15 @@ check_shared_index(CacheHandle *cache, const RegistryEntry *found, const FileIde
 	if (status.id != found->id || status.log_end > state.end ||
 		memcmp(&found->identity, identity, sizeof(FileIdentity)) != 0)
 		return false;
-	/* If the tree has moved on meanwhile, the log at its old point may rightly have been reused. */
-	if (status.tree_id != 0 && !store_has_history(&cache->store, &state, status.applied) &&
+	/*
+	 * The log at the applied point may rightly have been reused: if the tree has moved on
+	 * meanwhile, or if a standby's loader has a copy. A load checks the log's history itself, as it
+	 * applies it.
+	 */
+	if (status.tree_id != 0 &&
+		!(cache->in_recovery && status.state == TREE_LOADING &&
+		  status.applied.position < state.meta.retained_from) &&
+		!store_has_history(&cache->store, &state, status.applied) &&
 		shared_index_status(found->shared_index).applied.position == status.applied.position)
 		shared_index_drop_tree(found->shared_index, status.tree_id);
 	return shared_index_notify(found->shared_index, found->id, state.end, state.meta.removals_end);

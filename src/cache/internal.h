@@ -33,6 +33,14 @@ handle_tree_is_current(const CacheHandle *cache)
 		   pg_atomic_read_u64(&cache->shared_index->current_tree) == cache->tree_id;
 }
 
+/* log_ahead.c */
+
+/* Copies the log that the status's tree has yet to apply, up to maintenance_work_mem. */
+extern void log_ahead_extend(CacheHandle *cache, const IndexStatus *status);
+/* Like store_read_log(), for the attached tree, but from that copy as far as it reaches. */
+extern bool log_ahead_read(CacheHandle *cache, LogPoint *point, uint64 end, uint64_t *records,
+						   size_t *count);
+
 /* catchup.c */
 
 /* A query applies at most this many records at once. With more to apply, it reads the store. */

@@ -7,8 +7,7 @@
  * last shard. An entry with a record in that stretch ends as its last record says. Any other entry
  * was the same in all those runs.
  *
- * A primary keeps that stretch of log for the load. A standby cannot, and drops the tree if it is
- * reused.
+ * A primary keeps that stretch of log for the load. On a standby the loader copies it.
  */
 #include "cache/internal.h"
 
@@ -234,6 +233,8 @@ load_step(CacheHandle *cache, void (*progress)(uint64 entries))
 
 	if (progress != NULL)
 		progress(start.taken);
+	if (loading && cache->in_recovery && cache->serving != 0)
+		log_ahead_extend(cache, &status);
 	if (loading && !start.runs_taken)
 		load_shard(cache, &start);
 	else

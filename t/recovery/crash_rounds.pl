@@ -1,4 +1,4 @@
-# Kills the server at random moments of writes, VACUUM, folds, merges and builds.
+# Kills the server at random moments of writes, VACUUM, flushes, merges and builds.
 use strict;
 use warnings;
 use LippTest;
@@ -85,7 +85,7 @@ for my $round (1 .. $rounds + $MOST_EXTRA_ROUNDS)
 {
 	last if $round > $rounds && $merging;
 
-	# Without trees, writers fold and merge all the time.
+	# Without trees, writers flush and merge all the time.
 	set_limit($node, $round % 4 < 2 ? '64MB' : '0');
 	my @runs = do
 	{

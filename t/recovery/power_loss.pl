@@ -21,7 +21,7 @@ my $node = start_node('main', extra => ['--wal-segsize=1'], settings => [
 	'max_connections = 10', 'enable_seqscan = off', 'jit = off', 'log_checkpoints = off',
 	'lipp.memory_limit = 64MB']);
 
-# Wide entries fill pages fast: few rows make many folds, and merges of more than one step.
+# Wide entries fill pages fast: few rows make many flushes, and merges of more than one step.
 sql($node, qq{
 	CREATE TABLE busy (id bigint, k bigint);
 	CREATE INDEX busy_k ON busy USING lipp (k);

@@ -105,11 +105,25 @@ release($held);
 is(result_of($reader), 't', 'a load ends, though redo has reused its runs and its log');
 index_is_right($standby, 't', 'with every row', rows => 200000);
 
+count_visits($standby, 'load-begins');
+$held = arm($standby, 'load-before-shard');
+sql($standby, q{SELECT lipp_evict('t_k'); SELECT id FROM t WHERE k = 1});
+wait_until_held($held);
+for my $round (1 .. 5)
+{
+	replay("INSERT INTO t SELECT 0, scrambled(-g) FROM generate_series($round * 15000, $round * 15000 + 14999) g");
+	$held = next_visit($held);
+}
+release($held);
+is(sql($standby, q{SELECT state_after_load('t_k')}), 'resident', 'the loader finishes under steady writes');
+is(visits($standby, 'load-begins'), 1, 'at its first try');
+index_is_right($standby, 't', 'and has them all', rows => 275000);
+
 set_limit($standby, '0');
 $held = hold_at($reader, 'search-before-runs', 'SELECT count(*), sum(id) FROM t WHERE k IS NOT NULL');
-replay('INSERT INTO t SELECT g, scrambled(g) FROM generate_series(200001, 450000) g');
+replay('INSERT INTO t SELECT g, scrambled(g) FROM generate_series(200001, 500000) g');
 release($held);
-is(result_of($reader), '200000|20000100000', 'a scan of the store goes on after redo has reused its runs');
+is(result_of($reader), '275000|20000100000', 'a scan of the store goes on after redo has reused its runs');
 
 close_session($reader, $other);
 done_testing();
