@@ -40,8 +40,6 @@ typedef struct Common
 	int ring_size;
 } Common;
 
-/* shared_index.c */
-
 extern Common *common;
 
 /* Call once, when the library is loaded. */

@@ -1,4 +1,4 @@
-/* Changing the shared state of an index, and setting up what all indexes have in common. */
+/* Reading and changing the shared state of an index, and freeing its tree. */
 #include "cache/shared_index.h"
 
 #include "shmem/gate.h"
@@ -8,44 +8,6 @@
 /* The memory of a smaller tree is left for the next load to reuse, or for the janitor to give back.
  */
 #define TRIM_AFTER_BYTES ((uint64) 256 << 10)
-
-Common *common;
-
-static void
-initialize_common(void *area)
-{
-	Common *block = area;
-
-	for (int i = 0; i < KEY_BUCKETS; i++)
-	{
-		SpinLockInit(&block->key_buckets[i].mutex);
-		ConditionVariableInit(&block->key_buckets[i].released);
-	}
-	LWLockInitialize(&block->registry_lock, shared->tranches[TRANCHE_REGISTRY]);
-	ConditionVariableInit(&block->maintained);
-	pg_atomic_init_u64(&block->last_id, 0);
-	pg_atomic_init_u64(&block->trees_dropped, 0);
-	pg_atomic_init_u64(&block->load_requests, 0);
-	deadline_init(&block->next_tidy);
-	deadline_init(&block->janitor_due);
-	deadline_init(&block->loader_due);
-	deadline_init(&block->full_until);
-	deadline_init(&block->evicting_loads);
-	deadline_init(&block->refusals_logged);
-}
-
-void
-common_init(void)
-{
-	shared_init(sizeof(Common), initialize_common);
-}
-
-void
-common_attach(void)
-{
-	shared_attach();
-	common = (Common *) shared->client;
-}
 
 IndexStatus
 shared_index_status(SharedIndex *shared_index)
