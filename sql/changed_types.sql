@@ -37,7 +37,7 @@ CREATE TYPE bytewise AS RANGE (subtype = text, subtype_opclass = text_pattern_op
 CREATE TYPE wrapped AS (inside padded[]);
 CREATE TABLE spans (padded padded, many padded_multirange, wrapped wrapped, bytewise bytewise);
 INSERT INTO spans (bytewise) VALUES ('[a,b)'), ('["a ",b)');
-CREATE INDEX ON spans USING lipp (padded);
+SELECT error_of('CREATE INDEX ON spans USING lipp (padded)');
 SELECT error_of('CREATE INDEX ON spans USING lipp (many)'), error_of('CREATE INDEX ON spans USING lipp (wrapped)');
 CREATE INDEX ON spans USING lipp (bytewise);
 SELECT checked($$SELECT * FROM spans WHERE bytewise = '[a,b)'$$, 'index bitmap');

@@ -51,20 +51,20 @@ prepare_key(const char *name, Oid type, Oid method)
 					"Index an expression of another type, create an operator class for the type, or use another access method."});
 }
 
-/* The table is locked, and the user owns it. A column that does not exist is left to core. */
+/* The table is locked, and the user owns it. A key whose type is not known is left to core. */
 static void
 prepare_keys(const IndexStmt *statement, Oid table)
 {
 	Oid method = get_index_am_oid("lipp", true);
 	ListCell *cell;
 
-	Assert(statement->transformed);
 	foreach (cell, OidIsValid(method) ? statement->indexParams : NIL)
 	{
 		const IndexElem *key = lfirst(cell);
 		const char *name = key->name != NULL ? key->name : key->indexcolname;
-		Oid type = key->name != NULL ? get_atttype(table, get_attnum(table, key->name))
-									 : exprType(key->expr);
+		Oid type = key->name != NULL        ? get_atttype(table, get_attnum(table, key->name))
+				   : statement->transformed ? exprType(key->expr)
+											: InvalidOid;
 
 		if (key->opclass == NIL && OidIsValid(type))
 			prepare_key(name != NULL ? name : "expr", type, method);
@@ -113,13 +113,14 @@ ddl_prepare_missed_statement(void)
 	if (!creates_lipp_index(statement))
 		return;
 
-	/* An event trigger may be indexing another table. */
-	IndexStmt *create = copyObject((IndexStmt *) statement);
+	/* An event trigger may be indexing another table. From 17 the search path is no longer the
+	 * user's. */
+	const IndexStmt *create = (const IndexStmt *) statement;
 
-	if (RangeVarGetRelid(create->relation, NoLock, true) != table)
+	if (strcmp(create->relation->relname, get_rel_name(table)) != 0)
 		return;
 	has_seen_statement = true;
-	prepare_keys(transformIndexStmt(table, create, ActivePortal->sourceText), table);
+	prepare_keys(create, table);
 }
 
 /*
