@@ -25,6 +25,9 @@ SET random_page_cost = 1.1;
 CREATE TABLE neighbours AS SELECT g::bigint AS k FROM generate_series(1, 500) g;
 ANALYZE neighbours;
 SELECT plan_of('SELECT k FROM neighbours JOIN facts USING (k)');
+SET lipp.enable_join = off;
+SELECT plan_of('SELECT k FROM neighbours JOIN facts USING (k)');
+RESET lipp.enable_join;
 RESET random_page_cost;
 
 -- A tree that is not resident costs more, but is still chosen, and so gets loaded.

@@ -26,6 +26,7 @@ SELECT plan_of('SELECT * FROM items ORDER BY k DESC LIMIT 3');
 SET enable_hashjoin = off;
 SET enable_material = off;
 SET enable_memoize = off;
+SET lipp.enable_join = off;
 SET enable_mergejoin = off;
 SELECT checked('SELECT a.k, b.k FROM items a JOIN items b ON b.k = a.k + 1 WHERE a.k < 3', 'index only');
 RESET enable_mergejoin;

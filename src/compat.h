@@ -62,6 +62,8 @@
 #define CORE_TAKES_ANY_ORDERED_INDEX (PG_VERSION_NUM >= 180000)
 
 #if PG_VERSION_NUM >= 180000
+#define EXECUTOR_RUN_PARAMETERS QueryDesc *query, ScanDirection direction, uint64 count
+#define EXECUTOR_RUN_ARGUMENTS query, direction, count
 #define PARALLEL_ESTIMATE_PARAMETERS Relation index, int key_count, int order_count
 #define parallel_scan_state(parallel) ((void *) ((char *) (parallel) + (parallel)->ps_offset_am))
 #define count_index_search(scan) ((scan)->instrument ? (scan)->instrument->nsearches++ : 0)
@@ -77,6 +79,8 @@
 #define PARALLEL_ESTIMATE_PARAMETERS void
 #endif
 #define parallel_scan_state(parallel) ((void *) ((char *) (parallel) + (parallel)->ps_offset))
+#define EXECUTOR_RUN_PARAMETERS QueryDesc *query, ScanDirection direction, uint64 count, bool once
+#define EXECUTOR_RUN_ARGUMENTS query, direction, count, once
 #define count_index_search(scan) ((void) 0)
 #define begin_index_scan(heap, index, snapshot, keys)                                              \
 	index_beginscan(heap, index, snapshot, keys, 0)

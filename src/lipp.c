@@ -7,6 +7,7 @@
 #include "build/ddl.h"
 #include "cache/insert_buffer.h"
 #include "fmgr.h"
+#include "join/join.h"
 #include "key/lossy.h"
 #include "shmem/library.h"
 #include "shmem/setting.h"
@@ -32,6 +33,7 @@ _PG_init(void)
 	paths_install_hook();
 	executor_install_hooks();
 	ddl_install_hooks();
+	join_init();
 	/* Last, so that they are known to run from the first statement on. */
 	insert_buffer_install_hooks();
 	if (process_shared_preload_libraries_in_progress)

@@ -97,6 +97,34 @@ BEGIN
 END
 $$;
 
+-- The number of rows, if the batched join is chosen over other nested loops, and gives the rows of a
+-- plan that uses no index.
+CREATE OR REPLACE FUNCTION joined(query text) RETURNS integer LANGUAGE plpgsql
+SET enable_hashjoin = off SET enable_mergejoin = off SET enable_memoize = off SET enable_material = off
+SET enable_indexscan = on SET enable_bitmapscan = off SET jit = off
+AS $$
+DECLARE
+	wrapped text := format('SELECT array(SELECT q::text FROM (%s) q ORDER BY 1)', query);
+	found_rows text[];
+	wanted text[];
+BEGIN
+	IF NOT EXISTS (SELECT FROM plan_nodes(wrapped) node WHERE node->>'Custom Plan Provider' = 'LippJoin') THEN
+		RAISE 'no batched join for: %', query USING DETAIL = plan_of(wrapped);
+	END IF;
+	EXECUTE wrapped INTO found_rows;
+	SET LOCAL enable_indexscan = off;
+	SET LOCAL enable_hashjoin = on;
+	SET LOCAL enable_material = on;
+	EXECUTE wrapped INTO wanted;
+	IF found_rows <> wanted THEN
+		RAISE 'the batched join disagrees for: %', query USING DETAIL = format('Missing: %s. Extra: %s.',
+			array(SELECT unnest(wanted) EXCEPT ALL SELECT unnest(found_rows) LIMIT 5),
+			array(SELECT unnest(found_rows) EXCEPT ALL SELECT unnest(wanted) LIMIT 5));
+	END IF;
+	RETURN cardinality(wanted);
+END
+$$;
+
 CREATE OR REPLACE FUNCTION error_of(command text) RETURNS text LANGUAGE plpgsql AS $$
 BEGIN
 	EXECUTE command;

@@ -160,6 +160,25 @@ key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 	return true;
 }
 
+Datum
+key_decode_column(const KeyLayout *layout, const uint64_t *entry, int number, void *room,
+				  bool *isnull, bool *exact)
+{
+	const KeyColumn *column = &layout->columns[number];
+	Datum word;
+	char *place = column->by_value ? (char *) &word : room;
+
+	Assert(number < layout->column_count && !column->lossy);
+	*isnull = column_is_null(column, entry);
+	if (*isnull)
+		return 0;
+	if (column->type == NULL)
+		get_included(column, entry, place);
+	else
+		*exact &= get_key(column, entry, place);
+	return fetch_att(place, column->by_value, column->length);
+}
+
 bool
 key_has_null(const KeyLayout *layout, const uint64_t *entry)
 {

@@ -140,6 +140,13 @@ extern void key_encode(const KeyLayout *layout, const Datum *values, const bool 
  * whose exact bits only the table has.
  */
 extern bool key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple);
+
+/*
+ * The value of one column that is not lossy, counted from 0. A value that is passed by reference is
+ * written to `room`, which needs the column's length. `exact` is cleared for an unusual NaN.
+ */
+extern Datum key_decode_column(const KeyLayout *layout, const uint64_t *entry, int number,
+							   void *room, bool *isnull, bool *exact);
 extern bool key_has_null(const KeyLayout *layout, const uint64_t *entry);
 
 /* Sets the range of all entries that have this one's key. */

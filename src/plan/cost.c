@@ -23,6 +23,9 @@
 
 /* A descent of the tree, in operator calls. */
 #define SEARCH_OPERATORS 25
+/* The same in a batched join, which overlaps the cache misses and makes no call through the
+ * executor. */
+#define BATCHED_SEARCH_OPERATORS 6
 /* Copying entries out of the tree, against reading as many from a btree's cached pages. */
 #define COPY_SHARE 0.5
 /*
@@ -61,6 +64,7 @@ typedef struct Estimate
 	PlannerInfo *root;
 	const IndexOptInfo *index;
 	ScanWork work;
+	bool is_batched;
 	double loops;
 	double per_btree_page;
 	double correlation;
@@ -111,7 +115,8 @@ static Price
 price_in_tree(const Estimate *estimate)
 {
 	const ScanWork *work = &estimate->work;
-	Cost search = SEARCH_OPERATORS * cpu_operator_cost;
+	Cost search =
+		(estimate->is_batched ? BATCHED_SEARCH_OPERATORS : SEARCH_OPERATORS) * cpu_operator_cost;
 	/* A high random_page_cost speaks of the disk, which the tree does not touch. */
 	Cost copy =
 		Min(COPY_SHARE * estimate->random_page / estimate->per_btree_page, cpu_index_tuple_cost);
@@ -172,8 +177,9 @@ probes_small_table(const Estimate *estimate, const IndexPath *path)
 static Price
 price_with_risks(const Estimate *estimate, const IndexPath *path, Price price)
 {
-	Filtering filtering =
-		estimate->work.by_unique_keys ? FILTER_NONE : filter_of_path(path, &estimate->work);
+	Filtering filtering = estimate->work.by_unique_keys || estimate->is_batched
+							  ? FILTER_NONE
+							  : filter_of_path(path, &estimate->work);
 
 	if (filtering == FILTER_NONE && !probes_small_table(estimate, path))
 		return price;
@@ -315,9 +321,9 @@ estimate_correlation(const Estimate *estimate, const KeyColumn *first)
 	return first->descending ? -correlation : correlation;
 }
 
-void
-cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup, Cost *total,
-			  Selectivity *selectivity, double *correlation, double *pages)
+static void
+estimate_scan(PlannerInfo *root, IndexPath *path, bool is_batched, double loop_count, Cost *startup,
+			  Cost *total, Selectivity *selectivity, double *correlation, double *pages)
 {
 	IndexOptInfo *index = path->indexinfo;
 	Relation relation = index_open(index->indexoid, NoLock);
@@ -328,6 +334,7 @@ cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 	Estimate estimate = {.root = root,
 						 .index = index,
 						 .work = work,
+						 .is_batched = is_batched,
 						 .loops = Max(loop_count, 1),
 						 .per_btree_page = entries_per_btree_page(lipp->layout)};
 
@@ -338,6 +345,9 @@ cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 	Price price = price_by_residency(&estimate, descents);
 
 	price = price_with_fetches(&estimate, path, price_with_risks(&estimate, path, price));
+
+	/* Wherever the two are priced alike, the batched join is faster than the nested loop. */
+	price.total *= is_batched ? 1 - TIE_BREAK : 1;
 
 	Cost arguments =
 		index_other_operands_eval_cost(root, get_quals_from_indexclauses(path->indexclauses));
@@ -351,4 +361,18 @@ cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 	/* They decide the number of parallel workers. */
 	*pages = ceil(entries * Max(index->pages, 1) / Max(index->tuples, entries));
 	index_close(relation, NoLock);
+}
+
+void
+cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup, Cost *total,
+			  Selectivity *selectivity, double *correlation, double *pages)
+{
+	estimate_scan(root, path, false, loop_count, startup, total, selectivity, correlation, pages);
+}
+
+void
+cost_estimate_batched(PlannerInfo *root, IndexPath *path, double loop_count, Cost *startup,
+					  Cost *total, Selectivity *selectivity, double *correlation, double *pages)
+{
+	estimate_scan(root, path, true, loop_count, startup, total, selectivity, correlation, pages);
 }

@@ -13,11 +13,29 @@ extern void cost_estimate(PlannerInfo *root, IndexPath *path, double loop_count,
 						  Cost *total, Selectivity *selectivity, double *correlation,
 						  double *pages);
 
+/* The same for one probe of a batched join. */
+extern void cost_estimate_batched(PlannerInfo *root, IndexPath *path, double loop_count,
+								  Cost *startup, Cost *total, Selectivity *selectivity,
+								  double *correlation, double *pages);
+
 /* The access method has no fixed OID, so the hooks know its indexes by their callback. */
 static inline bool
 cost_is_for_lipp(const IndexOptInfo *index)
 {
 	return index->amcostestimate == cost_estimate && !index->hypothetical;
+}
+
+static inline bool
+cost_has_lipp_index(const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->indexlist)
+	{
+		if (cost_is_for_lipp(lfirst(cell)))
+			return true;
+	}
+	return false;
 }
 
 static inline bool

@@ -54,12 +54,9 @@ copy_index(PlannerInfo *root, IndexOptInfo *index, bool compares_rows)
 static bool
 may_scan_lipp(RelOptInfo *rel, const RangeTblEntry *entry)
 {
-	bool has_lipp = false;
 	ListCell *cell;
 
-	foreach (cell, rel->indexlist)
-		has_lipp |= cost_is_for_lipp(lfirst(cell));
-	if (!has_lipp || entry->inh || entry->tablesample != NULL || IS_DUMMY_REL(rel))
+	if (!cost_has_lipp_index(rel) || entry->inh || entry->tablesample != NULL || IS_DUMMY_REL(rel))
 		return false;
 	foreach (cell, rel->baserestrictinfo)
 	{

@@ -7,13 +7,10 @@
 #include "miscadmin.h"
 
 #define BATCH_GROWTH 4
-/* The lookups of an array overlap their cache misses in groups of this size. */
-#define RANGES_AT_ONCE 16
 /* A batch ends after this many ranges, however little they held, to let cancels in. */
 #define MAX_RANGES 1024
 
-/* Makes room for so many entries. Those that the batch has are lost. */
-static void
+void
 batch_reserve(IndexReader *reader, size_t entries)
 {
 	Batch *batch = &reader->batch;

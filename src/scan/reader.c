@@ -36,6 +36,11 @@ reader_end(IndexReader *reader)
 	selection_free(&reader->selection);
 	if (reader->batch.entries != NULL)
 		pfree(reader->batch.entries);
+	if (reader->probes.list != NULL)
+	{
+		pfree(reader->probes.list);
+		pfree(reader->probes.bounds);
+	}
 }
 
 void
@@ -52,15 +57,44 @@ reader_set_keys(IndexReader *reader)
 	scan->xs_recheck = reader->selection.recheck && reader->mvcc;
 }
 
-/*
- * Whether the scan's own fetches take dead entries out, so that it need not look for pruned rows.
- * The planner's probe does not, but it has a limit of its own.
- */
-static bool
-fetches_kill_entries(const IndexReader *reader)
+size_t
+reader_kill_pruned(IndexReader *reader, uint64_t *entries, size_t count)
 {
-	return reader->estimating || (reader->batch.view.from_tree && !reader->to_bitmap &&
-								  !reader->scan->xactStartedInRecovery);
+	/* There the scan's own fetches take dead entries out. The planner's probe has its own limit. */
+	if (reader->estimating || (reader->batch.view.from_tree && !reader->to_bitmap &&
+							   !reader->scan->xactStartedInRecovery))
+		return count;
+	return pruned_kill(&reader->pruned, reader->index, &reader->batch.view, entries, count);
+}
+
+void
+reader_before_batch(IndexReader *reader)
+{
+	Assert(InterruptHoldoffCount == 0 && (reader->scan->heapRelation != NULL || reader->to_bitmap));
+	CHECK_FOR_INTERRUPTS();
+
+	/* An MVCC snapshot sees only what was replayed before it was taken, so once is enough. */
+	if (!reader->followed)
+	{
+		cache_follow(&reader->index->cache);
+		reader->followed = reader->mvcc;
+	}
+}
+
+void
+reader_after_batch(IndexReader *reader)
+{
+	IndexScanDesc scan = reader->scan;
+	Batch *batch = &reader->batch;
+
+	if (scan->xs_want_itup && !reader->estimating)
+		visibility_check_batch(reader);
+	batch->prefetched =
+		scan->xs_want_itup || reader->to_bitmap ||
+				!row_prefetch_is_due(&reader->prefetch, scan->heapRelation, batch->count)
+			? batch->count
+			: 0;
+	refuse_old_snapshot(scan->xs_snapshot, scan->indexRelation);
 }
 
 bool
@@ -69,7 +103,6 @@ reader_next_batch(IndexReader *reader)
 	IndexScanDesc scan = reader->scan;
 	Batch *batch = &reader->batch;
 
-	Assert(InterruptHoldoffCount == 0 && (scan->heapRelation != NULL || reader->to_bitmap));
 	batch->count = batch->prefetched = 0;
 	if (reader->cursor.finished)
 		return false;
@@ -78,31 +111,17 @@ reader_next_batch(IndexReader *reader)
 		pgstat_count_index_scan(scan->indexRelation);
 		count_index_search(scan);
 	}
-
-	/* An MVCC snapshot sees only what was replayed before it was taken, so once is enough. */
-	if (!reader->followed)
-	{
-		cache_follow(&reader->index->cache);
-		reader->followed = reader->mvcc;
-	}
 	do
 	{
-		CHECK_FOR_INTERRUPTS();
+		reader_before_batch(reader);
 		if (scan->parallel_scan != NULL)
 			batch_read_shared(reader);
 		else
 			batch_read(reader);
-		if (unlikely(batch->count >= PRUNED_MIN_ENTRIES) && !fetches_kill_entries(reader))
-			batch->count = pruned_kill(&reader->pruned, reader->index, &batch->view, batch->entries,
-									   batch->count);
+		if (unlikely(batch->count >= PRUNED_MIN_ENTRIES))
+			batch->count = reader_kill_pruned(reader, batch->entries, batch->count);
 	} while (batch->count == 0 && !reader->cursor.finished);
-
-	if (scan->xs_want_itup && !reader->estimating)
-		visibility_check_batch(reader);
-	if (scan->xs_want_itup || reader->to_bitmap ||
-		!row_prefetch_is_due(&reader->prefetch, scan->heapRelation, batch->count))
-		batch->prefetched = batch->count;
-	refuse_old_snapshot(scan->xs_snapshot, scan->indexRelation);
+	reader_after_batch(reader);
 	return batch->count > 0;
 }
 

@@ -8,6 +8,7 @@
  *						entries of many ranges under one gate. Kills the entries of pruned rows.
  *						For an index-only scan, reads the visibility map and then the latest
  *						removal. Counts for the statistics views.
+ *	reader_read_probe()	The same for many keys at once: see "Probes" below.
  *	reader_prefetch_rows()	Overlaps the cache misses of fetching the batch's rows.
  *	reader_check_row()	Asks the heap about an entry that the map or the snapshot cannot vouch
  *						for, and rechecks lossy keys where the executor cannot be left to.
@@ -53,6 +54,29 @@ typedef struct Batch
 	ReadView view;
 } Batch;
 
+/*
+ * Probes. A join has many sets of keys, each of which selects one range. It adds them all, and then
+ * reads them in order. One batch holds the entries of as many as fit, and their cache misses
+ * overlap.
+ */
+typedef struct Probe
+{
+	uint32 first; /* its entries in the batch, once it has been read */
+	uint32 end;
+	bool has_more; /* the batch had no room for the rest */
+	bool recheck;  /* the range may hold rows that fail the keys */
+} Probe;
+
+typedef struct Probes
+{
+	Probe *list;
+	uint64_t *bounds; /* for each: the lowest and the highest entry, and the last that was read */
+	uint32 count;
+	uint32 capacity;
+	uint32 unread; /* the first that the batch does not cover */
+	uint32 share;  /* the most entries that one takes of a batch */
+} Probes;
+
 /* A pinned page of the visibility map. */
 typedef struct MapPage
 {
@@ -75,6 +99,7 @@ typedef struct IndexReader
 	uint64 hidden_fetches; /* rows that were fetched, and that the executor never heard of */
 	Batch batch;
 	Cursor cursor;
+	Probes probes;
 	PrunedSearch pruned;
 	RowPrefetch prefetch;
 	MemoryContext memory;
@@ -133,6 +158,27 @@ extern void reader_prefetch_rows(IndexReader *reader, size_t end);
 
 /* For an entry of the batch whose row is dead to everyone. */
 extern void reader_kill_dead(IndexReader *reader, const uint64_t *entry);
+
+/* probe.c. The snapshot must be MVCC. */
+
+/* Drops all probes. With `first_only`, most will need just one entry, so few are read at first. */
+extern void reader_reset_probes(IndexReader *reader, bool first_only);
+
+/* Adds a probe for the conditions in scan->keyData. False if no row can pass them. */
+extern bool reader_add_probe(IndexReader *reader);
+
+/* Replaces the batch with one that begins with this probe: at its start, or else at its rest. */
+extern void reader_read_probes(IndexReader *reader, uint32 number, bool rest);
+
+/* A probe, with its first entries in the batch. Take them in order; any can be left out. */
+static inline const Probe *
+reader_read_probe(IndexReader *reader, uint32 number)
+{
+	Assert(number < reader->probes.count);
+	if (number >= reader->probes.unread)
+		reader_read_probes(reader, number, false);
+	return &reader->probes.list[number];
+}
 
 /* visibility.c */
 

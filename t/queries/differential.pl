@@ -82,6 +82,7 @@ ok(!$failures, "$round rounds agree with their judges");
 note "$_: $tally{$_}" for sort keys %tally;
 cmp_ok($tally{'queries through lipp'}, '>=', max($QUERIES, $tally{queries} * 0.7), 'lipp served most queries');
 cmp_ok($tally{'queries with rows'}, '>', $tally{'queries through lipp'} * 0.4, 'many of which found rows');
+cmp_ok($tally{'batched joins'}, '>', $tally{joins} * 0.5, 'most joins were batched');
 ok($tally{$_}, "reached: $_")
   for (map { Generator::Round::kind_name(@$_{qw(type class)}) } @kinds),
   (map { "an array from $_" } @Generator::Query::SOURCES),
@@ -91,6 +92,8 @@ ok($tally{$_}, "reached: $_")
   'Index Scan', 'Index Scan Backward', 'Index Only Scan', 'Index Only Scan Backward', 'Bitmap Index Scan',
   'a descending key', 'NULLS FIRST', 'an expression', 'a partial index', 'INCLUDE', 'partitions', 'a tree', 'no tree',
   'INSERT', 'UPDATE', 'DELETE', 'VACUUM', 'an upsert', 'a duplicate under NULLS DISTINCT', 'a duplicate under NULLS NOT DISTINCT',
+  'an inner join', 'a left join', 'a semi join', 'an anti join',
+  (map { "a batched join with $_" } 'Index Only Scan', 'a descending key', 'an expression', 'a partial index', 'partitions', 'no tree'),
   'ALTER TYPE with a rewrite', 'ALTER TYPE without a rewrite';
 
 done_testing();

@@ -20,7 +20,7 @@ sub plans
 		SELECT plan_of('SELECT * FROM large WHERE k = 5'), plan_of('SELECT * FROM small WHERE k = 5');
 		BEGIN;
 		DROP INDEX large_btree;
-		SELECT plan_of('SELECT count(*) FROM wanted JOIN large USING (k)') ~ 'Nested Loop';
+		SELECT plan_of('SELECT count(*) FROM wanted JOIN large USING (k)') ~ 'large_k';
 		ROLLBACK});
 }
 

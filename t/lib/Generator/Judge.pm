@@ -77,6 +77,26 @@ sub check_query
 	return;
 }
 
+# The batched join must give the rows of a sequential scan and of a plan without it, in the outer order.
+sub check_join
+{
+	my ($self, $query, @features) = @_;
+	my $text = $query->{text};
+	my ($wanted, $plan, $found, $without) = $self->{session}->run(
+		$text, (map { "SET LOCAL enable_$_" } 'indexscan = on', 'indexonlyscan = on', map { "$_ = off" } qw(seqscan hashjoin mergejoin memoize)),
+		"EXPLAIN (COSTS OFF) $text", $text, 'SET LOCAL lipp.enable_join = off', $text);
+	$plan = join "\n", @$plan;
+	my $difference = difference($wanted, $found) || difference($without, $found);
+	die "the join's rows differ:\n$difference$plan\n" if $difference;
+
+	$self->reached('joins');
+	return unless $plan =~ /^Custom Scan \(LippJoin\)/;
+	my @numbers = map { /^(\d+)/ } @$found;
+	die "the join has lost the outer order:\n$plan\n" if $plan !~ /HashAggregate|Unique/ && grep { $numbers[ $_ - 1 ] > $numbers[$_] } 1 .. $#numbers;
+	$self->reached('batched joins', @{ $query->{features} }, map { "a batched join with $_" } @features, $plan =~ /(Index Only Scan)/);
+	return;
+}
+
 # `make` returns the statements for a table's name. Both tables must give the same SQLSTATE and
 # count, and hold the same rows afterwards. Returns that SQLSTATE. Options:
 #   may_fail     a pattern for the SQLSTATEs that both may give

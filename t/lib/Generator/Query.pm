@@ -14,6 +14,7 @@ use List::Util qw(first shuffle);
 
 my @INEQUALITIES = qw(< <= >= >);
 my $OUTER_ROWS = 3;
+my @JOIN_ROWS = (2, 9, 9, 40);
 
 # Where the values come from that keys are compared with. An outer row makes the scan start again.
 our @SOURCES = ('constants', 'subqueries', 'parameters', 'an outer row');
@@ -21,7 +22,7 @@ our @SOURCES = ('constants', 'subqueries', 'parameters', 'an outer row');
 sub new
 {
 	my ($class, $schema, $source) = @_;
-	return bless { schema => $schema, source => $source, arguments => [], outer => [], features => [] }, $class;
+	return bless { schema => $schema, source => $source, arguments => [], outer => [], outer_rows => $OUTER_ROWS, features => [] }, $class;
 }
 
 sub has
@@ -39,7 +40,7 @@ sub operand_from
 	$self->{last_source} = $source;
 	return '(SELECT ' . $make->() . ')' if $source eq 'subqueries';
 	return '$' . push @{ $self->{arguments} }, $make->() if $source eq 'parameters';
-	return 'probe.column' . push @{ $self->{outer} }, [ map { $make->() } 1 .. $OUTER_ROWS ] if $source eq 'an outer row';
+	return 'probe.column' . push @{ $self->{outer} }, [ map { $make->() } 1 .. $self->{outer_rows} ] if $source eq 'an outer row';
 	return $make->();
 }
 
@@ -219,18 +220,45 @@ sub extreme_select
 
 my @FORMS = ((\&plain_select) x 13, (\&ordered_select) x 6, \&extreme_select);
 
+# The outer rows as a table `probe`. Its last column numbers them.
+sub outer_table
+{
+	my ($self) = @_;
+	my @rows = map { my $row = $_; '(' . join(', ', (map { $_->[$row] } @{ $self->{outer} }), $row) . ')' } 0 .. $self->{outer_rows} - 1;
+	return '(VALUES ' . join(', ', @rows) . ') probe';
+}
+
 # A query with `text`, the `arguments` of its parameters, and the `features` that it has.
 sub random
 {
 	my ($class, $schema) = @_;
 	my $self = $class->new($schema, pick('constants', @SOURCES));
 	$self->{text} = pick(@FORMS)->($self);
-	if (my @columns = @{ $self->{outer} })
-	{
-		my @rows = map { my $row = $_; '(' . join(', ', map { $_->[$row] } @columns) . ')' } 0 .. $OUTER_ROWS - 1;
-		$self->{text} = sprintf 'SELECT * FROM (VALUES %s) probe, LATERAL (SELECT * FROM (%s) matches OFFSET 0) found',
-		  join(', ', @rows), $self->{text};
-	}
+	$self->{text} = sprintf 'SELECT * FROM %s, LATERAL (SELECT * FROM (%s) matches OFFSET 0) found', $self->outer_table, $self->{text}
+	  if @{ $self->{outer} };
+	return $self;
+}
+
+# A join on the leading keys, with further conditions. Each row begins with its outer row's number.
+sub random_join
+{
+	my ($class, $schema) = @_;
+	my $self = $class->new($schema, 'an outer row');
+	my @keys = $schema->index_keys;
+	$self->{outer_rows} = $schema->{rows} > 1000 ? $OUTER_ROWS : pick(@JOIN_ROWS);
+
+	my @conditions = map { "$_->{text} = " . $self->operand($_) } splice @keys, 0, pick(1, 1, 1, 2, 3, 0);
+	push @conditions, $self->comparison($keys[0]) if @keys && (!@conditions || rand() < 0.5);
+	my $on = join ' AND ', @conditions, $self->where(pick(0, 0, 1)) =~ s/^WHERE //r;
+	my ($outer, $number, $shown) = ($self->outer_table, 'probe.column' . (@{ $self->{outer} } + 1), $self->shown_columns);
+	my %texts = (
+		'an inner join' => "SELECT $number, $shown FROM $outer JOIN sample ON $on",
+		'a left join' => "SELECT $number, $shown FROM $outer LEFT JOIN sample ON $on" . pick('', '', ' WHERE coalesce(id % 3, 1) > 0'),
+		'a semi join' => "SELECT $number FROM $outer WHERE EXISTS (SELECT FROM sample WHERE $on)",
+		'an anti join' => "SELECT $number FROM $outer WHERE NOT EXISTS (SELECT FROM sample WHERE $on)");
+	my $kind = pick(sort keys %texts);
+	$self->has($kind);
+	$self->{text} = $texts{$kind};
 	return $self;
 }
 

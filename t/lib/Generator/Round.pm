@@ -256,6 +256,7 @@ sub play
 	{
 		my @features = $self->surroundings;
 		$self->{judge}->check_query(Generator::Query->random($self->{schema}), @features) for 1 .. $queries_a_change;
+		$self->{judge}->check_join(Generator::Query->random_join($self->{schema}), @features) for 1 .. $queries_a_change / 4;
 		$self->change;
 	}
 	$self->{session}->run($self->on_indexes('lipp_verify(indexrelid)'));
