@@ -2,8 +2,8 @@
  * Pause points: named places where a test can hold a process, make it fail, or count its visits.
  * They exist only in a build made with "make PAUSE_POINTS=1". t/lib/PausePoints.pm controls them.
  *
- * A point may stand under any lock, but not in a critical section, since it can throw.
- * PostgreSQL's own injection points need version 17 and a server that was built for them.
+ * A point may stand under any lock, but not in a critical section, since it can throw. PostgreSQL's
+ * own injection points need version 17 and a server that was built for them.
  */
 #ifndef LIPP_PAUSE_H
 #define LIPP_PAUSE_H

@@ -1,7 +1,7 @@
 /*
- * lipp_verify: the tree's invariants, and then one pass in entry order over the table's live
- * rows, the store and the tree. The snapshot is older than all that is read, so its rows must
- * be in both. Other differences are normal, except an entry that only the tree has.
+ * lipp_verify: the tree's invariants, and then one pass in entry order over the table's live rows,
+ * the store and the tree. The snapshot is older than all that is read, so its rows must be in both.
+ * Other differences are normal, except an entry that only the tree has.
  */
 #include "admin/admin.h"
 #include "build/row_sort.h"
@@ -169,8 +169,8 @@ add_suspect(Check *check, const uint64_t *entry)
 }
 
 /*
- * Checks the rows up to `last`, or all of them. With `in_tree`, `last` is the tree's next entry,
- * so a row before it is missing from the tree.
+ * Checks the rows up to `last`, or all of them. With `in_tree`, `last` is the tree's next entry, so
+ * a row before it is missing from the tree.
  */
 static void
 check_rows_through(Check *check, const uint64_t *last, bool in_tree)

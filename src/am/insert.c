@@ -87,8 +87,10 @@ lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 	else
 		cache_add(&index->cache, entry);
 
-	/* Core checked for conflicts before the entry could be seen, and would miss a reader in
-	 * between. */
+	/*
+	 * Core checked for conflicts before the entry could be seen, and would miss a reader in
+	 * between.
+	 */
 	predicate_check_insert(index, entry);
 	cache_finish_adding(&index->cache);
 	return unique;

@@ -10,7 +10,8 @@
 #include "store/store.h"
 
 extern void key_lock_init(void);
-/* `key` is the lowest possible entry of the key. Call it with no LWLock held. Throws if cancelled.
+/*
+ * `key` is the lowest possible entry of the key. Call it with no LWLock held. Throws if cancelled.
  */
 extern void key_lock_acquire(const Store *store, const uint64_t *key);
 extern void key_lock_release(void);

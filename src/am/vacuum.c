@@ -12,8 +12,10 @@
 #include "storage/bufmgr.h"
 
 #define ENTRIES_PER_PAUSE 512
-/* Busy writers could keep VACUUM merging for ever, so it stops after so many passes' worth of
- * steps. */
+/*
+ * Busy writers could keep VACUUM merging for ever, so it stops after so many passes' worth of
+ * steps.
+ */
 #define MAX_PASSES 8
 #define SPARE_STEPS 64
 
@@ -25,8 +27,8 @@ sort_memory_kb(void)
 }
 
 /*
- * Sleeps for the cost of a step. It could not sleep under the maintenance lock, and the server
- * caps a single sleep, so this takes several.
+ * Sleeps for the cost of a step. It could not sleep under the maintenance lock, and the server caps
+ * a single sleep, so this takes several.
  */
 static void
 pay_for_step(void)

@@ -1,6 +1,6 @@
 /*
- * Whether a load is worth trying. One that failed leaves an estimate of the tree's size, and
- * is tried again when there may be that much room, when the limit is raised, or after a while.
+ * Whether a load is worth trying. One that failed leaves an estimate of the tree's size, and is
+ * tried again when there may be that much room, when the limit is raised, or after a while.
  */
 #include "cache/internal.h"
 
@@ -12,7 +12,8 @@
 #define RECHECK_INTERVAL USECS_PER_SEC
 #define FIRST_RETRY USECS_PER_MINUTE
 #define MAX_DOUBLINGS 6
-/* The server log hears of one index at most this often, and of all together only a few times more.
+/*
+ * The server log hears of one index at most this often, and of all together only a few times more.
  */
 #define LOG_INTERVAL (10 * USECS_PER_MINUTE)
 #define LOGS_PER_INTERVAL 5

@@ -160,7 +160,8 @@ background_request(CacheHandle *cache)
 					 !admission_grants_turn(cache, store_entries(&state));
 	bool stepped = false;
 
-	/* The loader would load the tree, so an index that must wait for its turn is maintained here.
+	/*
+	 * The loader would load the tree, so an index that must wait for its turn is maintained here.
 	 */
 	if (must_wait)
 		stepped = maintenance_due(cache, &state) == WORK_MAINTAIN && work_on_maintenance(cache);

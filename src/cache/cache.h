@@ -77,12 +77,13 @@ typedef struct ReadView
 
 /*
  * Begins a read that sees all that was logged before the call. If it is from the tree, the gate is
- * held until cache_end_read(): do only a bounded amount of reading and computing until then.
- * With `may_load`, it first adds this backend's buffered inserts, finishes its kills, and asks for
- * a missing tree. That can take milliseconds, so do not pass it under a key lock.
+ * held until cache_end_read(): do only a bounded amount of reading and computing until then. With
+ * `may_load`, it first adds this backend's buffered inserts, finishes its kills, and asks for a
+ * missing tree. That can take milliseconds, so do not pass it under a key lock.
  */
 extern void cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view);
-/* Reads the store even if there is a tree. It still has the entries that were killed in the tree.
+/*
+ * Reads the store even if there is a tree. It still has the entries that were killed in the tree.
  */
 extern void cache_begin_read_of_store(CacheHandle *cache, ReadView *view);
 /* Does not throw. */

@@ -62,7 +62,8 @@ deadline_renew(Deadline *deadline, int64 usecs_from_now)
 										  (uint64) (GetCurrentTimestamp() + usecs_from_now));
 }
 
-/* A token bucket, kept as the time at which it will be full again. Start it with deadline_init().
+/*
+ * A token bucket, kept as the time at which it will be full again. Start it with deadline_init().
  */
 typedef Deadline RateLimit;
 

@@ -12,7 +12,8 @@
 #include "utils/timestamp.h"
 
 #define FULL_RETRY USECS_PER_SEC
-/* A long statement reads the clock once in so many uses, and shares the time only this precisely.
+/*
+ * A long statement reads the clock once in so many uses, and shares the time only this precisely.
  */
 #define USES_PER_CLOCK 16
 #define USE_PRECISION_USECS 1000

@@ -43,8 +43,7 @@ empty(InsertBuffer *buffer)
 }
 
 /*
- * If this fails, the entries stay: the error may end only a subtransaction that began after
- * theirs.
+ * If this fails, the entries stay: the error may end only a subtransaction that began after theirs.
  */
 static void
 flush(InsertBuffer *buffer, CacheHandle *cache)

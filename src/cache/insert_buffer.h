@@ -1,8 +1,8 @@
 /*
- * Entries that a statement has gathered, to add a page's worth at once: one WAL record, one
- * lock, and cache misses that overlap. Their rows are uncommitted, so only this backend and its
- * parallel workers could miss them. They are added before it scans the index, starts workers,
- * runs a utility command or commits, and dropped when their subtransaction aborts.
+ * Entries that a statement has gathered, to add a page's worth at once: one WAL record, one lock,
+ * and cache misses that overlap. Their rows are uncommitted, so only this backend and its parallel
+ * workers could miss them. They are added before it scans the index, starts workers, runs a utility
+ * command or commits, and dropped when their subtransaction aborts.
  */
 #ifndef LIPP_CACHE_INSERT_BUFFER_H
 #define LIPP_CACHE_INSERT_BUFFER_H

@@ -15,9 +15,7 @@
 #include "storage/bufmgr.h"
 #include "utils/memutils.h"
 
-/*
- * Tells the shared state where the log ends now. On a primary, later appends tell it themselves.
- */
+/* Tells the shared state where the log ends now. On a primary, later appends tell it themselves. */
 static void
 learn_log_end(CacheHandle *cache, StoreState *state)
 {
@@ -74,9 +72,7 @@ begin_load(CacheHandle *cache, uint64 being_built)
 		evict_make_room(cache, 0);
 }
 
-/*
- * Takes the load lock, whatever it returns. Returns false if our tree is no longer being loaded.
- */
+/* Takes the load lock, whatever it returns. Returns false if our tree is no longer being loaded. */
 static bool
 lock_for_load_step(const CacheHandle *cache)
 {
@@ -151,7 +147,8 @@ load_shard(CacheHandle *cache, const LoadProgress *start)
 	size_t count =
 		store_read_runs(&cache->store, &rest, entries, TREE_LOAD_ENTRIES, load_strategy());
 
-	/* The runs may reflect records that a standby has not heard of. The tree must wait for those.
+	/*
+	 * The runs may reflect records that a standby has not heard of. The tree must wait for those.
 	 */
 	if (count == 0)
 		learn_log_end(cache, &state);
@@ -277,7 +274,8 @@ cache_load_during_build(CacheHandle *cache, uint64 expected)
 		return false;
 	store_read_state(&cache->store, &state);
 
-	/* Stay a whole shard behind the build: the end of the run would look like the end of the index.
+	/*
+	 * Stay a whole shard behind the build: the end of the run would look like the end of the index.
 	 */
 	if (store_entries(&state) < start.taken + TREE_LOAD_ENTRIES)
 		return false;

@@ -94,7 +94,8 @@ tree_is_refused(CacheHandle *cache)
 	return cache_availability(cache) == CACHE_REFUSED;
 }
 
-/* With no room for a flush there is nothing to wait for. The log then grows until the disk is full.
+/*
+ * With no room for a flush there is nothing to wait for. The log then grows until the disk is full.
  */
 void
 cache_maintain(CacheHandle *cache)

@@ -17,7 +17,8 @@ extern bool worker_start(const char *name, const char *function, Datum argument,
 extern void request_janitor(void);
 extern void request_janitor_check_in(void);
 
-/* Asks the loader to load or maintain an index of this database. False if it cannot be counted on.
+/*
+ * Asks the loader to load or maintain an index of this database. False if it cannot be counted on.
  */
 extern bool request_load(SharedIndex *shared_index);
 /* Starts the loader, unless one has checked in lately. Returns false if there is none now. */

@@ -5,7 +5,8 @@
 #include "shmem/host.h"
 #include "pause.h"
 
-/* The memory of a smaller tree is left for the next load to reuse, or for the janitor to give back.
+/*
+ * The memory of a smaller tree is left for the next load to reuse, or for the janitor to give back.
  */
 #define TRIM_AFTER_BYTES ((uint64) 256 << 10)
 
@@ -87,7 +88,8 @@ shared_index_free_tree(SharedIndex *shared_index)
 	if (header == TREE_NO_REF)
 		return;
 
-	/* Whoever enters a gate from now on sees that the tree is invalid. Wait for those already in.
+	/*
+	 * Whoever enters a gate from now on sees that the tree is invalid. Wait for those already in.
 	 */
 	shared_index_invalidate(shared_index, shared_index->status.tree_id);
 	gate_pass_all();

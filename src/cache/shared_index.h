@@ -148,7 +148,8 @@ registry_entry_of(SharedIndex *shared_index)
 						   shared_index->identity, shared_index->index};
 }
 
-/* registry.c. These take the registry's lock themselves, and throw if a segment cannot be mapped.
+/*
+ * registry.c. These take the registry's lock themselves, and throw if a segment cannot be mapped.
  */
 
 extern bool registry_find(const IndexFile *file, RegistryEntry *found);

@@ -5,7 +5,8 @@
 #include "port/pg_bitutils.h"
 #include "utils/timestamp.h"
 
-/* The gap between these two keeps a chunk from going back and forth between small and huge pages.
+/*
+ * The gap between these two keeps a chunk from going back and forth between small and huge pages.
  */
 #define MAX_UNUSED_TO_COLLAPSE (CHUNK_BYTES / 4)
 #define MAX_UNUSED_TO_KEEP (CHUNK_BYTES / 2)

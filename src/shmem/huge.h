@@ -1,7 +1,7 @@
 /*
  * Huge pages, without which nearly every lookup in a large tree misses the TLB. Linux makes one
- * from a chunk of small pages on request. That copies the chunk and may compact memory first, so
- * it is left to the background.
+ * from a chunk of small pages on request. That copies the chunk and may compact memory first, so it
+ * is left to the background.
  */
 #ifndef LIPP_SHMEM_HUGE_H
 #define LIPP_SHMEM_HUGE_H

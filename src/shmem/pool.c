@@ -220,7 +220,8 @@ add_segment(size_t wanted)
 {
 	size_t least = TYPEALIGN(MEGABYTE, wanted + MEGABYTE / 4);
 
-	/* Unless it is sparse, it is allocated in full, so near the system's limit it must be smaller.
+	/*
+	 * Unless it is sparse, it is allocated in full, so near the system's limit it must be smaller.
 	 */
 	for (size_t bytes = Max(next_segment_bytes(), least);; bytes = Max(bytes / 2, least))
 	{

@@ -1,6 +1,6 @@
 /*
- * Runs of pages from the segments. DSA would not serve: it throws when /dev/shm is full,
- * cannot say which tree holds what, and frees segments that idle backends keep alive.
+ * Runs of pages from the segments. DSA would not serve: it throws when /dev/shm is full, cannot say
+ * which tree holds what, and frees segments that idle backends keep alive.
  */
 #ifndef LIPP_SHMEM_POOL_H
 #define LIPP_SHMEM_POOL_H
@@ -16,8 +16,8 @@ typedef enum Shortage
 } Shortage;
 
 /*
- * `bytes` is a whole number of pages, and `segments` comes from segment_map_all(). Sets
- * `shortage` if it returns TREE_NO_REF. Neither this nor pool_release() throws.
+ * `bytes` is a whole number of pages, and `segments` comes from segment_map_all(). Sets `shortage`
+ * if it returns TREE_NO_REF. Neither this nor pool_release() throws.
  */
 extern TreeRef pool_allocate(size_t bytes, uint32 segments, Shortage *shortage);
 extern void pool_release(TreeRef block, size_t bytes);

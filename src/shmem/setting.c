@@ -83,8 +83,8 @@ read_from_files(const char *name)
 }
 
 /*
- * Until a setting is defined, anybody can give it a value for a connection. The server rejects
- * that value now, but it has taken the place of the configured one, which must be read again.
+ * Until a setting is defined, anybody can give it a value for a connection. The server rejects that
+ * value now, but it has taken the place of the configured one, which must be read again.
  */
 void
 setting_define_all(void)
@@ -109,9 +109,7 @@ setting_define_all(void)
 	}
 }
 
-/*
- * How recent this process's value is. The value of the highest rank holds for the whole cluster.
- */
+/* How recent this process's value is. The value of the highest rank holds for the whole cluster. */
 static uint64
 rank_of(const Reading *reading)
 {

@@ -89,9 +89,7 @@ find_anchor(void)
 	return anchor;
 }
 
-/*
- * A dying process would otherwise release its LWLocks only after their memory has been unmapped.
- */
+/* A dying process would otherwise release its LWLocks only after their memory has been unmapped. */
 static void
 release_locks(dsm_segment *segment, Datum unused)
 {

@@ -1,6 +1,4 @@
-/*
- * The external sort: slices are radix-sorted, kept in memory or spilled, and merged in one pass.
- */
+/* The external sort: slices are radix-sorted, kept in memory or spilled, and merged in one pass. */
 #include "sort/sorter.h"
 
 #include "commands/tablespace.h"

@@ -1,6 +1,6 @@
 /*
- * Sorting integers of several words. tuplesort would wrap each in a tuple and compare it
- * through a function; a radix sort of the bare words is several times faster.
+ * Sorting integers of several words. tuplesort would wrap each in a tuple and compare it through a
+ * function; a radix sort of the bare words is several times faster.
  */
 #ifndef LIPP_SORT_SORTER_H
 #define LIPP_SORT_SORTER_H
@@ -22,7 +22,8 @@ typedef struct Sorter Sorter;
 extern Sorter *sorter_begin(size_t words, int memory_kb);
 /* Returns room for one more item, to be filled in at once. The item must not be all ones. */
 extern uint64_t *sorter_add(Sorter *sorter);
-/* A source of sorted items. Each call points at some more, and returns their words; 0 at the end.
+/*
+ * A source of sorted items. Each call points at some more, and returns their words; 0 at the end.
  */
 typedef size_t (*SortedInput)(void *argument, const uint64_t **items);
 extern void sorter_merge_with(Sorter *sorter, SortedInput input, void *argument);

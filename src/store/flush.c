@@ -7,7 +7,8 @@
 
 #include "pause.h"
 
-/* A tree that is behind catches up from the log, so one flushed record is kept for so many entries.
+/*
+ * A tree that is behind catches up from the log, so one flushed record is kept for so many entries.
  */
 #define RETAINED_SHARE 8
 #define RELEASE_STEP_PAGES 256

@@ -1,6 +1,6 @@
 /*
- * The pages of an index relation, and the checks on them. docs/design.md describes the
- * format. page.c and metapage.c depend on no server state, so they can be fuzzed alone.
+ * The pages of an index relation, and the checks on them. docs/design.md describes the format.
+ * page.c and metapage.c depend on no server state, so they can be fuzzed alone.
  */
 #ifndef LIPP_STORE_FORMAT_H
 #define LIPP_STORE_FORMAT_H

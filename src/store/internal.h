@@ -174,7 +174,8 @@ extern void sorted_log_free(SortedLog *log);
 
 /* log_copy.c */
 
-/* All of the state's unflushed log, valid until the next call; or NULL if no copy is worth keeping.
+/*
+ * All of the state's unflushed log, valid until the next call; or NULL if no copy is worth keeping.
  */
 extern const SortedLog *log_copy_of(Store *store, const StoreState *state);
 

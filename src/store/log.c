@@ -2,8 +2,8 @@
  * The log: a chain of full pages of records, and a last page that is being filled.
  *
  * An addition writes its WAL under one buffer lock: the last page's, held exclusively. A removal
- * holds the metapage's lock as well. So does whoever starts a new page, which takes a WAL record
- * of its own.
+ * holds the metapage's lock as well. So does whoever starts a new page, which takes a WAL record of
+ * its own.
  */
 #include "store/internal.h"
 
@@ -49,8 +49,7 @@ start_next_page(Store *store, Buffer meta_buffer, StoreMeta *meta, Buffer full)
 }
 
 /*
- * Locks the last page, after starting a new one if it is full. Needs the metapage's exclusive
- * lock.
+ * Locks the last page, after starting a new one if it is full. Needs the metapage's exclusive lock.
  */
 static Buffer
 lock_tail(Store *store, Buffer meta_buffer, StoreMeta *meta, size_t *count)
@@ -123,7 +122,8 @@ edit_tail(const Store *store, PageEdit *edits, Buffer tail, size_t used, const A
 
 	Assert(used + appended->count <= page_capacity(store->words, 0));
 
-	/* Redo zeroes all beyond pd_lower. Setting that to the page's end once saves logging each move.
+	/*
+	 * Redo zeroes all beyond pd_lower. Setting that to the page's end once saves logging each move.
 	 */
 	if (((PageHeader) BufferGetPage(tail))->pd_lower != no_hole)
 		edits[count++] =

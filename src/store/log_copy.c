@@ -1,6 +1,6 @@
 /*
- * A backend that searches an index again and again keeps its log sorted, and reads only the
- * new records. That matters most on a standby, which cannot flush the log itself.
+ * A backend that searches an index again and again keeps its log sorted, and reads only the new
+ * records. That matters most on a standby, which cannot flush the log itself.
  */
 #include "store/internal.h"
 

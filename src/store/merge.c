@@ -99,8 +99,7 @@ begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Room room, Mainte
 
 /*
  * Ends a merge. If it is `complete`, this frees the inputs, and otherwise the output. Pages are
- * offered for reuse only after the metapage has changed, so redo on a standby keeps that order
- * too.
+ * offered for reuse only after the metapage has changed, so redo on a standby keeps that order too.
  */
 static void
 end_merge(Store *store, const StoreMeta *meta, const Run *output, bool complete,

@@ -170,8 +170,8 @@ page_is_log_tail(Page page, uint64 identity)
 }
 
 /*
- * Without `read_items`, only the header is checked. A step of a merge that was cut short may
- * have left more items than the run counts.
+ * Without `read_items`, only the header is checked. A step of a merge that was cut short may have
+ * left more items than the run counts.
  */
 const char *
 run_page_fault(Page page, uint64 identity, const Run *run, uint32 level, uint64 sequence,

@@ -1,6 +1,6 @@
 /*
- * Finding a run's pages. They can lie anywhere in the file, so inner pages list each child's
- * first entry and block. All pages are full, so an entry's rank names its path.
+ * Finding a run's pages. They can lie anywhere in the file, so inner pages list each child's first
+ * entry and block. All pages are full, so an entry's rank names its path.
  */
 #include "store/internal.h"
 
@@ -11,8 +11,8 @@
 #define REMEMBERED_BUFFERS 16384
 
 /*
- * A checksum costs more than the rest of a search. So a search skips it for a page that has
- * stayed in its buffer since this backend checked it, as the server does with data checksums.
+ * A checksum costs more than the rest of a search. So a search skips it for a page that has stayed
+ * in its buffer since this backend checked it, as the server does with data checksums.
  */
 static uint64 checked_pages[REMEMBERED_BUFFERS];
 

@@ -20,9 +20,7 @@ sort_items(uint64_t *items, size_t count, size_t words)
 	pfree(spare);
 }
 
-/*
- * Sorts with one more word, which keeps the records of each entry in the order of their arrival.
- */
+/* Sorts with one more word, which keeps the records of each entry in the order of their arrival. */
 static void
 sort_in_time(uint64_t *items, size_t count, size_t words)
 {

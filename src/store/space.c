@@ -1,7 +1,7 @@
 /*
- * Finding pages to write. The free space map is only a hint, and page_is_free() decides. The map
- * is not logged, so a crash can empty it, and after a promotion it can offer many pages that are
- * in use.
+ * Finding pages to write. The free space map is only a hint, and page_is_free() decides. The map is
+ * not logged, so a crash can empty it, and after a promotion it can offer many pages that are in
+ * use.
  */
 #include "store/internal.h"
 
@@ -138,7 +138,8 @@ lock_if_free(Store *store, const StoreMeta *meta, BlockNumber block, BufferAcces
 	return InvalidBuffer;
 }
 
-/* A free page from the map, locked; or InvalidBuffer. Each useless offer uses up some `patience`.
+/*
+ * A free page from the map, locked; or InvalidBuffer. Each useless offer uses up some `patience`.
  */
 static Buffer
 lock_offered_page(Store *store, const StoreMeta *meta, uint64 *patience,
@@ -231,8 +232,7 @@ map_pages(Store *store)
 }
 
 /*
- * Whether the map reaches this block or has room to grow, which on a full volume would be an
- * error.
+ * Whether the map reaches this block or has room to grow, which on a full volume would be an error.
  */
 static bool
 map_can_cover(Store *store, BlockNumber block)
@@ -294,8 +294,8 @@ space_has_lost_pages(Store *store, const StoreMeta *meta, bool urgent)
 }
 
 /*
- * Recomputes the upper nodes of each page of the map. A torn page can hide all free pages for
- * good, since the server mends only the nodes that it changes.
+ * Recomputes the upper nodes of each page of the map. A torn page can hide all free pages for good,
+ * since the server mends only the nodes that it changes.
  */
 static void
 mend_map(Store *store)

@@ -1,6 +1,6 @@
 /*
- * Reading runs and a sorted log as one. An entry is there if the log says so, or else if any
- * run has it unmarked. Each run is copied a leaf at a time, so nothing is held in between.
+ * Reading runs and a sorted log as one. An entry is there if the log says so, or else if any run
+ * has it unmarked. Each run is copied a leaf at a time, so nothing is held in between.
  */
 #include "store/internal.h"
 

@@ -1,9 +1,9 @@
 /*
  * Changing pages and logging that, in records that replay without this library.
  *
- * GenericXLogFinish() finds a change by comparing whole pages, which costs several times
- * a btree insert. So appends write the generic record's fragments themselves. The tests
- * run this under wal_consistency_checking.
+ * GenericXLogFinish() finds a change by comparing whole pages, which costs several times a btree
+ * insert. So appends write the generic record's fragments themselves. The tests run this under
+ * wal_consistency_checking.
  */
 #include "store/internal.h"
 

@@ -16,7 +16,8 @@ extern Relation loader_try_to_open(Oid index);
 
 /* janitor.c */
 
-/* Runs until SIGTERM, and calls `task` every second. Without a task, it ends when it has no work.
+/*
+ * Runs until SIGTERM, and calls `task` every second. Without a task, it ends when it has no work.
  */
 extern void janitor_loop(void (*task)(void));
 
