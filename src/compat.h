@@ -16,6 +16,7 @@
 	PG_FUNCTION_INFO_V1(name)
 
 #if PG_VERSION_NUM >= 160000
+#define relation_locator(relation) ((relation)->rd_locator)
 #define index_tablespace(index) ((index)->rd_locator.spcOid)
 #define index_database(index) ((index)->rd_locator.dbOid)
 #define index_file_number(index) ((index)->rd_locator.relNumber)
@@ -28,6 +29,7 @@
 						   RelationIsAccessibleInLogicalDecoding(heap)})
 #define owns_relation(relation, role) object_ownercheck(RelationRelationId, relation, role)
 #else
+#define relation_locator(relation) ((relation)->rd_node)
 #define index_tablespace(index) ((index)->rd_node.spcNode)
 #define index_database(index) ((index)->rd_node.dbNode)
 #define index_file_number(index) ((index)->rd_node.relNode)

@@ -1,8 +1,9 @@
 #include "scan/row_prefetch.h"
 
-#include "access/tableam.h"
+#include "access/heapam.h"
 #include "common/hashfn.h"
 #include "compat.h"
+#include "pgstat.h"
 #include "storage/buf_internals.h"
 #include "tree/address.h"
 
@@ -13,6 +14,9 @@
 #define REMEMBERED_PAGES (1 << 17)
 /* Pages move to other buffers, so one use in so many asks the buffer table again. */
 #define USES_PER_REFRESH 61
+/* ReadRecentBuffer() does not count a use, so a buffer with a lower count is left to ReadBuffer().
+ */
+#define MIN_USAGE_COUNT 2
 
 typedef struct KnownBuffer
 {
@@ -65,11 +69,17 @@ look_up_buffer(Relation heap, BlockNumber block)
 	return buffer;
 }
 
+static inline uint32
+page_name(Relation heap, BlockNumber block)
+{
+	return murmurhash32(RelationGetRelid(heap)) + block;
+}
+
 static Buffer
 guess_buffer(Relation heap, BlockNumber block)
 {
 	static uint32 uses;
-	uint32 page = murmurhash32(RelationGetRelid(heap)) + block;
+	uint32 page = page_name(heap, block);
 	KnownBuffer *known = &remembered[page % REMEMBERED_PAGES];
 
 	if (known->page != page || known->buffer == InvalidBuffer || ++uses % USES_PER_REFRESH == 0)
@@ -81,6 +91,9 @@ void
 row_prefetch(RowPrefetch *prefetch, Relation heap, const KeyLayout *layout, const uint64_t *entries,
 			 size_t count)
 {
+	for (size_t i = 1; i <= count; i++)
+		__builtin_prefetch(&remembered[page_name(heap, key_block(entries[i * layout->words - 1])) %
+									   REMEMBERED_PAGES]);
 	for (size_t i = 0; i < count; i++)
 	{
 		ItemPointerData tid;
@@ -106,4 +119,28 @@ row_prefetch(RowPrefetch *prefetch, Relation heap, const KeyLayout *layout, cons
 		__builtin_prefetch(row + CACHE_LINE);
 		__builtin_prefetch(GetBufferDescriptor(buffer - 1));
 	}
+}
+
+void
+row_prefetch_pin(IndexFetchTableData *fetch, BlockNumber block)
+{
+	Relation heap = fetch->rel;
+	Buffer *current = &((IndexFetchHeapData *) fetch)->xs_cbuf;
+	uint32 page = page_name(heap, block);
+	KnownBuffer known = remembered[page % REMEMBERED_PAGES];
+
+	Assert(heap->rd_tableam == GetHeapamTableAmRoutine() && !RelationUsesLocalBuffers(heap));
+	if (known.page != page || known.buffer == InvalidBuffer || known.buffer == *current ||
+		BUF_STATE_GET_USAGECOUNT(
+			pg_atomic_read_u32(&GetBufferDescriptor(known.buffer - 1)->state)) < MIN_USAGE_COUNT ||
+		!ReadRecentBuffer(relation_locator(heap), MAIN_FORKNUM, block, known.buffer))
+		return;
+	if (*current != InvalidBuffer)
+		ReleaseBuffer(*current);
+	*current = known.buffer;
+
+	/* What the heap does when it moves to another page. */
+	pgstat_count_buffer_read(heap);
+	pgstat_count_buffer_hit(heap);
+	heap_page_prune_opt(heap, known.buffer);
 }

@@ -113,6 +113,8 @@ fetch_row(IndexReader *reader, const uint64_t *entry)
 
 	/* The scan's own fetch keeps the page pinned, so the row stays until the executor reads it. */
 	key_tid(reader->index->layout, entry, &tid);
+	if (reader->prefetch.is_on)
+		row_prefetch_pin(scan->xs_heapfetch, ItemPointerGetBlockNumber(&tid));
 	if (table_index_fetch_tuple(scan->xs_heapfetch, &tid, scan->xs_snapshot, reader->row,
 								&call_again, &all_dead))
 		return true;
