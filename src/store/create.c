@@ -30,6 +30,7 @@ write_empty_store(Store *store, ForkNumber fork)
 	PGAlignedBlock image = {0};
 	StoreMeta meta = {.words = (uint32) store->words,
 					  .identity = store->identity,
+					  .key_format = store->key_format,
 					  .flushed = {0, META_BLOCK + 1, STORE_MAGIC},
 					  .retained = META_BLOCK + 1,
 					  .tail = META_BLOCK + 1};

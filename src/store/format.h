@@ -11,7 +11,7 @@
 #include "storage/bufpage.h"
 
 #define STORE_MAGIC 0x4C495050 /* "LIPP" */
-#define STORE_VERSION 2
+#define STORE_VERSION 3
 #define META_BLOCK 0
 #define RUN_MAX_HEIGHT 8
 #define MAX_RUNS 40
@@ -68,6 +68,8 @@ typedef struct StoreMeta
 	BlockNumber unrecovered;  /* unused pages that the latest rebuild has not found to be free */
 	uint32 next_run_id;       /* a run with this id may be under construction */
 	uint32 run_count;
+	uint32 key_format; /* which codes the entries have; 0 if it was built in format 1 or 2 */
+	uint32 unused;
 	Merge merges[MAX_MERGES];
 	Run runs[MAX_RUNS]; /* largest first; only `run_count` are stored */
 } StoreMeta;
@@ -193,7 +195,7 @@ extern const char *log_page_read(Page page, uint64 identity, LogPoint *point, ui
 
 /* metapage.c */
 
-/* Reads either format, and returns a fault as above. */
+/* Reads any format, and returns a fault as above. With 0 `words`, any entry size will do. */
 extern const char *metapage_read(Page page, size_t words, StoreMeta *meta);
 /* Writes the current format. */
 extern void metapage_write(Page page, const StoreMeta *meta);

@@ -1,17 +1,22 @@
-/* The metapage, in both formats. */
+/* The metapage, in all formats. */
 #include "store/format.h"
 
 /* More than any table can hold, and small enough that sums cannot overflow. */
 #define LARGEST_COUNT (UINT64CONST(1) << 56)
 
-StaticAssertDecl(sizeof(FormatOneMeta) == 96 && offsetof(StoreMeta, runs) == 624 &&
+StaticAssertDecl(sizeof(FormatOneMeta) == 96 && offsetof(StoreMeta, runs) == 632 &&
 					 sizeof(Run) == 48,
 				 "the format has changed");
+
+/* Format 2 lacks what lies between these. */
+#define SHARED_BYTES offsetof(StoreMeta, key_format)
+#define ADDED_BYTES (offsetof(StoreMeta, merges) - SHARED_BYTES)
 
 static size_t
 stored_bytes(const StoreMeta *meta)
 {
-	return offsetof(StoreMeta, runs) + Min(meta->run_count, MAX_RUNS) * sizeof(Run);
+	return offsetof(StoreMeta, runs) + Min(meta->run_count, MAX_RUNS) * sizeof(Run) -
+		   (meta->version == 2 ? ADDED_BYTES : 0);
 }
 
 static uint32
@@ -28,7 +33,7 @@ metapage_write(Page page, const StoreMeta *meta)
 	PageXLogRecPtr lsn = ((PageHeader) page)->pd_lsn;
 	StoreMeta *stored = (StoreMeta *) PageGetContents(page);
 
-	page_init(page, meta, stored_bytes(meta));
+	page_init(page, meta, offsetof(StoreMeta, runs) + Min(meta->run_count, MAX_RUNS) * sizeof(Run));
 	((PageHeader) page)->pd_lsn = lsn;
 	stored->magic = STORE_MAGIC;
 	stored->version = STORE_VERSION;
@@ -100,7 +105,7 @@ metapage_read(Page page, size_t words, StoreMeta *meta)
 	memcpy(front, PageGetContents(page), sizeof(front));
 	if (front[0] != STORE_MAGIC)
 		return "the magic number is wrong";
-	if (front[1] != STORE_VERSION && front[1] != 1)
+	if (front[1] < 1 || front[1] > STORE_VERSION)
 		return "the format version is unknown to this build of lipp";
 
 	bool is_old = front[1] == 1;
@@ -114,9 +119,16 @@ metapage_read(Page page, size_t words, StoreMeta *meta)
 		return "the page header is wrong";
 	if (is_old)
 		convert_format_one(old, meta);
+	else if (front[1] == 2)
+	{
+		memcpy(meta, stored, SHARED_BYTES);
+		meta->key_format = meta->unused = 0;
+		memcpy(meta->merges, (const char *) stored + SHARED_BYTES, bytes - SHARED_BYTES);
+	}
 	else
 		memcpy(meta, stored, bytes);
-	if (meta->words != words)
+	if (words != 0 ? meta->words != words
+				   : meta->words < ENTRY_MIN_WORDS || meta->words > ENTRY_MAX_WORDS)
 		return "the entry size does not match the index's columns";
 	return counters_agree(meta) ? NULL : "the counters contradict each other";
 }

@@ -87,6 +87,16 @@ store_read_meta(Store *store, StoreMeta *meta)
 	UnlockReleaseBuffer(store_lock_meta(store, BUFFER_LOCK_SHARE, meta));
 }
 
+uint32
+store_read_key_format(Relation index)
+{
+	Store store = {.index = index};
+	StoreMeta meta;
+
+	store_read_meta(&store, &meta);
+	return meta.key_format;
+}
+
 /*
  * The metapage and the log's last page are read one after the other, and removals may be logged in
  * between. A state must not have them before its end and yet not count them: a standby would

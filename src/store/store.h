@@ -28,6 +28,7 @@ typedef struct Store
 	Relation index;
 	size_t words;
 	uint64 identity;          /* from the metapage, when it was last read */
+	uint32 key_format;        /* for a new store's metapage; it means nothing to the store */
 	BlockNumber known_blocks; /* the file is at least this long */
 	BlockNumber tail_hint;    /* the log's last page when last seen, or META_BLOCK */
 	size_t tail_count_hint;   /* the records that it had then */
@@ -66,6 +67,8 @@ store_entries(const StoreState *state)
 /* state.c */
 
 extern void store_read_meta(Store *store, StoreMeta *meta);
+/* What the builder set in Store.key_format, or 0 for an index built in format 1 or 2. */
+extern uint32 store_read_key_format(Relation index);
 /* The state includes every record that was appended before the call. */
 extern void store_read_state(Store *store, StoreState *state);
 /* Throws. `fault` completes the sentence "In block N, ...". */
@@ -137,7 +140,8 @@ extern void store_check_runs(Store *store, BufferAccessStrategy strategy);
 /* Returns sorted entries, one a call, and then NULL. */
 typedef const uint64_t *(*EntrySource)(void *argument);
 
-/* These write an empty store into an empty fork. The caller sets store->identity first. */
+/* These write an empty store into an empty fork. The caller sets store->identity and key_format
+ * first. */
 extern void store_create(Store *store);
 extern void store_create_init_fork(Store *store);
 /* Writes a new store's one run. Meanwhile, readers find more and more of its front. */

@@ -9,7 +9,7 @@ use LippTest;
 our @EXPORT = qw(install_merge_watch wait_for_merge);
 
 # Where the metapage has `output.merge` of each of its merges. src/store/format.h has the structure.
-my $MERGE_FIELDS = join ', ', map { 160 + 176 * $_ } 0 .. 2;
+my $MERGE_FIELDS = join ', ', map { 168 + 176 * $_ } 0 .. 2;
 
 sub install_merge_watch
 {

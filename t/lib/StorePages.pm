@@ -15,7 +15,7 @@ sub file_of
 	return $node->data_dir . '/' . sql($node, "SELECT pg_relation_filepath('$index')");
 }
 
-# As of a checkpoint. Format 1 has only its `version`.
+# As of a checkpoint. An older format has only its `version`.
 sub metapage
 {
 	my ($node, $index) = @_;
@@ -25,7 +25,7 @@ sub metapage
 	read $handle, my $page, 8192;
 	close $handle;
 	my $version = unpack 'x28 L', $page;
-	return { version => $version } if $version == 1;
+	return { version => $version } if $version < 3;
 
 	my $run_at = sub {
 		my %run;
@@ -34,8 +34,8 @@ sub metapage
 	};
 	return {
 		version => $version,
-		runs => [ map { $run_at->(648 + 48 * $_) } 0 .. unpack('x116 L', $page) - 1 ],
-		merges => [ grep { $_->{merge} } map { $run_at->(120 + 176 * $_) } 0 .. 2 ]
+		runs => [ map { $run_at->(656 + 48 * $_) } 0 .. unpack('x116 L', $page) - 1 ],
+		merges => [ grep { $_->{merge} } map { $run_at->(128 + 176 * $_) } 0 .. 2 ]
 	};
 }
 

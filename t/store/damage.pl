@@ -129,16 +129,16 @@ sub change_and_mend
 	return overwrite($file, $block * $PAGE, $page);
 }
 
-# The first run's leaves begin at block 2, and the first of them is all marked. The list of runs is at byte 648.
+# The first run's leaves begin at block 2, and the first of them is all marked. The list of runs is at byte 656.
 my %subtle = (
 	unmarked => [ 'scans pass over', 2, sub { vec($_, 72, 8) &= ~1 } ],
 	marked => [ 'count of removed', 20, sub { vec($_, 72, 8) |= 1 } ],
 	unknown_mark => [ 'unknown marks', 20, sub { vec($_, 72, 8) |= 8 } ],
 	disorder => [ 'out of order', 20, sub { substr $_, 64, 16, substr $_, 96, 16 } ],
 	astray => [ 'goes astray', 42, sub { substr $_, 64 + 24 * 20, 16, substr $_, 64 + 24 * 21, 16 } ],
-	bounds => [ 'outside the bounds', 0, sub { substr $_, 648 + 48 + 24, 8, "\0" x 8 } ],
-	lost_run => [ 'missing from', 0, sub { substr $_, 116, 4, pack 'L', 1; substr $_, 12, 2, pack 'S', 648 + 48 } ],
-	no_such_merge => [ 'contradict', 0, sub { substr $_, 648 + 40, 8, pack 'Q', 2 } ]);
+	bounds => [ 'outside the bounds', 0, sub { substr $_, 656 + 48 + 24, 8, "\0" x 8 } ],
+	lost_run => [ 'missing from', 0, sub { substr $_, 116, 4, pack 'L', 1; substr $_, 12, 2, pack 'S', 656 + 48 } ],
+	no_such_merge => [ 'contradict', 0, sub { substr $_, 656 + 40, 8, pack 'Q', 2 } ]);
 for my $table (sort keys %subtle)
 {
 	sql($node, qq{
