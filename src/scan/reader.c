@@ -135,11 +135,3 @@ reader_prefetch_rows(IndexReader *reader, size_t end)
 				 reader_entry(reader, batch->prefetched), end - batch->prefetched);
 	batch->prefetched = end;
 }
-
-void
-reader_kill_dead(IndexReader *reader, const uint64_t *entry)
-{
-	/* As in core: a transaction that began in recovery cannot tell what is dead to everyone. */
-	if (!reader->scan->xactStartedInRecovery)
-		cache_kill_dead(&reader->index->cache, &reader->batch.view, entry);
-}

@@ -156,9 +156,6 @@ extern bool reader_next_batch(IndexReader *reader);
 /* Prefetches the rows of the batch's entries before number `end`. It never throws. */
 extern void reader_prefetch_rows(IndexReader *reader, size_t end);
 
-/* For an entry of the batch whose row is dead to everyone. */
-extern void reader_kill_dead(IndexReader *reader, const uint64_t *entry);
-
 /* probe.c. The snapshot must be MVCC. */
 
 /* Drops all probes. With `first_only`, most will need just one entry, so few are read at first. */
@@ -181,6 +178,9 @@ reader_read_probe(IndexReader *reader, uint32 number)
 }
 
 /* visibility.c */
+
+/* For an entry of the batch whose row is dead to everyone. */
+extern void reader_kill_dead(IndexReader *reader, const uint64_t *entry);
 
 /*
  * Whether an entry of the batch leads to a row that the snapshot sees and that has its key. That is

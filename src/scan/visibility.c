@@ -81,6 +81,14 @@ visibility_check_batch(IndexReader *reader)
 	}
 }
 
+void
+reader_kill_dead(IndexReader *reader, const uint64_t *entry)
+{
+	/* As in core: a transaction that began in recovery cannot tell what is dead to everyone. */
+	if (!reader->scan->xactStartedInRecovery)
+		cache_kill_dead(&reader->index->cache, &reader->batch.view, entry);
+}
+
 static HeapKey *
 key_of_row(IndexReader *reader)
 {
