@@ -6,6 +6,9 @@
 
 #define CACHE_LINE 64
 
+/* The words of an entry for a uuid or two bigints, which lookups are also compiled apart for. */
+#define TWO_WORD_KEY 3
+
 #define LIKELY(condition) __builtin_expect((condition), 1)
 #define UNLIKELY(condition) __builtin_expect((condition), 0)
 

@@ -15,6 +15,8 @@
 #define APPEND_SEED ((size_t) 1024)
 /* An insert counts as an append if it is among this many highest entries. */
 #define APPEND_DISORDER 8
+/* Appends will not reach a key that lies this many times a shard's span beyond them. */
+#define DISTANT_SPANS 1024
 
 static uint64_t *
 room_for_entries(const Tree *tree, size_t count)
@@ -30,9 +32,27 @@ build_contents(const Tree *tree, ShardContents *contents, const uint64_t *entrie
 	return build_subtree(tree, &contents->arena, contents->root, entries, count, growth);
 }
 
+/*
+ * Contents for a shard that appends will fill. The rows of one key are in the heap's order, so a
+ * line on their TIDs can be extended for them. Different keys go to an edge buffer.
+ */
+static bool
+build_for_appends(const Tree *tree, ShardContents *contents, const uint64_t *entries, size_t count,
+				  const uint64_t *newest)
+{
+	size_t words = tree->words;
+
+	if (entry_equal(entries, entries + (count - 1) * words, words - 1))
+		return build_contents(tree, contents, entries, count,
+							  &(Growth){newest, SHARD_TARGET_ENTRIES - count});
+	contents->arena = (Arena){0};
+	return build_buffer(tree, &contents->arena, contents->root, entries, count);
+}
+
+/* Move the entries from `cut` on to a new shard. With `appends`, more will follow them. */
 static bool
 split(const Tree *tree, Shard *left, const uint64_t *entries, size_t count, size_t cut,
-	  const Growth *growth)
+	  const Growth *growth, bool appends)
 {
 	size_t words = tree->words;
 	const uint64_t *upper = entries + cut * words;
@@ -43,7 +63,8 @@ split(const Tree *tree, Shard *left, const uint64_t *entries, size_t count, size
 	TREE_ASSERT(shard_is_exclusive(tree, left));
 	TREE_ASSERT(cut > 0 && cut < count);
 	if (build_contents(tree, &lower_half, entries, cut, growth) &&
-		build_contents(tree, &upper_half, upper, count - cut, growth))
+		(appends ? build_for_appends(tree, &upper_half, upper, count - cut, growth->newest)
+				 : build_contents(tree, &upper_half, upper, count - cut, growth)))
 		right = directory_take_shard(tree);
 	if (right == NULL)
 	{
@@ -62,31 +83,51 @@ split(const Tree *tree, Shard *left, const uint64_t *entries, size_t count, size
 	return true;
 }
 
+/* The number of entries, less those at the end that lie far beyond the newest, as NULL does. */
+static size_t
+count_within_reach(const uint64_t *entries, size_t count, const uint64_t *newest, size_t words)
+{
+	uint64_t span = newest[0] > entries[0] ? newest[0] - entries[0] : 0;
+
+	while (count > 0 && entries[(count - 1) * words] > newest[0] &&
+		   (entries[(count - 1) * words] - newest[0]) / DISTANT_SPANS > span)
+		count--;
+	return count;
+}
+
+/*
+ * Split a shard that fills by appends near its end. The lower part will get few more inserts, so it
+ * needs no further build. The last 1,024 to 2,048 entries start a new shard. Entries from `reach`
+ * on would stay ahead of all appends, so they first get a shard of their own.
+ */
+static bool
+split_for_appends(const Tree *tree, Shard *shard, const uint64_t *entries, size_t count,
+				  size_t reach, const Growth *growth)
+{
+	size_t cut =
+		shard_choose_cut(entries, reach - 2 * APPEND_SEED, reach - APPEND_SEED, tree->words);
+
+	if (reach < count && !split(tree, shard, entries, count, reach, growth, false))
+		return false;
+	return split(tree, shard, entries, reach, cut, growth, true);
+}
+
 static bool
 replace_root(const Tree *tree, Shard *shard, const uint64_t *entries, size_t count,
 			 const Growth *growth)
 {
 	size_t words = tree->words;
+	size_t reach = growth != NULL ? count_within_reach(entries, count, growth->newest, words) : 0;
 	ShardContents contents;
 
-	/*
-	 * Split a shard that fills by appends near its end. The lower part will get no more inserts, so
-	 * it needs no further build. The last 1,024 to 2,048 entries start a new shard, whose line is
-	 * fitted to them and extended for the appends to come.
-	 */
-	if (growth != NULL && count >= APPEND_SPLIT_ENTRIES && count <= SPLIT_ENTRIES &&
-		!entry_less(growth->newest, entries + (count - APPEND_DISORDER) * words, words))
-	{
-		size_t cut = shard_choose_cut(entries, count - 2 * APPEND_SEED, count - APPEND_SEED, words);
-		Growth appending = {growth->newest, SHARD_TARGET_ENTRIES - (count - cut)};
-
-		return split(tree, shard, entries, count, cut, &appending);
-	}
+	if (reach >= APPEND_SPLIT_ENTRIES && reach <= SPLIT_ENTRIES &&
+		!entry_less(growth->newest, entries + (reach - APPEND_DISORDER) * words, words))
+		return split_for_appends(tree, shard, entries, count, reach, growth);
 	if (count > SPLIT_ENTRIES)
 		return split(
 			tree, shard, entries, count,
 			shard_choose_cut(entries, count / 2 - count / 16, count / 2 + count / 16, words),
-			growth);
+			growth, false);
 	if (!build_contents(tree, &contents, entries, count, growth))
 		return false;
 	shard_install(tree, shard, &contents);

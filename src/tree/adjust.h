@@ -2,11 +2,11 @@
  * Adjustment: building a subtree again from its entries. It runs when
  *
  * - an insert makes a node meet the alpha/beta rule, or makes it lopsided (needs_adjustment());
- * - an insert meets a leaf that cannot grow, or a shard of SHARD_MAX_ENTRIES;
+ * - an insert meets a leaf that cannot grow, a shard of SHARD_MAX_ENTRIES, or a full buffer;
  * - a delete leaves a node with under half of the entries that it was built with;
  * - a quarter of a shard's arena is garbage (adjust_wants_compaction()).
  *
- * Both functions return false, having changed nothing, if there is no memory.
+ * Both functions return false, having changed no entry, if there is no memory.
  */
 #ifndef LIPP_TREE_ADJUST_H
 #define LIPP_TREE_ADJUST_H

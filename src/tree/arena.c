@@ -3,8 +3,13 @@
 
 #include "tree/address.h"
 
-/* An arena grows by at least this fraction, which also bounds its unused room. */
-#define GROWTH_DIVISOR 16
+/*
+ * An arena grows by a fraction that also bounds its unused room: by the smaller one if that holds
+ * PIECES_PER_BLOCK pieces, since the end of each block is wasted.
+ */
+#define SMALL_GROWTH_DIVISOR 48
+#define LARGE_GROWTH_DIVISOR 16
+#define PIECES_PER_BLOCK 16
 
 typedef struct Block
 {
@@ -20,7 +25,9 @@ arena_allocate(const Tree *tree, Arena *arena, size_t bytes, size_t alignment)
 	TREE_ASSERT(alignment <= CACHE_LINE);
 	if (padding + bytes > arena->room)
 	{
-		size_t growth = arena->bytes / GROWTH_DIVISOR;
+		size_t small = arena->bytes / SMALL_GROWTH_DIVISOR;
+		size_t growth =
+			small >= PIECES_PER_BLOCK * bytes ? small : arena->bytes / LARGE_GROWTH_DIVISOR;
 		size_t size = round_up(CACHE_LINE + (bytes > growth ? bytes : growth), tree->host->granule);
 		TreeRef block = tree->host->allocate(tree->owner, size);
 

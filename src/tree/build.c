@@ -5,6 +5,7 @@
  */
 #include "tree/build.h"
 
+#include "tree/buffer.h"
 #include "tree/fit.h"
 #include "tree/model.h"
 #include "tree/slot.h"
@@ -289,5 +290,44 @@ build_subtree(const Tree *tree, Arena *arena, uint64_t *slot, const uint64_t *en
 	relocate(&builder, top, 1, start);
 	memcpy(address_of(tree, start), builder.image, builder.used);
 	memcpy(slot, top, slot_bytes(1, tree->words));
+	return true;
+}
+
+bool
+build_buffer(const Tree *tree, Arena *arena, uint64_t *slot, const uint64_t *entries, size_t count)
+{
+	size_t words = tree->words;
+	const uint64_t *last = entries + (count - 1) * words;
+	size_t word = entry_first_difference(entries, last, words);
+	Model model = {.highest = last[word],
+				   .kernel = KERNEL_STEPS,
+				   .word = (uint8_t) word,
+				   .conflict_degree = BUFFER_SLOT_ENTRIES};
+	size_t table_bytes = node_table_bytes(&model);
+	TreeRef ref =
+		arena_allocate(tree, arena, table_bytes + slot_bytes(BUFFER_SLOTS, words), CACHE_LINE);
+
+	TREE_ASSERT(word < words - 1 && count <= SHARD_TARGET_ENTRIES / 2);
+	if (ref == TREE_NO_REF)
+		return false;
+
+	uint64_t *steps = address_of(tree, ref);
+
+	for (size_t first = 0, end; first < count; first = end, model.slots++)
+	{
+		end = first + BUFFER_SLOT_ENTRIES < count ? first + BUFFER_SLOT_ENTRIES : count;
+		steps[model.slots] = entries[(end - 1) * words + word];
+		while (end < count && entries[end * words + word] == steps[model.slots])
+			end++;
+		if (!build_subtree(tree, arena, steps + BUFFER_SLOTS + model.slots * slot_words(words),
+						   entries + first * words, end - first, &(Growth){last, 0}))
+			return false;
+	}
+
+	Node *node = (Node *) slot;
+
+	*node = (Node){.model = model, .entries = (uint16_t) count, .built = (uint16_t) count};
+	entry_copy(node->prefix, entries, word);
+	slot_set_link(slot, SLOT_NODE, ref + table_bytes, 0, 0, words);
 	return true;
 }

@@ -19,6 +19,13 @@ typedef struct Growth
 extern bool build_subtree(const Tree *tree, Arena *arena, uint64_t *slot, const uint64_t *entries,
 						  size_t count, const Growth *growth);
 
+/*
+ * The same, but make an edge buffer (buffer.h). The entries have several keys, and are at most half
+ * of what it can hold. The arena may have grown when this returns false.
+ */
+extern bool build_buffer(const Tree *tree, Arena *arena, uint64_t *slot, const uint64_t *entries,
+						 size_t count);
+
 ALWAYS_INLINE bool
 strictly_ascending(const uint64_t *entries, size_t count, size_t words)
 {

@@ -5,6 +5,12 @@
  * value read here stays within the directory's arrays or names a shard. Locks are taken on
  * shards from left to right, and on the directory last.
  *
+ * Memory order matters only where a reader follows a reference. A new directory and a new shard
+ * are filled in before a release store names them, and readers load those references with acquire.
+ * The model, the tops and the positions need no order: any mixture of old and new values is only a
+ * bad guess. All cells name a shard before their directory is published, so even a `last_cell` that
+ * is seen before the stores to its cells leads to one.
+ *
  * A directory with room for n shards is one allocation:
  *
  *	| Directory | 4n + 1 cells | n references | n lowest entries | 4n + 1 positions |

@@ -1,5 +1,6 @@
 /* Insert (algorithm 3), and when to adjust (algorithm 4). */
 #include "tree/adjust.h"
+#include "tree/buffer.h"
 #include "tree/directory.h"
 
 #include <string.h>
@@ -77,14 +78,13 @@ place_in_cells(uint64_t *slot, const uint64_t *entry, size_t words)
 	return PLACED_IN_SLOT;
 }
 
-/* Move the entries beyond the slot's first three into an array with room to grow by half. */
+/* Move the entries beyond the slot's first three into an array, so that it has `room` in all. */
 ALWAYS_INLINE bool
-enlarge_leaf(const Tree *tree, Arena *arena, uint64_t *slot, size_t words)
+enlarge_leaf(const Tree *tree, Arena *arena, uint64_t *slot, size_t room, size_t words)
 {
 	bool has_array = slot_kind(slot, words) == SLOT_OVERFLOW;
 	size_t outside = has_array ? overflow_count(slot, words) : 1;
-	size_t capacity =
-		leaf_room(INLINE_BESIDE_LINK + outside + 1, LEAF_MAX_ENTRIES) - INLINE_BESIDE_LINK;
+	size_t capacity = room - INLINE_BESIDE_LINK;
 	TreeRef ref = arena_allocate(tree, arena, entry_bytes(capacity, words), sizeof(uint64_t));
 
 	if (ref == TREE_NO_REF)
@@ -132,7 +132,7 @@ place_in_overflow(const Tree *tree, uint64_t *slot, const uint64_t *entry, size_
 		shift_in(slot, INLINE_BESIDE_LINK, rank, entry, words);
 	}
 	entry_copy(hint, array, words - 1);
-	slot_set_link(slot, SLOT_OVERFLOW, slot_ref(slot, words), count + 1, capacity, words);
+	overflow_count_one_more(slot, words);
 	return PLACED_OUTSIDE;
 }
 
@@ -174,7 +174,8 @@ place_in_full_leaf(const Tree *tree, Shard *shard, uint64_t *leaf, const uint64_
 {
 	if (!leaf_can_enlarge(leaf, entry, words))
 		return adjust_slot(tree, shard, leaf, entry, true);
-	if (!enlarge_leaf(tree, shard_arena(shard, words), leaf, words))
+	if (!enlarge_leaf(tree, shard_arena(shard, words), leaf,
+					  leaf_room(slot_entry_count(leaf, words) + 1, LEAF_MAX_ENTRIES), words))
 		return false;
 	place_in_overflow(tree, leaf, entry, words);
 	return true;
@@ -250,16 +251,16 @@ count_insert(const Tree *tree, const Path *path, const uint64_t *entry, bool con
 	return highest;
 }
 
+/* Insert at or below `top`, which is the shard's root or a slot of its buffer. */
 ALWAYS_INLINE TreeResult
-insert_in_shard(const Tree *tree, Shard *shard, const uint64_t *entry, size_t words)
+insert_below(const Tree *tree, Shard *shard, uint64_t *top, const uint64_t *entry, size_t words)
 {
-	uint64_t *root = shard_root(shard, words);
-	uint64_t *leaf = root;
+	uint64_t *leaf = top;
 	Path path;
 	Placement placement;
 
 	TREE_ASSERT(shard_is_exclusive(tree, shard) && shard_covers(shard, entry, words));
-	path.slots[0] = root;
+	path.slots[0] = top;
 	for (path.depth = 0; slot_kind(leaf, words) == SLOT_NODE;)
 	{
 		leaf = node_descend(tree, leaf, entry, words);
@@ -280,11 +281,71 @@ insert_in_shard(const Tree *tree, Shard *shard, const uint64_t *entry, size_t wo
 
 	uint64_t *adjusted = count_insert(tree, &path, entry, placement != PLACED_IN_SLOT, words);
 
-	if (placement == LEAF_IS_FULL && adjust_wants_compaction(tree, shard))
-		adjusted = root;
+	if (placement == LEAF_IS_FULL && top == shard_root(shard, words) &&
+		adjust_wants_compaction(tree, shard))
+		adjusted = top;
 	if (adjusted != NULL && !adjust_slot(tree, shard, adjusted, entry, false))
 		return TREE_NO_MEMORY;
 	return TREE_CHANGED;
+}
+
+/*
+ * Put an entry whose key is above all others at the end of a leaf of the buffer, which needs no
+ * search. False if that is not such a leaf, or there is no room.
+ */
+ALWAYS_INLINE bool
+place_at_end(const Tree *tree, Shard *shard, uint64_t *leaf, const uint64_t *entry, size_t words)
+{
+	if (slot_kind(leaf, words) == SLOT_DATA)
+	{
+		entry_copy(leaf + slot_inline_count(leaf, words) * words, entry, words);
+		return true;
+	}
+	/* The leaf is going to fill, so it gets all its room at once. */
+	if (slot_kind(leaf, words) == SLOT_DATA_FULL &&
+		!enlarge_leaf(tree, shard_arena(shard, words), leaf, LEAF_MAX_ENTRIES, words))
+		return false;
+	if (slot_kind(leaf, words) != SLOT_OVERFLOW ||
+		overflow_count(leaf, words) == overflow_capacity(leaf, words))
+		return false;
+	entry_copy(slot_target(tree, leaf, words) + overflow_count(leaf, words) * words, entry, words);
+	overflow_count_one_more(leaf, words);
+	return true;
+}
+
+/* What a buffer is for does not count toward its adjustment: it is as if built with the entry. */
+ALWAYS_INLINE TreeResult
+append(const Tree *tree, Shard *shard, const uint64_t *entry, size_t words)
+{
+	uint64_t *root = shard_root(shard, words);
+	Node *buffer = (Node *) root;
+	bool is_highest = entry[buffer->model.word] > buffer->model.highest;
+	uint64_t *last = buffer_extend(tree, root, entry, words);
+	TreeResult result = TREE_CHANGED;
+
+	if (LIKELY(is_highest && place_at_end(tree, shard, last, entry, words)))
+		buffer->entries++;
+	else
+	{
+		size_t elsewhere = buffer->entries - slot_entry_count(last, words);
+
+		result = insert_below(tree, shard, last, entry, words);
+		buffer->entries = (uint16_t) (elsewhere + slot_entry_count(last, words));
+	}
+	if (buffer->built < buffer->entries)
+		buffer->built = buffer->entries;
+	return result;
+}
+
+/* Whether the shard's root must be adjusted before the entry can go in. */
+ALWAYS_INLINE bool
+root_is_full(const uint64_t *root, const uint64_t *entry, size_t words)
+{
+	const Node *node = (const Node *) root;
+
+	if (slot_is_buffer(root, words) && buffer_refuses(node, entry, words))
+		return true;
+	return slot_kind(root, words) == SLOT_NODE && node->entries >= SHARD_MAX_ENTRIES;
 }
 
 ALWAYS_INLINE TreeResult
@@ -294,15 +355,17 @@ insert(const Tree *tree, const uint64_t *entry, size_t words)
 	{
 		Shard *shard = directory_lock_shard(tree, entry, true, words);
 		uint64_t *root = shard_root(shard, words);
-		bool full =
-			slot_kind(root, words) == SLOT_NODE && ((Node *) root)->entries >= SHARD_MAX_ENTRIES;
 		TreeResult result = TREE_NO_MEMORY;
-		bool was_split = full && adjust_slot(tree, shard, root, entry, false);
+		bool was_adjusted = false;
 
-		if (!full)
-			result = insert_in_shard(tree, shard, entry, words);
+		if (UNLIKELY(root_is_full(root, entry, words)))
+			was_adjusted = adjust_slot(tree, shard, root, entry, false);
+		else if (slot_is_buffer(root, words) && buffer_is_appended((Node *) root, entry, words))
+			result = append(tree, shard, entry, words);
+		else
+			result = insert_below(tree, shard, root, entry, words);
 		shard_unlock(tree, shard, true);
-		if (!was_split)
+		if (!was_adjusted)
 			return result;
 	}
 }

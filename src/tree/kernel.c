@@ -3,6 +3,10 @@
  * operations that round correctly. Logarithm and exponential are the piecewise linear
  * ones that a double's bit pattern gives. A kernel may merge neighbouring keys; a child
  * node then tells them apart.
+ *
+ * A compiler may fuse a product with a sum, and does on ARM64. No product feeds a sum in
+ * kernel_apply(), and there is only one copy of it, so a key has the same slot in every build and
+ * lookup. Fusing elsewhere in the tree only changes which model is chosen.
  */
 #include "tree/model.h"
 

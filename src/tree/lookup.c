@@ -10,19 +10,25 @@
 
 #include "tree/directory.h"
 
-#ifdef __x86_64__
+#if defined(__x86_64__)
 #include <immintrin.h>
-#define VECTOR_TARGET __attribute__((target("avx2,bmi2,popcnt")))
+#define VECTOR_TARGET __attribute__((target("avx2,bmi2")))
+#define CPU_HAS_VECTORS (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2"))
+#elif defined(__aarch64__) && defined(__ARM_NEON) && defined(__AARCH64EL__)
+#include <arm_neon.h>
+#define VECTOR_TARGET
+#define CPU_HAS_VECTORS true
 #endif
 
 #define NOINLINE static __attribute__((noinline))
 #define UNSETTLED SIZE_MAX
 
 /* A bit for each of the cells 0, 2, 1 and 3 of a two-word slot, if it starts with the key. */
-typedef unsigned CellMatcher(const uint64_t *slot, const uint64_t *key);
+typedef unsigned CellMatcher(const uint64_t *slot, uint64_t key);
 
-typedef size_t PinnedReader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
-							size_t limit, Shard *shard);
+/* find_in_shard() under a spline. It is not inlined, so that it takes no registers from a line. */
+typedef bool SplineFinder(Tree *tree, const EntryRange *range, uint64_t *out, Shard *shard,
+						  uint64_t slots);
 
 /*
  * Indexed by a CellMatcher's result: the byte at which the only match ends; 0 for none or several.
@@ -144,199 +150,238 @@ read_key(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size
 	return count != UNSETTLED ? count : range_read(tree, range, backward, out, limit);
 }
 
-/* A TreeReader that starts at step 2. */
-static size_t
-careful_reader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
+/* tree_read(), from step 2 on. */
+NOINLINE size_t
+read_carefully(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
 {
+	if (tree->words == TWO_WORD_KEY)
+		return read_key(tree, range, backward, out, limit, TWO_WORD_KEY);
 	return FOR_WIDTH(tree->words, read_key, tree, range, backward, out, limit);
 }
 
 NOINLINE size_t
-read_further(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
-			 Shard *shard)
+read_after_step_one(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
 {
+	Shard *shard = tree->pinned;
+
+	tree->pinned = NULL;
+
 	size_t count = read_pinned(tree, range, backward, out, limit, shard, ENTRY_MIN_WORDS);
 
-	return count != UNSETTLED ? count : lookup_afresh(tree, range, backward, out, limit);
+	if (count != UNSETTLED)
+		return count;
+	/* The cached directory may have led to the wrong shard. */
+	lookup_afresh(tree, range, out);
+	return read_carefully(tree, range, backward, out, limit);
+}
+
+size_t
+tree_read_further(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
+{
+	if (tree->pinned != NULL)
+		return read_after_step_one(tree, range, backward, out, limit);
+	if (range->low[0] != range->high[0])
+		return range_read(tree, range, backward, out, limit);
+	return read_carefully(tree, range, backward, out, limit);
+}
+
+/* The key's only entry in the array of a two-word slot; NULL if it has none there, or others. */
+ALWAYS_INLINE const uint64_t *
+sole_in_array(const Tree *tree, const uint64_t *slot, uint64_t key)
+{
+	const size_t words = ENTRY_MIN_WORDS;
+
+	if (slot_kind(slot, words) != SLOT_OVERFLOW || key <= slot[(INLINE_BESIDE_LINK - 1) * words] ||
+		key < slot[INLINE_BESIDE_LINK * words] || !slot_target_is_mapped(tree, slot, words))
+		return NULL;
+
+	const uint64_t *cell = slot_target(tree, slot, words);
+	const uint64_t *end = cell + overflow_count(slot, words) * words;
+	const uint64_t *entry = NULL;
+	size_t matches = 0;
+
+	/* No branch may depend on the array, which is a second cache miss. */
+	for (; cell < end; cell += words)
+	{
+		matches += *cell == key;
+		entry = *cell == key ? cell : entry;
+	}
+	return matches == 1 ? entry : NULL;
+}
+
+/* The key's only entry in a two-word slot; NULL if it has none or several, or lies deeper. */
+ALWAYS_INLINE const uint64_t *
+sole_in_slot(const Tree *tree, uintptr_t address, uint64_t key, CellMatcher *match)
+{
+	const uint64_t *slot = (const uint64_t *) address;
+	size_t end = sole_match_end[match(slot, key)];
+	const uint64_t *cell = (const uint64_t *) (address + end - entry_bytes(1, ENTRY_MIN_WORDS));
+
+	if (LIKELY(end != 0 && slot_has_cells(slot, ENTRY_MIN_WORDS) &&
+			   cell_is_entry(cell, ENTRY_MIN_WORDS)))
+		return cell;
+	return sole_in_array(tree, slot, key);
 }
 
 /*
- * The end of step 1; releases the caller's pin. A slot that holds the key must be the right one, so
- * neither the shard's range nor the slot needs a check.
+ * Step 1 in a pinned shard, whose shortcut had `slots` open slots. A slot that holds the key must
+ * be the right one, so the shard's range needs no check. On failure, the pin is left to step 2.
  */
-ALWAYS_INLINE size_t
-read_sole_row(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
-			  Shard *shard, uintptr_t address, bool shared, CellMatcher *match)
+ALWAYS_INLINE bool
+find_in_shard(Tree *tree, const EntryRange *range, uint64_t *out, Shard *shard, uint64_t slots,
+			  bool on_spline, bool shared, CellMatcher *match)
 {
-	const uint64_t *slot = (const uint64_t *) address;
-	size_t end = sole_match_end[match(slot, range->low)];
+	const Node *root = (const Node *) shard_root(shard, ENTRY_MIN_WORDS);
+	uintptr_t segment = tree->segments[RACY_LOAD(shard->shortcut.segment)];
+	uintptr_t second_slot = segment + shard->shortcut.offset;
+	uint64_t mapped = range->low[0];
+	const uint64_t *entry = NULL;
 
-	if (UNLIKELY(end == 0 || !slot_has_cells(slot, ENTRY_MIN_WORDS)))
-		return read_further(tree, range, backward, out, limit, shard);
+	if (LIKELY(segment != 0 && (!on_spline || slots > 0)))
+	{
+		if (on_spline)
+			mapped = spline_apply(&root->model.spline, (const void *) (second_slot - CACHE_LINE),
+								  mapped);
 
-	const uint64_t *entry = (const uint64_t *) (address + end) - ENTRY_MIN_WORDS;
+		uint64_t index = shard_shortcut_slot(shard, mapped);
 
-	if (UNLIKELY(!cell_is_entry(entry, ENTRY_MIN_WORDS) || entry[1] < range->low[1] ||
-				 entry[1] > range->high[1]))
-		return read_further(tree, range, backward, out, limit, shard);
+		if (LIKELY(index < slots))
+			entry = sole_in_slot(tree, second_slot + slot_bytes(index, ENTRY_MIN_WORDS),
+								 range->low[0], match);
+	}
+	if (UNLIKELY(entry == NULL || entry[1] < range->low[1] || entry[1] > range->high[1]))
+	{
+		tree->pinned = shard;
+		return false;
+	}
 	memcpy(out, entry, entry_bytes(1, ENTRY_MIN_WORDS));
 	shard_unpin(shard, shared);
-	return 1;
-}
-
-/* Step 1 for a root with a spline. Releases the caller's pin. */
-ALWAYS_INLINE size_t
-read_by_spline(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
-			   Shard *shard, CellMatcher *match, SplineChooser *choose)
-{
-	const Shortcut *shortcut = &shard->shortcut;
-	const Node *root = (const Node *) shard_root(shard, ENTRY_MIN_WORDS);
-
-	if (!shard_is_open(shard) || !shortcut->on_spline || !shortcut->whole_keys ||
-		tree->segments[shortcut->segment] == 0)
-		return read_further(tree, range, backward, out, limit, shard);
-
-	uintptr_t second_slot = tree->segments[shortcut->segment] + shortcut->offset;
-	uint64_t index = shard_shortcut_slot(
-		shard, spline_apply(&root->model.spline, (const void *) (second_slot - CACHE_LINE),
-							range->low[0], choose));
-
-	if (UNLIKELY(index >= shortcut->slots))
-		return read_further(tree, range, backward, out, limit, shard);
-	return read_sole_row(tree, range, backward, out, limit, shard,
-						 second_slot + slot_bytes(index, ENTRY_MIN_WORDS), tree->shared, match);
+	return true;
 }
 
 /* Step 1, for a directory of this shape. */
-ALWAYS_INLINE size_t
-read_by_shortcut(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
-				 DirectoryShape shape, bool shared, CellMatcher *match, PinnedReader *by_spline)
+ALWAYS_INLINE bool
+find_by_shortcut(Tree *tree, const EntryRange *range, uint64_t *out, DirectoryShape shape,
+				 bool shared, CellMatcher *match, SplineFinder *by_spline)
 {
 	uint64_t key = range->low[0];
 
 	if (UNLIKELY(key != range->high[0]))
-		return range_read(tree, range, backward, out, limit);
+		return false;
 
 	TreeRef ref = directory_predict(tree->directory, shape, key);
-	uintptr_t start = tree->segments[ref_segment(ref)];
 
-	if (UNLIKELY(start == 0))
-		return lookup_afresh(tree, range, backward, out, limit);
+	if (UNLIKELY(!address_is_mapped(tree, ref)))
+		return false;
 
-	Shard *shard = (Shard *) (start + ref_offset(ref));
+	Shard *shard = address_of(tree, ref);
 
 	shard_pin(shard, shared);
 
-	uint64_t slots = __atomic_load_n(&shard->shortcut.open_slots, __ATOMIC_SEQ_CST);
-	uint64_t index = shard_shortcut_slot(shard, key);
+	uint64_t slots = shard_open_slots(shard);
 
-	if (UNLIKELY(index >= slots || (start = tree->segments[shard->shortcut.segment]) == 0))
-		return by_spline(tree, range, backward, out, limit, shard);
-	return read_sole_row(tree, range, backward, out, limit, shard,
-						 start + shard->shortcut.offset + slot_bytes(index, ENTRY_MIN_WORDS),
-						 shared, match);
+	if (shard->shortcut.on_spline)
+		return by_spline(tree, range, out, shard, slots);
+	return find_in_shard(tree, range, out, shard, slots, false, shared, match);
+}
+
+/* Wider entries have no step 1. */
+static bool
+/* NOLINTNEXTLINE(readability-non-const-parameter): it is a TreeFinder. */
+find_nothing(Tree *tree, const EntryRange *range, uint64_t *out)
+{
+	(void) tree;
+	(void) range;
+	(void) out;
+	return false;
 }
 
 ALWAYS_INLINE unsigned
-match_one_by_one(const uint64_t *slot, const uint64_t *key)
+match_one_by_one(const uint64_t *slot, uint64_t key)
 {
-	return (unsigned) (slot[0] == *key) + (unsigned) (slot[4] == *key) * 2 +
-		   (unsigned) (slot[2] == *key) * 4 + (unsigned) (slot[6] == *key) * 8;
+	return (unsigned) (slot[0] == key) + (unsigned) (slot[4] == key) * 2 +
+		   (unsigned) (slot[2] == key) * 4 + (unsigned) (slot[6] == key) * 8;
 }
 
-NOINLINE size_t
-portable_spline(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
-				Shard *shard)
+NOINLINE bool
+portable_spline(Tree *tree, const EntryRange *range, uint64_t *out, Shard *shard, uint64_t slots)
 {
-	return read_by_spline(tree, range, backward, out, limit, shard, match_one_by_one,
-						  spline_choose);
+	return find_in_shard(tree, range, out, shard, slots, true, tree->shared, match_one_by_one);
 }
 
-static size_t
-portable_reader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
+static bool
+portable_finder(Tree *tree, const EntryRange *range, uint64_t *out)
 {
-	return read_by_shortcut(tree, range, backward, out, limit, tree->directory->model.shape,
-							tree->shared, match_one_by_one, portable_spline);
+	return find_by_shortcut(tree, range, out, RACY_LOAD(tree->directory->model.shape), tree->shared,
+							match_one_by_one, portable_spline);
 }
 
 #ifdef VECTOR_TARGET
 VECTOR_TARGET ALWAYS_INLINE unsigned
-match_at_once(const uint64_t *slot, const uint64_t *key)
+match_at_once(const uint64_t *slot, uint64_t key)
 {
+#ifdef __x86_64__
 	const __m256i *halves = (const __m256i *) slot;
 	__m256i keys =
 		_mm256_unpacklo_epi64(_mm256_loadu_si256(halves), _mm256_loadu_si256(halves + 1));
-	__m256i equal = _mm256_cmpeq_epi64(keys, _mm256_set1_epi64x((long long) *key));
+	__m256i equal = _mm256_cmpeq_epi64(keys, _mm256_set1_epi64x((long long) key));
 
 	return (unsigned) _mm256_movemask_pd(_mm256_castsi256_pd(equal));
+#else
+	/* These loads part the keys from the TIDs. NEON has no movemask, so each lane adds its bit. */
+	uint64x2_t lower = vceqq_u64(vld2q_u64(slot).val[0], vdupq_n_u64(key));
+	uint64x2_t upper = vceqq_u64(vld2q_u64(slot + 4).val[0], vdupq_n_u64(key));
+	uint32x4_t equal = vuzp1q_u32(vreinterpretq_u32_u64(lower), vreinterpretq_u32_u64(upper));
+
+	return vaddvq_u32(vandq_u32(equal, (uint32x4_t){1, 4, 2, 8}));
+#endif
 }
 
-/*
- * spline_choose() in AVX2, which compares only signed numbers: hence the flipped sign bits. Each
- * knot gives four bits of the mask. We count one of them, for all knots but the first.
- */
-VECTOR_TARGET ALWAYS_INLINE size_t
-choose_at_once(const uint64_t *knots, uint64_t key)
+VECTOR_TARGET NOINLINE bool
+vector_spline(Tree *tree, const EntryRange *range, uint64_t *out, Shard *shard, uint64_t slots)
 {
-	const __m256i *halves = (const __m256i *) knots;
-	__m256i sign = _mm256_set1_epi64x(INT64_MIN);
-	__m256i keys = _mm256_set1_epi64x((long long) key) ^ sign;
-	__m256i below =
-		_mm256_packs_epi32(_mm256_cmpgt_epi64(keys, _mm256_loadu_si256(halves) ^ sign),
-						   _mm256_cmpgt_epi64(keys, _mm256_loadu_si256(halves + 1) ^ sign));
-
-	return (size_t) __builtin_popcountll((uint32_t) _mm256_movemask_epi8(below) & 0x11111110U);
-}
-
-VECTOR_TARGET NOINLINE size_t
-vector_spline(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit,
-			  Shard *shard)
-{
-	return read_by_spline(tree, range, backward, out, limit, shard, match_at_once, choose_at_once);
+	return find_in_shard(tree, range, out, shard, slots, true, tree->shared, match_at_once);
 }
 
 /*
  * One function for each shape of directory, shared or not. If the shape changes, a wrong guess
  * leads to lookup_afresh(), which chooses again.
  */
-#define VECTOR_READER(name, shape, shared)                                                         \
-	VECTOR_TARGET static size_t name(Tree *tree, const EntryRange *range, bool backward,           \
-									 uint64_t *out, size_t limit)                                  \
+#define VECTOR_FINDER(name, shape, shared)                                                         \
+	VECTOR_TARGET static bool name(Tree *tree, const EntryRange *range, uint64_t *out)             \
 	{                                                                                              \
-		return read_by_shortcut(tree, range, backward, out, limit, shape, shared, match_at_once,   \
-								vector_spline);                                                    \
+		return find_by_shortcut(tree, range, out, shape, shared, match_at_once, vector_spline);    \
 	}
 
-VECTOR_READER(private_line_reader, DIRECTORY_LINE, false)
-VECTOR_READER(private_logarithm_reader, DIRECTORY_LOGARITHM, false)
-VECTOR_READER(private_search_reader, DIRECTORY_SEARCH, false)
-VECTOR_READER(shared_line_reader, DIRECTORY_LINE, true)
-VECTOR_READER(shared_logarithm_reader, DIRECTORY_LOGARITHM, true)
-VECTOR_READER(shared_search_reader, DIRECTORY_SEARCH, true)
+VECTOR_FINDER(private_line_finder, DIRECTORY_LINE, false)
+VECTOR_FINDER(private_logarithm_finder, DIRECTORY_LOGARITHM, false)
+VECTOR_FINDER(private_search_finder, DIRECTORY_SEARCH, false)
+VECTOR_FINDER(shared_line_finder, DIRECTORY_LINE, true)
+VECTOR_FINDER(shared_logarithm_finder, DIRECTORY_LOGARITHM, true)
+VECTOR_FINDER(shared_search_finder, DIRECTORY_SEARCH, true)
 
-static TreeReader *const vector_readers[][2] = {
-	[DIRECTORY_LINE] = {private_line_reader, shared_line_reader},
-	[DIRECTORY_LOGARITHM] = {private_logarithm_reader, shared_logarithm_reader},
-	[DIRECTORY_SEARCH] = {private_search_reader, shared_search_reader}};
+static TreeFinder *const vector_finders[][2] = {
+	[DIRECTORY_LINE] = {private_line_finder, shared_line_finder},
+	[DIRECTORY_LOGARITHM] = {private_logarithm_finder, shared_logarithm_finder},
+	[DIRECTORY_SEARCH] = {private_search_finder, shared_search_finder}};
 #endif
 
-static TreeReader *
-choose_reader(const Tree *tree)
+static TreeFinder *
+choose_finder(const Tree *tree)
 {
 	if (tree->words != ENTRY_MIN_WORDS)
-		return careful_reader;
+		return find_nothing;
 #ifdef VECTOR_TARGET
-	if (!tree->portable && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") &&
-		__builtin_cpu_supports("popcnt"))
-		return vector_readers[RACY_LOAD(tree->directory->model.shape)][tree->shared];
+	if (!tree->portable && CPU_HAS_VECTORS)
+		return vector_finders[RACY_LOAD(tree->directory->model.shape)][tree->shared];
 #endif
-	return portable_reader;
+	return portable_finder;
 }
 
-__attribute__((noinline)) size_t
-lookup_afresh(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
+bool
+lookup_afresh(Tree *tree, const EntryRange *range, uint64_t *out)
 {
 	tree->directory = directory_of(tree);
-	tree->read = choose_reader(tree);
-	return careful_reader(tree, range, backward, out, limit);
+	tree->find = choose_finder(tree);
+	return find_nothing(tree, range, out);
 }

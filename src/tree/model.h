@@ -10,11 +10,15 @@
 
 #include <string.h>
 
+/* The model of an edge buffer, which no option can ask for: a table of steps, and no line. */
+#define KERNEL_STEPS (KERNEL_AUTO + 1)
+#define BUFFER_SLOTS 1024
+
 /* How to read a spline's table. */
 typedef struct SplineShape
 {
 	uint32_t bytes;
-	uint16_t inner_lines;
+	uint16_t inner_nodes; /* at least the root */
 	uint16_t first_group; /* the first leaf's number, counting level by level */
 } SplineShape;
 
@@ -26,6 +30,7 @@ typedef struct __attribute__((may_alias)) Model
 	{
 		uint64_t origin; /* the key at which a formula starts */
 		SplineShape spline;
+		uint64_t highest; /* under steps, no key in the node is above this */
 	};
 	uint32_t slots;
 	float shape;      /* the kernel's fitted parameter */
@@ -103,12 +108,32 @@ extern bool kernel_fit(Model *model, const uint64_t *keys, size_t count);
  */
 extern bool kernel_floats_are_linear(uint64_t low, uint64_t high);
 
-/* A key's slot, under any model but a spline. */
+/* A key's slot, under any model that has no table. */
 ALWAYS_INLINE uint32_t
 kernel_slot(const Model *model, uint64_t key)
 {
-	TREE_ASSERT(model->kernel != KERNEL_SPLINE);
+	TREE_ASSERT(model->kernel < KERNEL_SPLINE);
 	return model_line(model, model_has_kernel(model) ? kernel_apply(model, key) : key);
+}
+
+/* A key's slot under steps, which are the highest keys of all slots but the last. */
+ALWAYS_INLINE uint32_t
+steps_slot(const Model *model, const uint64_t *steps, uint64_t key)
+{
+	size_t slot = 0;
+
+	if (key >= model->highest)
+		return model->slots - 1;
+	for (size_t count = model->slots; count > 1; count -= count / 2)
+		slot += count / 2 & -(size_t) (steps[slot + count / 2 - 1] < key);
+	return (uint32_t) slot;
+}
+
+/* A line needs an inner slot between the two at its edges. */
+ALWAYS_INLINE uint32_t
+model_least_slots(const Model *model)
+{
+	return model->kernel == KERNEL_STEPS ? 1 : 3;
 }
 
 #endif

@@ -115,6 +115,13 @@ void
 tree_prefetch_many(const Tree *tree, const uint64_t *entries, size_t count, size_t stride)
 {
 	for (size_t done = 0; done < count; done += STAGE_ENTRIES)
-		FOR_WIDTH(tree->words, fetch_in_stages, tree, entries + done * stride,
-				  count - done < STAGE_ENTRIES ? count - done : STAGE_ENTRIES, stride);
+	{
+		const uint64_t *first = entries + done * stride;
+		size_t size = count - done < STAGE_ENTRIES ? count - done : STAGE_ENTRIES;
+
+		if (tree->words == TWO_WORD_KEY)
+			fetch_in_stages(tree, first, size, stride, TWO_WORD_KEY);
+		else
+			FOR_WIDTH(tree->words, fetch_in_stages, tree, first, size, stride);
+	}
 }

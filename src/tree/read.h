@@ -5,10 +5,10 @@
 #include "tree/tree.h"
 
 /*
- * tree_read() for a new handle, and after a fast path has failed. It caches the current directory
- * in the handle, and sets `read` to the best function for that directory, the width and the CPU.
+ * The finder of a new handle, which finds nothing. It caches the current directory in the handle,
+ * and sets `find` to the best function for that directory, the width and the CPU.
  */
-extern TreeReader lookup_afresh;
+extern TreeFinder lookup_afresh;
 
 /*
  * tree_read() for any range. It locks one shard at a time, shared, so the caller must hold no pin.

@@ -6,9 +6,21 @@
  *
  * A lookup does not take the lock. It pins the shard, by adding one to `pins`, and reads only if
  * no writer has closed the shard. A writer takes the lock, closes the shard, and waits until
- * there are no pins. Each side writes its own flag before it reads the other's, so at least one
- * sees the other. An error would leave the pin for ever, so whoever holds one must not call the
+ * there are no pins. An error would leave the pin for ever, so whoever holds one must not call the
  * host, which may throw. It must not wait either, as a writer may be spinning.
+ *
+ * The contents are read and written plainly. Three orderings make that safe, in C11's terms and so
+ * also on a CPU that reorders as freely as ARM64:
+ *
+ * 1. A reader and a writer never both go in. Each writes its own flag and then reads the other's.
+ *    The reader does both with sequential consistency, and the writer has such a fence between
+ *    them, so at least one sees the other. Acquire and release would not do: they let a load pass
+ *    an earlier store.
+ * 2. A reader sees all that the last writer did. The writer opens the shard with release stores,
+ *    and the reader's load of either flag acquires.
+ * 3. A writer changes nothing that a reader has yet to load. The reader unpins with a release, and
+ *    the writer's load of `pins` acquires. Every change of `pins` is a read-modify-write, so the 0
+ *    that the writer sees carries the releases of all earlier readers.
  */
 #ifndef LIPP_TREE_SHARD_H
 #define LIPP_TREE_SHARD_H
@@ -33,7 +45,7 @@ typedef struct Shortcut
 	bool on_spline;      /* the key goes through the root's spline first */
 	bool whole_keys;     /* no key has entries both here and in another shard */
 	uint32_t slots;      /* the number of inner slots; 0 if there is no shortcut */
-	uint32_t open_slots; /* `slots` if open, with whole keys and no spline; else 0 */
+	uint32_t open_slots; /* `slots` if open and with whole keys; else 0 */
 } Shortcut;
 
 typedef struct Shard
@@ -157,19 +169,18 @@ shard_lock(const Tree *tree, Shard *shard, bool exclusive)
 		return;
 	RACY_STORE(shard->closed, true);
 	RACY_STORE(shard->shortcut.open_slots, 0);
-	__atomic_thread_fence(__ATOMIC_SEQ_CST);
+	__atomic_thread_fence(__ATOMIC_SEQ_CST); /* ordering 1, and the load below is ordering 3 */
 	if (UNLIKELY(__atomic_load_n(&shard->pins, __ATOMIC_ACQUIRE) != 0))
 		shard_await_pins(tree, shard);
 }
 
-/* Let pinned readers in again, and publish all changes to them. */
+/* Let pinned readers in again, and publish all changes to them (ordering 2). */
 ALWAYS_INLINE void
 shard_open(Shard *shard)
 {
 	Shortcut *shortcut = &shard->shortcut;
 
-	__atomic_store_n(&shortcut->open_slots,
-					 shortcut->whole_keys && !shortcut->on_spline ? shortcut->slots : 0,
+	__atomic_store_n(&shortcut->open_slots, shortcut->whole_keys ? shortcut->slots : 0,
 					 __ATOMIC_RELEASE);
 	__atomic_store_n(&shard->closed, false, __ATOMIC_RELEASE);
 }
@@ -184,7 +195,7 @@ shard_unlock(const Tree *tree, Shard *shard, bool exclusive)
 		tree->host->unlock(&shard->lock);
 }
 
-/* After pinning, read the contents only if shard_is_open(), or if `open_slots` is not 0. */
+/* After pinning, read the contents only if one of the next two allows it (orderings 1 and 2). */
 ALWAYS_INLINE void
 shard_pin(Shard *shard, bool shared)
 {
@@ -198,6 +209,14 @@ shard_is_open(const Shard *shard)
 	return !__atomic_load_n(&shard->closed, __ATOMIC_SEQ_CST);
 }
 
+/* The number of inner slots that the shortcut may lead to; 0 if it must not be followed. */
+ALWAYS_INLINE uint32_t
+shard_open_slots(const Shard *shard)
+{
+	return __atomic_load_n(&shard->shortcut.open_slots, __ATOMIC_SEQ_CST);
+}
+
+/* Ordering 3. */
 ALWAYS_INLINE void
 shard_unpin(Shard *shard, bool shared)
 {

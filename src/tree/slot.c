@@ -9,22 +9,6 @@
 const uint64_t slot_unused_cell[ENTRY_MAX_WORDS] = {[0 ... ENTRY_MAX_WORDS - 2] = UINT64_MAX,
 													UNUSED_CELL_END};
 
-size_t
-slot_entry_count(const uint64_t *slot, size_t words)
-{
-	switch (slot_kind(slot, words))
-	{
-		case SLOT_NODE:
-			return ((const Node *) slot)->entries;
-		case SLOT_POSTING:
-			return ((const Posting *) slot)->count;
-		case SLOT_OVERFLOW:
-			return INLINE_BESIDE_LINK + overflow_count(slot, words);
-		default:
-			return slot_inline_count(slot, words);
-	}
-}
-
 ALWAYS_INLINE size_t
 gather_cells(const uint64_t *slot, uint64_t *out, size_t words)
 {

@@ -164,6 +164,13 @@ overflow_capacity(const uint64_t *slot, size_t words)
 	return slot_link(slot, words) >> (LINK_KIND_BITS + LINK_COUNT_BITS) & LINK_COUNT_MASK;
 }
 
+ALWAYS_INLINE void
+overflow_count_one_more(uint64_t *slot, size_t words)
+{
+	TREE_ASSERT(overflow_count(slot, words) < overflow_capacity(slot, words));
+	slot[slot_words(words) - 1] += 1U << LINK_KIND_BITS;
+}
+
 ALWAYS_INLINE bool
 cell_is_entry(const uint64_t *cell, size_t words)
 {
@@ -207,24 +214,28 @@ slot_set_data(uint64_t *slot, const uint64_t *entries, size_t count, size_t word
 ALWAYS_INLINE uint32_t
 node_locate(const Node *node, const uint64_t *children, const uint64_t *entry, size_t words)
 {
-	size_t word = node->model.word;
+	const Model *model = &node->model;
+	size_t word = model->word;
 
-	TREE_ASSERT(word < words && node->model.slots >= 3);
+	TREE_ASSERT(word < words && model->slots >= model_least_slots(model));
 	for (size_t i = 0; i < word && i < words - 1; i++)
 	{
 		if (entry[i] != node->prefix[i])
-			return entry[i] < node->prefix[i] ? 0 : node->model.slots - 1;
+			return entry[i] < node->prefix[i] ? 0 : model->slots - 1;
 	}
-	if (node->model.kernel == KERNEL_SPLINE)
-		return model_line(&node->model,
-						  spline_apply(&node->model.spline, children, entry[word], spline_choose));
-	return kernel_slot(&node->model, entry[word]);
+	if (model->kernel < KERNEL_SPLINE)
+		return kernel_slot(model, entry[word]);
+	if (model->kernel == KERNEL_SPLINE)
+		return model_line(model, spline_apply(&model->spline, children, entry[word]));
+	return steps_slot(model, children - BUFFER_SLOTS, entry[word]);
 }
 
-/* The size of the spline's table, which lies just before the node's slots. */
+/* The size of the model's table, which lies just before the node's slots. */
 ALWAYS_INLINE size_t
 node_table_bytes(const Model *model)
 {
+	if (model->kernel == KERNEL_STEPS)
+		return BUFFER_SLOTS * sizeof(uint64_t);
 	return model->kernel == KERNEL_SPLINE ? model->spline.bytes : 0;
 }
 
@@ -253,7 +264,17 @@ leaf_room(size_t count, size_t limit)
 }
 
 /* The number of entries at and below the slot. */
-extern size_t slot_entry_count(const uint64_t *slot, size_t words);
+ALWAYS_INLINE size_t
+slot_entry_count(const uint64_t *slot, size_t words)
+{
+	if (slot_kind(slot, words) == SLOT_OVERFLOW)
+		return INLINE_BESIDE_LINK + overflow_count(slot, words);
+	if (slot_has_cells(slot, words))
+		return slot_inline_count(slot, words);
+	if (slot_kind(slot, words) == SLOT_NODE)
+		return ((const Node *) slot)->entries;
+	return ((const Posting *) slot)->count;
+}
 
 /*
  * Copy all entries at and below the slot to `out`, in order, and return their number. Adds the

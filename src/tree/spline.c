@@ -5,6 +5,17 @@
 
 /* A key with more entries than this takes one slot all the same. */
 #define MOST_CELLS 4
+/*
+ * How far a key may lie off its piece. Random keys stray from a line by the square root of their
+ * number, and following that would add pieces but remove few conflicts.
+ */
+#define LEEWAY_CELLS 3
+#define LEEWAY_DEVIATIONS 1.5
+/* What does make conflicts is a crowd, so this many keys in a row must get this many cells. */
+#define CROWD_KEYS 16
+#define CROWD_CELLS 5
+/* A piece that has got under way is checked only at every so many keys. */
+#define STRIDE_KEYS 8
 
 static uint32_t
 cells_of(uint32_t size)
@@ -25,27 +36,54 @@ make_line(uint64_t rank, uint64_t rise, uint64_t run)
 	return slope << 24 | rank << 8 | (uint64_t) shift;
 }
 
-/* The last key that a piece can reach while it stays near all the keys on its way. */
-static size_t
-extend_piece(const uint64_t *keys, const uint32_t *sizes, size_t count, size_t first,
-			 uint32_t *rise)
+/* The slopes, in cells for each unit of key, that keep a piece near the keys on its way. */
+typedef struct Cone
 {
-	double least = 0;
-	double most = INFINITY;
+	double least;
+	double most;
+} Cone;
+
+/* If a piece from `first` can end at `last`, narrow its cone to that key and return true. */
+static inline bool
+cone_admits(Cone *cone, const uint64_t *keys, const uint64_t *ranks, size_t first, size_t last)
+{
+	double height = (double) (int64_t) (ranks[last] - ranks[first]);
+	double inverse = 1 / (double) (keys[last] - keys[first]);
+	double slope = height * inverse;
+	double leeway = (LEEWAY_CELLS + LEEWAY_DEVIATIONS * sqrt(height)) * inverse;
+	double least = cone->least;
+
+	if (last - first >= CROWD_KEYS)
+	{
+		double crowded = CROWD_CELLS / (double) (keys[last] - keys[last - CROWD_KEYS]);
+
+		least = crowded > least ? crowded : least;
+	}
+	if (slope < least || slope > cone->most)
+		return false;
+	cone->least = slope - leeway > least ? slope - leeway : least;
+	cone->most = slope + leeway < cone->most ? slope + leeway : cone->most;
+	return true;
+}
+
+/* The last key that a piece can reach. */
+static size_t
+extend_piece(const uint64_t *keys, const uint64_t *ranks, size_t count, size_t first)
+{
+	Cone cone = {0, INFINITY};
 	size_t last = first;
 
-	for (*rise = 0; last + 1 < count; last++)
+	for (size_t stride = 1; last + 1 < count;)
 	{
-		uint32_t height = *rise + cells_of(sizes[last]);
-		double inverse = 1 / (double) (keys[last + 1] - keys[first]);
-		double slope = height * inverse;
-		double leeway = SPLINE_TOLERANCE * inverse;
-
-		if (slope < least || slope > most)
+		if (last + stride < count && cone_admits(&cone, keys, ranks, first, last + stride))
+		{
+			last += stride;
+			stride = (last - first) % STRIDE_KEYS == 0 ? STRIDE_KEYS : 1;
+		}
+		else if (stride > 1)
+			stride = 1;
+		else
 			break;
-		least = slope - leeway > least ? slope - leeway : least;
-		most = slope + leeway < most ? slope + leeway : most;
-		*rise = height;
 	}
 	return last;
 }
@@ -55,30 +93,34 @@ size_t
 spline_fit(const uint64_t *keys, const uint32_t *sizes, size_t count, Piece *pieces,
 		   uint64_t *mapped)
 {
-	size_t made = 0;
+	uint64_t *ranks = mapped; /* until the pieces are chosen */
 	uint64_t rank = 0;
+	size_t made = 0;
 
 	TREE_ASSERT(count >= 2);
+	for (size_t i = 0; i < count; rank += cells_of(sizes[i++]))
+		ranks[i] = rank;
 	pieces[made++] = (Piece){0, 0};
-	mapped[0] = 0;
-	for (size_t first = 0; first + 1 < count;)
+	for (size_t first = 0, last; first + 1 < count; first = last)
 	{
-		uint32_t rise;
-		size_t last = extend_piece(keys, sizes, count, first, &rise);
-		Piece piece = {keys[first], make_line(rank, rise, keys[last] - keys[first])};
-
-		while (first++ < last)
-			mapped[first] = spline_along(piece.knot, piece.line, keys[first]);
-		first = last;
-		pieces[made++] = piece;
-		rank += rise;
+		last = extend_piece(keys, ranks, count, first);
+		pieces[made++] = (Piece){keys[first], make_line(ranks[first], ranks[last] - ranks[first],
+														keys[last] - keys[first])};
 	}
-	pieces[made++] = (Piece){keys[count - 1], rank << 8};
+	pieces[made++] = (Piece){keys[count - 1], ranks[count - 1] << 8};
+
+	for (size_t piece = 1, i = 1; piece + 1 < made; piece++)
+	{
+		Piece along = pieces[piece];
+
+		for (uint64_t end = pieces[piece + 1].knot; i < count && keys[i] <= end; i++)
+			mapped[i] = spline_along(along.knot, along.line, keys[i]);
+	}
 	return made;
 }
 
 static size_t
-lines_for(size_t items)
+nodes_for(size_t items)
 {
 	return (items + SPLINE_FANOUT - 1) / SPLINE_FANOUT;
 }
@@ -87,18 +129,18 @@ lines_for(size_t items)
 SplineShape
 spline_shape(size_t pieces)
 {
-	size_t groups = lines_for(pieces);
-	size_t first_group = 0;
-	size_t inner_lines = 0;
+	size_t groups = nodes_for(pieces);
+	size_t first_group = 1;
+	size_t inner_nodes = 1;
 
-	for (size_t reach = 1; reach < groups; reach *= SPLINE_FANOUT)
+	for (size_t reach = SPLINE_FANOUT; reach < groups; reach *= SPLINE_FANOUT)
 	{
-		inner_lines = first_group + lines_for(groups);
+		inner_nodes = first_group + nodes_for(groups);
 		first_group += reach;
 	}
 	return (SplineShape){
-		.bytes = (uint32_t) (entry_bytes(inner_lines, SPLINE_FANOUT) + groups * sizeof(PieceGroup)),
-		.inner_lines = (uint16_t) inner_lines,
+		.bytes = (uint32_t) (entry_bytes(inner_nodes, SPLINE_FANOUT) + groups * sizeof(PieceGroup)),
+		.inner_nodes = (uint16_t) inner_nodes,
 		.first_group = (uint16_t) first_group};
 }
 
@@ -114,7 +156,7 @@ spline_write(const Piece *pieces, size_t count, void *table)
 {
 	SplineShape shape = spline_shape(count);
 	uint64_t *knot = table;
-	uint64_t *end = knot + shape.inner_lines * SPLINE_FANOUT;
+	uint64_t *end = knot + shape.inner_nodes * SPLINE_FANOUT;
 	PieceGroup *groups = (PieceGroup *) end;
 	size_t stride = shape.first_group * (SPLINE_FANOUT - 1) + 1;
 
@@ -123,7 +165,7 @@ spline_write(const Piece *pieces, size_t count, void *table)
 		for (size_t i = 0; i < width && knot < end; i++)
 			*knot++ = piece_at(pieces, count, i * stride).knot;
 	}
-	for (size_t i = 0; i < lines_for(count) * SPLINE_FANOUT; i++)
+	for (size_t i = 0; i < nodes_for(count) * SPLINE_FANOUT; i++)
 	{
 		Piece piece = piece_at(pieces, count, i);
 

@@ -2,21 +2,20 @@
  * The spline kernel: straight pieces that follow the keys' own distribution, so that keys
  * of any shape come out nearly even, and their node needs no children.
  *
- * Its table lies just before the node's slots. It is a search tree of cache lines with eight
- * keys each, stored level by level, whose leaves are groups of eight pieces:
+ * Its table lies just before the node's slots. It is a search tree with 16 keys in a node, stored
+ * level by level, whose leaves are groups of 16 pieces. Two levels serve most shards.
  *
- *	| 8 knots | ... | 8 knots | 8 knots, 8 lines | ... | 8 knots, 8 lines | the node's slots
- *	|<----- inner lines ----->|<-------------- PieceGroups -------------->|
+ *	| 16 knots | ... | 16 knots | 16 knots, 16 lines | ... | 16 knots, 16 lines | the node's slots
+ *	|<------ inner nodes ------>|<---------------- PieceGroups ---------------->|
  */
 #ifndef LIPP_TREE_SPLINE_H
 #define LIPP_TREE_SPLINE_H
 
+#include "tree/address.h"
 #include "tree/model.h"
 
-#define SPLINE_FANOUT 8
+#define SPLINE_FANOUT 16
 #define SPLINE_FRACTION_BITS 16
-/* How many cells a key may lie off its piece. Fewer make fewer conflicts and a larger table. */
-#define SPLINE_TOLERANCE 8
 
 /*
  * A piece maps the keys above its knot, up to and including the next knot. Its line is
@@ -57,36 +56,33 @@ spline_along(uint64_t knot, uint64_t line, uint64_t key)
 	return ((line >> 8 & UINT16_MAX) << SPLINE_FRACTION_BITS) + rise;
 }
 
-/* The last of a cache line's knots that lies below the key, or else the first. */
-typedef size_t SplineChooser(const uint64_t *knots, uint64_t key);
-
+/* The last of 16 knots that lies below the key, or else the first: two steps, and no branch. */
 ALWAYS_INLINE size_t
 spline_choose(const uint64_t *knots, uint64_t key)
 {
-	size_t choice = 0;
+	size_t first = 4 * ((size_t) (knots[4] < key) + (knots[8] < key) + (knots[12] < key));
 
-#pragma GCC unroll 8
-	for (size_t i = 1; i < SPLINE_FANOUT; i++)
-		choice += knots[i] < key;
-	return choice;
+	return first + (knots[first + 1] < key) + (knots[first + 2] < key) + (knots[first + 3] < key);
 }
 
 /* Map a key to its estimated rank, with SPLINE_FRACTION_BITS bits of fraction. */
 ALWAYS_INLINE uint64_t
-spline_apply(const SplineShape *shape, const void *table_end, uint64_t key, SplineChooser *choose)
+spline_apply(const SplineShape *shape, const void *table_end, uint64_t key)
 {
 	const uint64_t *table = (const uint64_t *) ((const char *) table_end - shape->bytes);
-	size_t place = 0;
+	size_t place = 1 + spline_choose(table, key);
 
-	while (place < shape->first_group)
-		place = place * SPLINE_FANOUT + 1 + choose(table + place * SPLINE_FANOUT, key);
+	while (UNLIKELY(place < shape->first_group))
+		place = place * SPLINE_FANOUT + 1 + spline_choose(table + place * SPLINE_FANOUT, key);
 
-	const PieceGroup *group = (const PieceGroup *) (table + shape->inner_lines * SPLINE_FANOUT) +
-							  (place - shape->first_group);
+	const PieceGroup *group =
+		(const PieceGroup *) (table + (size_t) shape->inner_nodes * SPLINE_FANOUT) +
+		(place - shape->first_group);
 
 	__builtin_prefetch(group->lines);
+	__builtin_prefetch(group->lines + SPLINE_FANOUT / 2);
 
-	size_t piece = choose(group->knots, key);
+	size_t piece = spline_choose(group->knots, key);
 
 	return spline_along(group->knots[piece], group->lines[piece], key);
 }

@@ -1,6 +1,7 @@
 /*
  * Tree statistics: a walk over the whole tree that counts its parts and can check its invariants.
  */
+#include "tree/buffer.h"
 #include "tree/directory.h"
 
 typedef struct Walk
@@ -90,6 +91,18 @@ check_leaf(Walk *walk, const uint64_t *slot)
 		check_entry(walk, slot, entries + i * words);
 }
 
+static bool
+model_is_well_formed(const Walk *walk, const uint64_t *slot)
+{
+	const Model *model = &((const Node *) slot)->model;
+
+	if (model->word >= walk->tree->words || model->slots < model_least_slots(model))
+		return false;
+	if (model->kernel == KERNEL_STEPS)
+		return slot == walk->root && model->slots <= BUFFER_SLOTS;
+	return model->kernel < KERNEL_COUNT;
+}
+
 /* The slot belongs to a node at `depth`. Returns the entries at and below it. */
 static size_t
 walk_slot(Walk *walk, const uint64_t *slot, uint32_t depth)
@@ -114,15 +127,13 @@ walk_slot(Walk *walk, const uint64_t *slot, uint32_t depth)
 		return count;
 	}
 
-	note_fault(walk,
-			   node->model.kernel >= KERNEL_COUNT || node->model.word >= words ||
-				   node->model.slots < 3,
-			   "a node's model is malformed");
+	note_fault(walk, !model_is_well_formed(walk, slot), "a node's model is malformed");
 	if (stats->fault != NULL)
 		return 0;
 	level_at(stats, depth + 1)->nodes++;
 	level_at(stats, depth + 1)->slots += node->model.slots;
-	stats->kernels[node->model.kernel]++;
+	/* Steps are a spline whose pieces are level. */
+	stats->kernels[slot_is_buffer(slot, words) ? KERNEL_SPLINE : node->model.kernel]++;
 	if (node->model.word < words - 1 && node->model.conflict_degree > stats->conflict_degree)
 		stats->conflict_degree = node->model.conflict_degree;
 	for (uint32_t i = 0; i < node->model.slots && stats->fault == NULL; i++)

@@ -11,7 +11,8 @@ prepare_handle(Tree *tree)
 	TREE_ASSERT(tree->words >= ENTRY_MIN_WORDS && tree->words <= ENTRY_MAX_WORDS);
 	tree->shared = tree->host->lock != NULL;
 	tree->segments = tree->host->segments;
-	tree->read = lookup_afresh;
+	tree->find = lookup_afresh;
+	tree->pinned = NULL;
 }
 
 TreeRef

@@ -31,8 +31,8 @@
  * - The top level is a learned directory of shards, each a LIPP of bounded size with
  *   its own lock. The paper fixes large nodes instead, and then appends pile up in
  *   their last slot. The bound also caps the pause of an adjustment.
- * - A node that is appended to is built with empty slots beyond that edge, in place
- *   of the paper's edge buffers.
+ * - The paper's edge buffer is a whole shard, whose model grows with the appends (buffer.h).
+ *   Any other node that is appended to is built with empty slots beyond that edge.
  * - Deletes shrink subtrees and merge shards.
  *
  * The tree is plain C. Its host, the server or a test, supplies memory and locks.
@@ -127,8 +127,12 @@ typedef struct TreeOptions
 } TreeOptions;
 
 typedef struct Tree Tree;
-typedef size_t TreeReader(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
-						  size_t limit);
+
+/*
+ * The quick part of tree_read(). True if it has copied the range's only entry to `out`; otherwise
+ * tree_read_further() must follow. With so few arguments, it needs no stack.
+ */
+typedef bool TreeFinder(Tree *tree, const EntryRange *range, uint64_t *out);
 
 /* One thread's handle on a tree. */
 struct Tree
@@ -144,7 +148,8 @@ struct Tree
 	const uintptr_t *segments;
 	struct TreeHeader *header;
 	const struct Directory *directory; /* cached for lookups; may be out of date */
-	TreeReader *read;
+	TreeFinder *find;
+	struct Shard *pinned; /* by `find`, for tree_read_further(); else NULL */
 };
 
 typedef enum TreeResult
@@ -195,6 +200,10 @@ extern TreeResult tree_insert(Tree *tree, const uint64_t *entry);
 extern TreeResult tree_delete(Tree *tree, const uint64_t *entry, bool (*confirm)(void *argument),
 							  void *argument);
 
+/* The rest of tree_read(), and for it alone. */
+extern size_t tree_read_further(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
+								size_t limit);
+
 /*
  * Copy up to `limit` entries of the range to `out`, in scan order, and return their number. All
  * `limit` places may be overwritten. To continue a scan, call entry_range_after() and read again:
@@ -203,7 +212,9 @@ extern TreeResult tree_delete(Tree *tree, const uint64_t *entry, bool (*confirm)
 static inline size_t
 tree_read(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
 {
-	return limit == 0 ? 0 : tree->read(tree, range, backward, out, limit);
+	if (limit == 0)
+		return 0;
+	return tree->find(tree, range, out) ? 1 : tree_read_further(tree, range, backward, out, limit);
 }
 
 /* Start fetching the memory that an operation on this entry will need. Takes no lock. */

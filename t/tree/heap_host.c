@@ -18,6 +18,7 @@ const TreeOptions default_options = {TREE_DEFAULT_ALPHA, TREE_DEFAULT_BETA, TREE
 #define BIAS 64
 
 static uintptr_t segments[1 << (TREE_REF_BITS - TREE_OFFSET_BITS)];
+static size_t granule = 4096;
 static _Thread_local void *scratch_memory[TREE_SCRATCH_KINDS];
 static _Thread_local size_t scratch_bytes[TREE_SCRATCH_KINDS];
 static _Thread_local unsigned fail_one_in;
@@ -45,6 +46,7 @@ allocate(void *argument, size_t bytes)
 {
 	HeapOwner *owner = argument;
 
+	TREE_ASSERT(bytes % granule == 0);
 	if (should_fail())
 		return TREE_NO_REF;
 	__atomic_fetch_add(&owner->bytes, bytes, __ATOMIC_RELAXED);
@@ -130,13 +132,21 @@ yield(void)
 	sched_yield();
 }
 
+/* Without locks, and with them. */
+static TreeHost hosts[] = {
+	{4096, allocate, release, segments, map_segment, heap_host_scratch, NULL, NULL, NULL, NULL},
+	{4096, allocate, release, segments, map_segment, heap_host_scratch, lock_init, acquire, unlock,
+	 yield}};
+
+void
+heap_host_set_granule(size_t bytes)
+{
+	hosts[0].granule = hosts[1].granule = granule = bytes;
+}
+
 Tree
 heap_tree_create(HeapOwner *owner, size_t words, TreeOptions options, bool locked)
 {
-	static const TreeHost hosts[] = {
-		{4096, allocate, release, segments, map_segment, heap_host_scratch, NULL, NULL, NULL, NULL},
-		{4096, allocate, release, segments, map_segment, heap_host_scratch, lock_init, acquire,
-		 unlock, yield}};
 	Tree tree = {.host = &hosts[locked], .owner = owner, .words = words, .options = options};
 
 	while (tree_create(&tree) == TREE_NO_REF)

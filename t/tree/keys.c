@@ -8,6 +8,7 @@
 #include <string.h>
 
 #define ROWS_PER_CLUSTER 1000
+#define ROWS_PER_BURST 500
 
 /* -0 and 0 are one key. NaN keeps its sign and payload, which the tree must bear. */
 uint64_t
@@ -48,6 +49,19 @@ clustered(size_t row)
 	if (row % ROWS_PER_CLUSTER == 0)
 		base = random_bits() >> 14;
 	return KEY_ZERO + base + (uint64_t) (random_lognormal() * 1e4);
+}
+
+/* Microseconds, in bursts with long pauses between them. Rows must be asked for in order. */
+static uint64_t
+bursty(size_t row)
+{
+	static _Thread_local uint64_t time;
+	double mean_gap = random_below(ROWS_PER_BURST) == 0 ? 3e8 : 2000;
+
+	if (row == 0)
+		time = 0;
+	time += 1 + (uint64_t) (-mean_gap * log(random_fraction()));
+	return KEY_ZERO + time;
 }
 
 static uint64_t
@@ -134,6 +148,7 @@ const KeySet key_sets[] = {
 	{"uniform", uniform, false},
 	{"lognormal", lognormal, false},
 	{"clustered", clustered, false},
+	{"bursty", bursty, false},
 	{"duplicates", duplicates, false},
 	{"pairs", pairs, false},
 	{"fives", fives, false},

@@ -234,6 +234,7 @@ main(void)
 	for (size_t i = 0; i < key_set_count; i++)
 		test_orders(&key_sets[i], 40000, ASCENDING);
 	test_flatness("clustered");
+	test_flatness("bursty");
 	test_flatness("fractal");
 	test_appends("serial");
 	test_distant_inserts();

@@ -150,6 +150,33 @@ test_no_memory_at_all(void)
 	tap_no_fault(trial_end(&trial), "repeating the inserts with memory mends it");
 }
 
+/* ARM servers often have 64 kB pages. A shard's last block then wastes more, and nothing else. */
+static void
+test_large_pages(const char *keys)
+{
+	size_t granule = 65536;
+	Trial trial;
+
+	heap_host_set_granule(granule);
+	trial_begin(&trial, key_set_named(keys), 150000, 2, default_options);
+	trial_load(&trial, 0, trial.count / 2, 1);
+	for (size_t i = trial.count / 2; i < trial.count; i++)
+		trial_insert(&trial, i);
+
+	TrialShape grown = trial_check(&trial);
+	size_t allowed = 27 * trial.live + (grown.shards + 1) * granule;
+
+	tap_ok(trial.owner.bytes <= allowed, "%s, 64 kB pages: %.1f bytes an entry", keys,
+		   grown.bytes_per_entry);
+	trial_mix(&trial, 20000, 50);
+	for (size_t i = 0; i < trial.count; i++)
+		trial_delete(&trial, i);
+	trial_check(&trial);
+	tap_ok(trial.owner.bytes == granule, "%s, 64 kB pages: an emptied tree keeps one", keys);
+	tap_no_fault(trial_end(&trial), "%s, 64 kB pages: right entries", keys);
+	heap_host_set_granule(4096);
+}
+
 int
 main(void)
 {
@@ -163,5 +190,7 @@ main(void)
 	test_failing_allocations("lognormal", 3);
 	test_failing_allocations("duplicates", 7);
 	test_no_memory_at_all();
+	test_large_pages("bursty");
+	test_large_pages("duplicates");
 	return tap_done();
 }

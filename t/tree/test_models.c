@@ -5,10 +5,13 @@
 #include "tree/model.h"
 #include "tree/spline.h"
 
+#include <math.h>
 #include <stdlib.h>
 
 #define MAX_KEYS 300
 #define PROBES 200
+/* A spline spreads this many keys in a row over a slot at least, so they need no child. */
+#define CROWD 32
 
 /* At least two sorted and distinct keys. */
 static size_t
@@ -178,7 +181,7 @@ test_monotonic(TreeKernel kernel, bool floats)
 		   tree_kernel_name(kernel), floats ? "floats" : "integers");
 }
 
-/* Whether the table gives what the fit did, near each key's rank, and never falls. */
+/* Whether the table gives what the fit did, near each key's rank, uncrowded, and never falls. */
 static bool
 spline_is_sound(const uint64_t *keys, size_t count, size_t *most_pieces)
 {
@@ -198,15 +201,14 @@ spline_is_sound(const uint64_t *keys, size_t count, size_t *most_pieces)
 
 	spline_write(pieces, made, table);
 	for (size_t i = 0; i < count; i++)
-		sound &= spline_apply(&shape, end, keys[i], spline_choose) == mapped[i] &&
-				 llabs((int64_t) (mapped[i] >> SPLINE_FRACTION_BITS) - (int64_t) i) <=
-					 SPLINE_TOLERANCE + 1 &&
-				 (keys[i] == UINT64_MAX ||
-				  spline_apply(&shape, end, keys[i] + 1, spline_choose) >= mapped[i]);
+		sound &= spline_apply(&shape, end, keys[i]) == mapped[i] &&
+				 (i < CROWD || mapped[i] - mapped[i - CROWD] >= 4 << SPLINE_FRACTION_BITS) &&
+				 fabs((double) (mapped[i] >> SPLINE_FRACTION_BITS) - (double) i) <=
+					 12 + 1.5 * sqrt((double) i) &&
+				 (keys[i] == UINT64_MAX || spline_apply(&shape, end, keys[i] + 1) >= mapped[i]);
 	draw_probes(probes, keys, count, keys[0]);
 	for (size_t i = 1; i < PROBES; i++)
-		sound &= spline_apply(&shape, end, probes[i], spline_choose) >=
-				 spline_apply(&shape, end, probes[i - 1], spline_choose);
+		sound &= spline_apply(&shape, end, probes[i]) >= spline_apply(&shape, end, probes[i - 1]);
 	*most_pieces = made > *most_pieces ? made : *most_pieces;
 	free(sizes);
 	free(mapped);
@@ -230,6 +232,13 @@ test_splines(void)
 		for (size_t i = 0; i < count; i++)
 			keys[i] = (i / 20 << 40) + i;
 		broken += !spline_is_sound(keys, count, &most_pieces);
+	}
+	/* A crowd late in a long piece lies within its leeway, and must end it all the same. */
+	for (size_t crowd = 20000; crowd < 20016; crowd++)
+	{
+		for (size_t i = 1; i < 30000; i++)
+			keys[i] = keys[i - 1] + (i > crowd && i <= crowd + 40 ? 1 : 1000000);
+		broken += !spline_is_sound(keys, 30000, &most_pieces);
 	}
 	tap_ok(broken == 0 && most_pieces > 4096,
 		   "splines of up to %zu pieces are monotonic and near the ranks", most_pieces);

@@ -121,9 +121,8 @@ shortcut_agrees(Tree *tree, const uint64_t *entry)
 	const Node *node = (const Node *) root;
 	const uint64_t *slots = slot_target(tree, root, 2);
 	uint32_t slot = node_locate(node, slots, entry, 2);
-	uint64_t key = shard->shortcut.on_spline
-					   ? spline_apply(&node->model.spline, slots, entry[0], spline_choose)
-					   : entry[0];
+	uint64_t key =
+		shard->shortcut.on_spline ? spline_apply(&node->model.spline, slots, entry[0]) : entry[0];
 
 	return slot == 0 || slot == node->model.slots - 1 ||
 		   (slot <= shard->shortcut.slots && shard_shortcut_slot(shard, key) == slot - 1);
@@ -194,8 +193,8 @@ test_writers(bool portable)
 int
 main(void)
 {
-	static const char *const names[] = {"serial",    "fives",     "uniform",
-										"lognormal", "clustered", "signed floats"};
+	static const char *const names[] = {"serial",    "fives",  "uniform",      "lognormal",
+										"clustered", "bursty", "signed floats"};
 
 	random_start(0);
 	for (int portable = 0; portable <= 1; portable++)

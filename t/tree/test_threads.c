@@ -1,6 +1,7 @@
 /*
  * Readers beside writers, while shards split and merge. Every STRIDEth key is there
  * throughout, so a reader knows what it must find. Each writer owns some of the others.
+ * Readers also follow writers that append, through the edge buffers.
  */
 #include "heap_host.h"
 #include "random.h"
@@ -29,6 +30,8 @@ typedef struct Worker
 
 static pthread_barrier_t phase;
 static bool writers_done;
+static uint64_t next_append;
+static uint64_t last_appended;
 
 static void
 make_entry(uint64_t *entry, uint64_t index)
@@ -147,8 +150,85 @@ run_reader(void *argument)
 	return NULL;
 }
 
-int
-main(void)
+/* Writers take turns at the keys, so their appends come a little out of order. */
+static void *
+run_appender(void *argument)
+{
+	Worker *worker = argument;
+	uint64_t index;
+
+	while ((index = __atomic_fetch_add(&next_append, 1, __ATOMIC_RELAXED)) < KEYS)
+	{
+		uint64_t entry[2];
+
+		make_entry(entry, index);
+		worker->faults += tree_insert(&worker->tree, entry) != TREE_CHANGED;
+		__atomic_store_n(&last_appended, index, __ATOMIC_RELEASE);
+	}
+	heap_host_free_scratch();
+	return NULL;
+}
+
+/* A key that has just been appended must be found, both alone and at the start of a range. */
+static void *
+run_follower(void *argument)
+{
+	Worker *worker = argument;
+
+	worker->tree.portable = worker->number % 2 == 0;
+	do
+	{
+		uint64_t index = __atomic_load_n(&last_appended, __ATOMIC_ACQUIRE);
+		uint64_t out[BATCH * 2];
+		EntryRange range;
+
+		worker->faults += !lookups_are_right(&worker->tree, index);
+		entry_range_all(&range, 2);
+		make_entry(range.high, index);
+		worker->faults += tree_read(&worker->tree, &range, true, out, BATCH) == 0 ||
+						  !entry_equal(out, range.high, 2);
+	} while (!__atomic_load_n(&writers_done, __ATOMIC_RELAXED));
+	return NULL;
+}
+
+static void
+run_workers(Worker *workers, const Tree *tree, void *(*writer)(void *), void *(*reader)(void *) )
+{
+	writers_done = false;
+	for (int i = 0; i < WRITERS + READERS; i++)
+	{
+		workers[i] = (Worker){.tree = *tree, .number = (uint64_t) i};
+		pthread_create(&workers[i].thread, NULL, i < WRITERS ? writer : reader, &workers[i]);
+	}
+	for (int i = 0; i < WRITERS + READERS; i++)
+	{
+		__atomic_store_n(&writers_done, i >= WRITERS, __ATOMIC_RELAXED);
+		pthread_join(workers[i].thread, NULL);
+		tap_ok(workers[i].faults == 0, "%s %d met no fault", i < WRITERS ? "writer" : "reader", i);
+	}
+}
+
+static void
+test_appends(void)
+{
+	HeapOwner owner = {0};
+	Tree tree = heap_tree_create(&owner, 2, default_options, true);
+	Worker workers[WRITERS + READERS];
+	uint64_t entry[2];
+
+	make_entry(entry, next_append++);
+	tree_insert(&tree, entry);
+	run_workers(workers, &tree, run_appender, run_follower);
+
+	TreeStats stats = heap_tree_stats(&tree, true);
+
+	tap_no_fault(stats.fault, "the tree is sound after appends");
+	tap_ok(tree_stats_total(&stats).entries == KEYS, "and has every key");
+	tree_destroy(&tree);
+}
+
+static void
+test_splits_and_merges(void)
 {
 	HeapOwner owner = {0};
 	Tree tree = heap_tree_create(&owner, 2, default_options, true);
@@ -161,18 +241,7 @@ main(void)
 		tree_insert(&tree, entry);
 	}
 	pthread_barrier_init(&phase, NULL, WRITERS);
-	for (int i = 0; i < WRITERS + READERS; i++)
-	{
-		workers[i] = (Worker){.tree = tree, .number = (uint64_t) i};
-		pthread_create(&workers[i].thread, NULL, i < WRITERS ? run_writer : run_reader,
-					   &workers[i]);
-	}
-	for (int i = 0; i < WRITERS + READERS; i++)
-	{
-		__atomic_store_n(&writers_done, i >= WRITERS, __ATOMIC_RELAXED);
-		pthread_join(workers[i].thread, NULL);
-		tap_ok(workers[i].faults == 0, "%s %d met no fault", i < WRITERS ? "writer" : "reader", i);
-	}
+	run_workers(workers, &tree, run_writer, run_reader);
 
 	TreeStats stats = heap_tree_stats(&tree, true);
 
@@ -183,5 +252,12 @@ main(void)
 	tree_destroy(&tree);
 	heap_host_free_scratch();
 	tap_ok(owner.bytes == 0, "all memory is given back");
+}
+
+int
+main(void)
+{
+	test_appends();
+	test_splits_and_merges();
 	return tap_done();
 }
