@@ -17,9 +17,10 @@ from .options import Options
 def _needs(given: Options) -> list[str]:
     if given.report:
         return []
-    wants_places = given.among(*datasets.PLACES) and {
-        "reads", "tree"}.intersection(given.suites)
-    needs = {"cluster": True, "keep": given.keep, "places": wants_places,
+    wants_real_keys = {"reads", "tree"}.intersection(given.suites)
+    needs = {"cluster": True, "keep": given.keep,
+             "places": wants_real_keys and given.among(*datasets.PLACES),
+             "flights": wants_real_keys and given.among("flights"),
              "tree": "tree" in given.suites,
              "strings": "strings" in given.suites,
              "en_us": {"planned_joins", "shop"}.intersection(given.suites),
@@ -31,9 +32,10 @@ def _measure(given: Options, places: Path | None) -> list[str]:
     # Only a measurement needs the database driver to be installed.
     from . import measure
 
-    if places is None:
-        given = dataclasses.replace(given, datasets=tuple(
-            name for name in given.datasets if name not in datasets.PLACES))
+    missing = [*(() if places else datasets.PLACES),
+               *(() if datasets.flights_file() else ("flights",))]
+    given = dataclasses.replace(given, datasets=tuple(
+        name for name in given.datasets if name not in missing))
     return measure.run(given, places)
 
 

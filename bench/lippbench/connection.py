@@ -48,10 +48,10 @@ class Connection:
         for name, setting in settings.items():
             self.run(f"SET {name} = '{setting}'")
 
-    def copy(self, table: str, values: Iterator[float]) -> None:
+    def copy(self, table: str, values: Iterator[object]) -> None:
         while batch := list(itertools.islice(values, LINES_PER_COPY)):
             self._cursor.copy_expert(f"COPY {table} FROM STDIN",
-                                     io.StringIO("\n".join(map(repr, batch))))
+                                     io.StringIO("\n".join(map(str, batch))))
 
     def copy_file(self, command: str, file: IO[bytes]) -> None:
         self._cursor.copy_expert(command, file, size=1 << 20)

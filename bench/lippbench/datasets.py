@@ -1,13 +1,21 @@
 """The key sets. Generated keys are a function of the row number `i`, so
 every run and every index gets the same ones."""
 
+import os
 from collections.abc import Iterator
+from datetime import datetime, timezone
 from pathlib import Path
 
 from .sosd import SosdFile
 
 DUPLICATE_VALUES = 100
 KEYS_PER_CLUSTER = 1000
+ROWS_PER_BURST = 500
+# The mean microseconds between two rows of a burst, and between two bursts.
+BURST_GAP = 2000
+BURST_PAUSE = 300_000_000
+LATE_ONE_IN = 20
+LATE_BY_ROWS = 10_000
 PLACES = ("longitudes", "longlat")
 
 
@@ -47,15 +55,34 @@ def _formulas(rows: int) -> dict[str, str]:
     }
 
 
-GENERATED = tuple(_formulas(1))
-NAMES = (*GENERATED, *PLACES, "sosd")
+def _bursty(first: int) -> str:
+    """A running sum of gaps, which starts beyond the rows before `first`."""
+    start = (first - 1) * 4 * (BURST_GAP + BURST_PAUSE // ROWS_PER_BURST)
+    mean = (f"CASE WHEN {_bits(2)} % {ROWS_PER_BURST} = 0 "
+            f"THEN {BURST_PAUSE} ELSE {BURST_GAP} END")
+    gaps = (f"sum(1 + floor(-ln({_fraction(1)}) * {mean})) "
+            "OVER (ROWS UNBOUNDED PRECEDING)")
+    return (f"timestamptz '2024-01-01 00:00+00' + ({start} + {gaps}) "
+            "* interval '1 microsecond'")
+
+
+GENERATED = (*_formulas(1), "bursty")
+NAMES = (*GENERATED, *PLACES, "flights", "sosd")
 
 
 def generated_rows(dataset: str, first: int, last: int) -> str:
     """A query for the columns (k, v) of rows `first` to `last`."""
+    key = _bursty(first) if dataset == "bursty" else key_formula(dataset, last)
     # In the select list, generate_series streams; in FROM it spools to disk.
-    return (f"SELECT {_formulas(last)[dataset]} AS k, i AS v FROM "
+    return (f"SELECT {key} AS k, i AS v FROM "
             f"(SELECT generate_series({first}::int8, {last}::int8) AS i) s")
+
+
+def arriving_late(query: str) -> str:
+    """The rows of `query` in the order of v, but with some of them late."""
+    delay = f"1 + ({_bits(6, 'v')} & {2**62 - 1}) % {LATE_BY_ROWS}"
+    return (f"SELECT k, v FROM ({query}) s ORDER BY v + CASE WHEN "
+            f"{_bits(5, 'v')} % {LATE_ONE_IN} = 0 THEN {delay} ELSE 0 END, v")
 
 
 def key_formula(dataset: str, rows: int) -> str:
@@ -78,11 +105,22 @@ def place_keys(dataset: str, path: Path) -> Iterator[float]:
             yield 180 * (longitude // 1) + latitude
 
 
+def flights_file() -> Path | None:
+    """Seconds since 1970, one a line, if bench/run could fetch them."""
+    path = os.environ.get("LIPP_BENCH_FLIGHTS")
+    return Path(path) if path else None
+
+
 def file_keys(dataset: str, rows: int, places: Path | None,
-              sosd: SosdFile | None) -> tuple[str, Iterator[float]]:
+              sosd: SosdFile | None) -> tuple[str, Iterator[object]]:
     """The SQL type and the keys of a key set that is not generated."""
     if dataset == "sosd":
         assert sosd is not None
         return "int8", sosd.bigints(rows)
+    if dataset == "flights":
+        path = flights_file()
+        assert path is not None
+        return "timestamptz", (datetime.fromtimestamp(int(line), timezone.utc)
+                               for line in path.read_text().split())
     assert places is not None
     return "float8", place_keys(dataset, places)

@@ -11,7 +11,7 @@ INDEX_ONLY_SCAN = "Index Only Scan"
 # Leaves the planner a nested loop over the index and nothing else.
 FORCE_INDEX = {f"enable_{way}": "off" for way in (
     "seqscan", "bitmapscan", "hashjoin", "mergejoin", "memoize", "material",
-    "sort")}
+    "sort")} | {"lipp.enable_join": "off"}
 
 
 def _nodes(plan: dict[str, Any]) -> Iterator[dict[str, Any]]:
@@ -23,7 +23,9 @@ def _nodes(plan: dict[str, Any]) -> Iterator[dict[str, Any]]:
 def index_scans(db: Connection, query: str) -> dict[str, str]:
     """The kind of scan of each index that a query's plan uses."""
     plan = db.value(f"EXPLAIN (FORMAT JSON) {query}")[0]["Plan"]
-    return {node["Index Name"]: node["Node Type"]
+    return {node["Index Name"]: (f"Batched {node['Inner Scan']}"
+                                 if "Inner Scan" in node
+                                 else node["Node Type"])
             for node in _nodes(plan) if "Index Name" in node}
 
 

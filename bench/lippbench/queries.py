@@ -1,8 +1,8 @@
 """The timed read queries, and how one is raced across the indexes."""
 
 import math
-from collections.abc import Sequence
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 
 from . import BenchError, datasets, plans
@@ -28,6 +28,7 @@ class Query:
     source: str
     scan: str
     needs_order: bool = False
+    batched: bool = False  # lipp's own join takes the nested loop's place
 
 
 def make_probes(context: Context, table: Table) -> str:
@@ -77,6 +78,18 @@ def scan_queries(context: Context, table: Table, probes: str) -> list[Query]:
     ]
 
 
+@contextmanager
+def _showing(context: Context, table: Table, query: Query,
+             method: str) -> Iterator[str]:
+    """Leave the planner one way to run the query; yields its kind of scan."""
+    with table.showing(method):
+        if query.batched and method == "lipp":
+            context.db.run("SET LOCAL lipp.enable_join = on")
+            yield f"Batched {query.scan}"
+        else:
+            yield query.scan
+
+
 def race(context: Context, table: Table, query: Query,
          methods: Sequence[str]) -> None:
     """Record nanoseconds per row found; the first column counts the rows."""
@@ -89,14 +102,14 @@ def race(context: Context, table: Table, query: Query,
     # The untimed round warms the backend, and can afford to check each key.
     checksums = Agreement(question)
     for method in methods:
-        with table.showing(method):
-            plans.require(db, timed, table.index(method), query.scan)
+        with _showing(context, table, query, method) as scan:
+            plans.require(db, timed, table.index(method), scan)
             checksums.check(method, db.run(
                 f"SELECT {query.columns}, {KEY_CHECKSUM} FROM {query.source}"))
 
     answers = Agreement(question)
     for method in interleaved(methods, context.options.repeats):
-        with table.showing(method):
+        with _showing(context, table, query, method):
             seconds, answer = db.timed(timed)
         answers.check(method, answer)
         if not answer[0][0]:

@@ -66,6 +66,19 @@ read_places(const std::string &name, const std::string &path)
 	return in_order({name, std::move(keys), true});
 }
 
+Dataset
+read_flights(const std::string &path)
+{
+	std::ifstream file(path);
+	Keys keys;
+
+	for (uint64_t seconds = 0; file >> seconds;)
+		keys.push_back(KEY_ZERO + seconds * 1000000);
+	if (!file.eof() || keys.empty())
+		throw std::runtime_error("cannot read lines of seconds from " + path);
+	return in_order({"flights", std::move(keys)});
+}
+
 /* At most `limit` keys, taken evenly from the whole file. */
 Dataset
 read_sosd(const std::string &path, size_t limit)
@@ -104,6 +117,20 @@ shuffled(Keys keys)
 	for (size_t i = 1; i < keys.size(); i++)
 		std::swap(keys[i], keys[random_below(i + 1)]);
 	return keys;
+}
+
+Keys
+arriving_late(const Keys &keys)
+{
+	std::vector<std::pair<size_t, uint64_t>> arrivals(keys.size());
+	Keys arrived(keys.size());
+
+	for (size_t i = 0; i < keys.size(); i++)
+		arrivals[i] = {i + (random_below(20) == 0 ? 1 + random_below(10000) : 0), keys[i]};
+	std::sort(arrivals.begin(), arrivals.end());
+	for (size_t i = 0; i < keys.size(); i++)
+		arrived[i] = arrivals[i].second;
+	return arrived;
 }
 
 Keys

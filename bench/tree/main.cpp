@@ -11,9 +11,10 @@
 static constexpr size_t SETTINGS_DIVISOR = 10;
 
 static const char USAGE[] =
-	"usage: tree_bench [--keys N] [--repeats N] [--longitudes FILE] [--sosd FILE]\n"
-	"                  [--datasets LIST] [--studies LIST]\n"
-	"studies: lookup,insert,height,fmcd,kernels,knobs; scale and instructions only if named";
+	"usage: tree_bench [--keys N] [--repeats N] [--longitudes FILE] [--flights FILE]\n"
+	"                  [--sosd FILE] [--datasets LIST] [--studies LIST]\n"
+	"studies: lookup,insert,append,height,fmcd,kernels,knobs\n"
+	"         scale and instructions only if named";
 
 class Arguments
 {
@@ -53,9 +54,11 @@ class Arguments
 		{"--keys", "10000000"},
 		{"--repeats", "3"},
 		{"--longitudes", ""},
+		{"--flights", ""},
 		{"--sosd", ""},
-		{"--datasets", "serial,uniform,lognormal,clustered,duplicates,longitudes,longlat,sosd"},
-		{"--studies", "lookup,insert,height,fmcd,kernels,knobs"}};
+		{"--datasets",
+		 "serial,uniform,lognormal,clustered,bursty,duplicates,longitudes,longlat,flights,sosd"},
+		{"--studies", "lookup,insert,append,height,fmcd,kernels,knobs"}};
 };
 
 static void
@@ -69,6 +72,8 @@ study_dataset(const Arguments &arguments, const Dataset &dataset)
 		study_height(dataset);
 	if (distinct && arguments.lists("--studies", "insert"))
 		study_insert(dataset);
+	if (distinct && arguments.lists("--studies", "append"))
+		study_append(dataset);
 	if (distinct && arguments.lists("--studies", "fmcd"))
 		study_fmcd(dataset);
 	if (distinct && arguments.lists("--studies", "instructions"))
@@ -80,7 +85,7 @@ study_datasets(const Arguments &arguments)
 {
 	size_t count = arguments.number("--keys");
 
-	for (const char *name : {"serial", "uniform", "lognormal", "clustered", "duplicates"})
+	for (const char *name : {"serial", "uniform", "lognormal", "clustered", "bursty", "duplicates"})
 	{
 		if (arguments.lists("--datasets", name))
 			study_dataset(arguments, generate(name, count));
@@ -90,6 +95,8 @@ study_datasets(const Arguments &arguments)
 		if (arguments.lists("--datasets", name) && !arguments.text("--longitudes").empty())
 			study_dataset(arguments, read_places(name, arguments.text("--longitudes")));
 	}
+	if (arguments.lists("--datasets", "flights") && !arguments.text("--flights").empty())
+		study_dataset(arguments, read_flights(arguments.text("--flights")));
 	if (arguments.lists("--datasets", "sosd") && !arguments.text("--sosd").empty())
 		study_dataset(arguments, read_sosd(arguments.text("--sosd"), count));
 }

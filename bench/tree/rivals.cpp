@@ -56,18 +56,10 @@ study_lookup(const Dataset &dataset, size_t repeats)
 		record_lookups(row("plain array"), array, keys);
 }
 
-template <typename Index>
+/* All grow from empty, taking turns so that noise falls on all alike. */
 static void
-record_appends(const Case &row, Index index, const Keys &keys)
+race_inserts(const char *study, const char *how, const Dataset &dataset, const Keys &keys)
 {
-	row.record("ascending_ns", time_inserts(index, keys));
-}
-
-/* All grow from empty by random inserts, taking turns so that noise falls on all alike. */
-void
-study_insert(const Dataset &dataset)
-{
-	Keys keys = shuffled(dataset.keys);
 	Lipp lipp(dataset);
 	Absl absl;
 	Judy judy;
@@ -88,7 +80,7 @@ study_insert(const Dataset &dataset)
 
 	auto record = [&](const char *variant, auto &index, double nanoseconds)
 	{
-		Case row{"insert", dataset.name, variant};
+		Case row{study, dataset.name, variant};
 
 		row.record("ns", nanoseconds);
 		row.record("then_lookup_ns", time_lookups(index, keys));
@@ -97,10 +89,20 @@ study_insert(const Dataset &dataset)
 	record("lipp", lipp, totals[0]);
 	record("absl", absl, totals[1]);
 	record("judy", judy, totals[2]);
-	record_shape({"height", dataset.name, "random inserts"}, lipp);
-	record_appends({"insert", dataset.name, "lipp"}, Lipp(dataset), dataset.keys);
-	record_appends({"insert", dataset.name, "absl"}, Absl(), dataset.keys);
-	record_appends({"insert", dataset.name, "judy"}, Judy(), dataset.keys);
+	record_shape({"height", dataset.name, how}, lipp);
+}
+
+void
+study_insert(const Dataset &dataset)
+{
+	race_inserts("insert", "random inserts", dataset, shuffled(dataset.keys));
+}
+
+void
+study_append(const Dataset &dataset)
+{
+	race_inserts("append", "ascending inserts", dataset, dataset.keys);
+	race_inserts("append_late", "5% late", dataset, arriving_late(dataset.keys));
 }
 
 /* Only looks up each key once. The script `instructions` does the counting. */

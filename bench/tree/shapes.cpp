@@ -2,21 +2,15 @@
 #include "measure.hpp"
 #include "studies.hpp"
 
-/* The random inserts of study_insert() belong to this study too. */
+/* The trees that study_insert() and study_append() grow belong to this study too. */
 void
 study_height(const Dataset &dataset)
 {
-	Case loaded{"height", dataset.name, "bulk load"};
-	Case appended{"height", dataset.name, "ascending inserts"};
-	Lipp first(dataset);
-	Lipp second(dataset);
+	Case row{"height", dataset.name, "bulk load"};
+	Lipp lipp(dataset);
 
-	loaded.record("ns", time_load(first, dataset.keys));
-	record_shape(loaded, first);
-	if (dataset.name == "duplicates")
-		return;
-	appended.record("ns", time_inserts(second, dataset.keys));
-	record_shape(appended, second);
+	row.record("ns", time_load(lipp, dataset.keys));
+	record_shape(row, lipp);
 }
 
 static void

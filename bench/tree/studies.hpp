@@ -6,6 +6,7 @@
 /* rivals.cpp */
 void study_lookup(const Dataset &dataset, size_t repeats);
 void study_insert(const Dataset &dataset);
+void study_append(const Dataset &dataset);
 void study_instructions(const Dataset &dataset);
 
 /* shapes.cpp */

@@ -7,6 +7,7 @@ from .summary import Summary
 
 TITLES = {
     "tree_lookup": "lookups", "tree_insert": "inserts",
+    "tree_append": "appends", "tree_append_late": "appends, 5% late",
     "tree_fmcd": "FMCD against linear regression", "tree_kernels": "kernels",
     "tree_knobs": "alpha and beta", "tree_height": "height",
     "tree_scale": "scale",

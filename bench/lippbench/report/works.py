@@ -10,6 +10,7 @@ class Work(NamedTuple):
 
 READS = (
     Work("probe", "probes, index-only"),
+    Work("probe_batched", "probes, index-only, lipp's batched join"),
     Work("fetch", "probes that fetch the row"),
     Work("first", "a new connection's first 2,000 probes"),
     Work("join", "probes that fetch, smaller table"),
@@ -20,6 +21,7 @@ READS = (
 )
 WRITES = (
     Work("insert", "insert"),
+    Work("insert_late", "insert, 5% late"),
     Work("insert_unique", "insert, unique"),
     Work("build", "CREATE INDEX"),
     Work("build_unique", "CREATE UNIQUE INDEX"),
@@ -42,6 +44,8 @@ STRINGS = (
 TREE = (
     Work("tree_lookup", "lookup"),
     Work("tree_insert", "random insert"),
+    Work("tree_append", "append"),
+    Work("tree_append_late", "append, 5% late"),
 )
 PLANS = (
     Work("plan_point", "one key"),

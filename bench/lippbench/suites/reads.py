@@ -1,9 +1,12 @@
 """Probes on every key set; arrays, ranges and ordered scans on two."""
 
+import dataclasses
+
 from .. import queries
 from ..context import Context
 
 SCANNED = ("serial", "uniform")
+BATCHED = ("uniform", "bursty", "uuid7")
 
 
 def run(context: Context) -> None:
@@ -15,6 +18,9 @@ def run(context: Context) -> None:
         table.require_indexes(*methods)
         probes = queries.make_probes(context, table)
         work = list(queries.probe_queries(table, probes))
+        if dataset in BATCHED:
+            work.append(dataclasses.replace(work[0], work="probe_batched",
+                                            batched=True))
         if dataset in SCANNED:
             work += queries.scan_queries(context, table, probes)
         for query in work:

@@ -5,7 +5,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterable
 
-from .. import BENCH_DIR, BenchError
+from .. import BENCH_DIR, BenchError, datasets
 from ..context import Context
 
 HEADER = ["study", "dataset", "variant", "metric", "value"]
@@ -38,6 +38,8 @@ def run(context: Context) -> None:
                    "--datasets", ",".join(options.datasets)]
         if context.places:
             command += ["--longitudes", str(context.places)]
+        if flights := datasets.flights_file():
+            command += ["--flights", str(flights)]
         if options.sosd and options.among("sosd"):
             command += ["--sosd", str(options.sosd.path)]
         with subprocess.Popen(command, stdout=subprocess.PIPE,
