@@ -115,8 +115,8 @@ leave_room_for_appends(const Builder *builder, Fit *fit, uint64_t newest_key)
 	/* Concurrent appends arrive a little out of order, and NULL or infinity may lie beyond. */
 	size_t edge = sample->count < 256 ? 1 + sample->count / 64 : 8;
 
-	if (fit->model.kernel != KERNEL_LINEAR || sample->count <= LEAF_MAX_ENTRIES ||
-		(rank >= edge && rank < sample->count - edge))
+	if ((fit->model.kernel != KERNEL_LINEAR && fit->model.kernel != KERNEL_CUT) ||
+		sample->count <= LEAF_MAX_ENTRIES || (rank >= edge && rank < sample->count - edge))
 		return;
 
 	/* Trust the expected number of appends only if one line fits all entries with no children. */

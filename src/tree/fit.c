@@ -182,7 +182,13 @@ fit_line(const Sample *sample, Fit *fit, uint32_t slots)
 	fit_resize(sample, fit, slots);
 }
 
-/* A plain line if it does well enough, and else a spline. */
+static bool
+is_good(const Sample *sample, const Fit *fit)
+{
+	return (double) fit->conflicts <= GOOD_CONFLICT_SHARE * (double) sample->entries;
+}
+
+/* A plain line if it does well enough; else a line over the bits that vary; else a spline. */
 static void
 fit_line_or_spline(Sample *sample, Fit *fit, uint32_t slots)
 {
@@ -193,10 +199,13 @@ fit_line_or_spline(Sample *sample, Fit *fit, uint32_t slots)
 	if (degree < hopeless)
 	{
 		fit_line_of_degree(sample, fit, slots, degree);
-		if ((double) fit->conflicts <= GOOD_CONFLICT_SHARE * (double) sample->entries)
+		if (is_good(sample, fit))
 			return;
 		to_beat = KERNEL_MARGIN * (double) fit->conflicts;
 	}
+	if (fit_under_kernel(sample, fit, slots, KERNEL_CUT, false) && is_good(sample, fit) &&
+		(double) fit->conflicts < to_beat)
+		return;
 	if (!fit_under_kernel(sample, fit, slots, KERNEL_SPLINE, false) ||
 		(double) fit->conflicts >= to_beat)
 		fit_line(sample, fit, slots);

@@ -73,10 +73,55 @@ offset_of(const Model *model, uint64_t key)
 	return at_most(distance_from_origin(model, key) * scale, LARGEST_OFFSET);
 }
 
+static uint64_t
+low_bits(unsigned count)
+{
+	return (UINT64_C(1) << count) - 1;
+}
+
+/* A key with another value in the field joins the nearest key that has the usual one. */
+static uint64_t
+cut_field(const Model *model, uint64_t key)
+{
+	uint64_t low = key & low_bits(model->cut.to);
+	uint64_t below = low > model->origin ? low - model->origin : 0;
+	uint64_t most = low_bits(model->cut.from);
+
+	return key >> model->cut.to << model->cut.from | (below < most ? below : most);
+}
+
+/* Find the widest field that all keys share, with bits that vary on both sides of it. */
+static bool
+fit_cut(Model *model, const uint64_t *keys, size_t count)
+{
+	uint64_t varying = 0;
+	BitField widest = {0, 0};
+
+	for (size_t i = 1; i < count; i++)
+		varying |= keys[i] ^ keys[0];
+	while ((varying & (varying - 1)) != 0)
+	{
+		int from = __builtin_ctzll(varying) + 1;
+
+		varying &= varying - 1;
+
+		int to = __builtin_ctzll(varying);
+
+		if (to - from > widest.to - widest.from)
+			widest = (BitField){(uint8_t) from, (uint8_t) to};
+	}
+	model->cut = widest;
+	model->origin = keys[0] & low_bits(widest.to) & ~low_bits(widest.from);
+	return widest.to > widest.from;
+}
+
 __attribute__((noinline)) uint64_t
 kernel_apply(const Model *model, uint64_t key)
 {
+	if (model->kernel == KERNEL_CUT)
+		return cut_field(model, key);
 	TREE_ASSERT(model->kernel < KERNEL_SPLINE);
+
 	double offset = offset_of(model, key);
 	double shifted = offset + model->shape;
 	int64_t octaves;
@@ -120,6 +165,9 @@ fit_octaves(double median)
 bool
 kernel_fit(Model *model, const uint64_t *keys, size_t count)
 {
+	if (model->kernel == KERNEL_CUT)
+		return fit_cut(model, keys, count);
+
 	size_t outliers = count > (size_t) 8 * OUTLIERS ? OUTLIERS : 0;
 	uint64_t top = keys[count - 1 - outliers];
 	int exponent;

@@ -10,9 +10,11 @@
 
 #include <string.h>
 
-/* The model of an edge buffer, which no option can ask for: a table of steps, and no line. */
+/* Two kernels that no option can ask for. Steps are an edge buffer's model, and have no line. */
 #define KERNEL_STEPS (KERNEL_AUTO + 1)
 #define BUFFER_SLOTS 1024
+/* This one cuts a field that never varies out of the keys, such as a UUID's version. */
+#define KERNEL_CUT (KERNEL_AUTO + 2)
 
 /* How to read a spline's table. */
 typedef struct SplineShape
@@ -21,6 +23,13 @@ typedef struct SplineShape
 	uint16_t inner_nodes; /* at least the root */
 	uint16_t first_group; /* the first leaf's number, counting level by level */
 } SplineShape;
+
+/* The bits from `from` up to, but without, `to`. */
+typedef struct BitField
+{
+	uint8_t from;
+	uint8_t to;
+} BitField;
 
 typedef struct __attribute__((may_alias)) Model
 {
@@ -33,8 +42,12 @@ typedef struct __attribute__((may_alias)) Model
 		uint64_t highest; /* under steps, no key in the node is above this */
 	};
 	uint32_t slots;
-	float shape;      /* the kernel's fitted parameter */
-	int16_t exponent; /* keys span about 2^exponent from the origin */
+	float shape; /* the kernel's fitted parameter */
+	union
+	{
+		int16_t exponent; /* keys span about 2^exponent from the origin */
+		BitField cut;     /* whose value is in `origin` */
+	};
 	uint8_t shift;
 	uint8_t kernel;
 	bool on_float;            /* the kernel reads the key as a double */
@@ -98,7 +111,7 @@ extern uint64_t kernel_apply(const Model *model, uint64_t key);
 /*
  * Set the kernel's origin, scale and shape so that it maps the median of the sorted keys to the
  * middle. If the keys bend the other way, make it as straight as it can be. Returns false if it
- * cannot be scaled to them.
+ * cannot be scaled to them, or if KERNEL_CUT finds nothing to cut.
  */
 extern bool kernel_fit(Model *model, const uint64_t *keys, size_t count);
 
@@ -112,7 +125,7 @@ extern bool kernel_floats_are_linear(uint64_t low, uint64_t high);
 ALWAYS_INLINE uint32_t
 kernel_slot(const Model *model, uint64_t key)
 {
-	TREE_ASSERT(model->kernel < KERNEL_SPLINE);
+	TREE_ASSERT(model->kernel != KERNEL_SPLINE && model->kernel != KERNEL_STEPS);
 	return model_line(model, model_has_kernel(model) ? kernel_apply(model, key) : key);
 }
 

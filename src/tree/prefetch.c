@@ -1,4 +1,5 @@
 /* Fetching ahead, so that the cache misses of several operations overlap. */
+#include "tree/buffer.h"
 #include "tree/directory.h"
 
 /* About as many misses as a CPU can wait for at once. */
@@ -10,6 +11,7 @@ typedef struct Place
 {
 	Shard *shard;
 	uint32_t slot;
+	bool appends; /* to an edge buffer, whose end is in the cache already */
 } Place;
 
 ALWAYS_INLINE void
@@ -38,7 +40,7 @@ root_slots(const Tree *tree, Shard *shard, size_t words)
 ALWAYS_INLINE Place
 fetch_first_level(const Tree *tree, const uint64_t *entry, size_t words)
 {
-	Place place = {directory_guess(tree, entry, words), NO_SLOT};
+	Place place = {directory_guess(tree, entry, words), NO_SLOT, false};
 	const Shortcut *shortcut = &place.shard->shortcut;
 	uint64_t index = shard_shortcut_slot(place.shard, entry[0]);
 
@@ -54,11 +56,13 @@ fetch_first_level(const Tree *tree, const uint64_t *entry, size_t words)
 	shard_pin(place.shard, tree->shared);
 
 	const uint64_t *slots = root_slots(tree, place.shard, words);
+	const uint64_t *root = shard_root(place.shard, words);
 
-	if (slots != NULL)
+	place.appends = slots != NULL && slot_is_buffer(root, words) &&
+					buffer_is_appended((const Node *) root, entry, words);
+	if (slots != NULL && !place.appends)
 	{
-		place.slot =
-			node_locate((const Node *) shard_root(place.shard, words), slots, entry, words);
+		place.slot = node_locate((const Node *) root, slots, entry, words);
 		fetch_slot((uintptr_t) (slots + place.slot * slot_words(words)), words);
 	}
 	shard_unpin(place.shard, tree->shared);
@@ -106,9 +110,19 @@ fetch_in_stages(const Tree *tree, const uint64_t *entries, size_t count, size_t 
 	Place places[STAGE_ENTRIES];
 
 	for (size_t i = 0; i < count; i++)
-		places[i] = fetch_first_level(tree, entries + i * stride, words);
+	{
+		const uint64_t *entry = entries + i * stride;
+		bool appends_too =
+			i > 0 && places[i - 1].appends &&
+			entry_within(entry, entry - stride, shard_high(places[i - 1].shard, words), words);
+
+		places[i] = appends_too ? places[i - 1] : fetch_first_level(tree, entry, words);
+	}
 	for (size_t i = 0; i < count; i++)
-		fetch_second_level(tree, places[i], entries + i * stride, words);
+	{
+		if (places[i].slot != NO_SLOT)
+			fetch_second_level(tree, places[i], entries + i * stride, words);
+	}
 }
 
 void

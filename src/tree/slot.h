@@ -223,11 +223,13 @@ node_locate(const Node *node, const uint64_t *children, const uint64_t *entry, s
 		if (entry[i] != node->prefix[i])
 			return entry[i] < node->prefix[i] ? 0 : model->slots - 1;
 	}
-	if (model->kernel < KERNEL_SPLINE)
-		return kernel_slot(model, entry[word]);
+	if (!model_has_kernel(model))
+		return model_line(model, entry[word]);
 	if (model->kernel == KERNEL_SPLINE)
 		return model_line(model, spline_apply(&model->spline, children, entry[word]));
-	return steps_slot(model, children - BUFFER_SLOTS, entry[word]);
+	if (model->kernel == KERNEL_STEPS)
+		return steps_slot(model, children - BUFFER_SLOTS, entry[word]);
+	return kernel_slot(model, entry[word]);
 }
 
 /* The size of the model's table, which lies just before the node's slots. */

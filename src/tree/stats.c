@@ -1,7 +1,6 @@
 /*
  * Tree statistics: a walk over the whole tree that counts its parts and can check its invariants.
  */
-#include "tree/buffer.h"
 #include "tree/directory.h"
 
 typedef struct Walk
@@ -100,7 +99,18 @@ model_is_well_formed(const Walk *walk, const uint64_t *slot)
 		return false;
 	if (model->kernel == KERNEL_STEPS)
 		return slot == walk->root && model->slots <= BUFFER_SLOTS;
+	if (model->kernel == KERNEL_CUT)
+		return model->cut.from < model->cut.to && model->cut.to < 64;
 	return model->kernel < KERNEL_COUNT;
+}
+
+/* The statistics know only the kernels that an option can name. */
+static TreeKernel
+nearest_named_kernel(const Model *model)
+{
+	if (model->kernel == KERNEL_STEPS)
+		return KERNEL_SPLINE;
+	return model->kernel == KERNEL_CUT ? KERNEL_LINEAR : (TreeKernel) model->kernel;
 }
 
 /* The slot belongs to a node at `depth`. Returns the entries at and below it. */
@@ -132,8 +142,7 @@ walk_slot(Walk *walk, const uint64_t *slot, uint32_t depth)
 		return 0;
 	level_at(stats, depth + 1)->nodes++;
 	level_at(stats, depth + 1)->slots += node->model.slots;
-	/* Steps are a spline whose pieces are level. */
-	stats->kernels[slot_is_buffer(slot, words) ? KERNEL_SPLINE : node->model.kernel]++;
+	stats->kernels[nearest_named_kernel(&node->model)]++;
 	if (node->model.word < words - 1 && node->model.conflict_degree > stats->conflict_degree)
 		stats->conflict_degree = node->model.conflict_degree;
 	for (uint32_t i = 0; i < node->model.slots && stats->fault == NULL; i++)

@@ -64,6 +64,13 @@ bursty(size_t row)
 	return KEY_ZERO + time;
 }
 
+/* The first half of a version 7 UUID, at ten a millisecond. */
+static uint64_t
+uuid7(size_t row)
+{
+	return (UINT64_C(1700000000000) + row / 10) << 16 | 0x7000 | random_below(0x1000);
+}
+
 static uint64_t
 duplicates(size_t row)
 {
@@ -149,6 +156,7 @@ const KeySet key_sets[] = {
 	{"lognormal", lognormal, false},
 	{"clustered", clustered, false},
 	{"bursty", bursty, false},
+	{"uuid7", uuid7, false},
 	{"duplicates", duplicates, false},
 	{"pairs", pairs, false},
 	{"fives", fives, false},

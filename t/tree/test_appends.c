@@ -94,6 +94,8 @@ churn_at_the_edge(Trial *trial)
 		if (i % 8 != 0)
 			continue;
 		(random_below(2) == 0 ? trial_delete : trial_insert)(trial, recent);
+		if (i + 20 < trial->count)
+			tree_prefetch_many(&trial->tree, trial_entry(trial, recent), 20, trial->tree.words);
 		trial_look_up(trial, recent);
 		trial_look_up(trial, i + 1 < trial->count ? i + 1 : i);
 		buffered += buffer_of(trial, i) != NULL;

@@ -4,6 +4,8 @@
 #include "tree/directory.h"
 #include "trial.h"
 
+#include <stdlib.h>
+
 #define MAX_HEIGHT 8
 #define BUILT_BYTES 32
 #define GROWN_BYTES 48
@@ -65,6 +67,12 @@ static uint64_t
 minutes_and_infinities(size_t row)
 {
 	return row % 50 == 0 ? 0 - (uint64_t) (row / 50 % 2) : minutes(row);
+}
+
+static uint64_t
+mixed_versions(size_t row)
+{
+	return key_set_named("uuid7")->key(row) ^ (row % 10 == 0 ? random_below(16) << 12 : 0);
 }
 
 static void
@@ -191,6 +199,32 @@ test_flatness(const char *name)
 		   "%s keys lie %.2f deep after a load", name, shape.average_height);
 }
 
+/* The version would crowd each millisecond's keys into a sixteenth of its span. */
+static void
+test_constant_field(void)
+{
+	size_t *order = random_order(60000);
+	Trial trial;
+
+	trial_begin(&trial, &(KeySet){"", mixed_versions, false}, 60000, 2, default_options);
+	for (size_t i = 0; i < trial.count; i++)
+	{
+		if ((trial_entry(&trial, order[i])[0] & 0xF000) == 0x7000)
+			trial_insert(&trial, order[i]);
+	}
+	free(order);
+
+	const uint64_t *root = shard_root(directory_shard(&trial.tree, 0), 2);
+	TreeStats stats = heap_tree_stats(&trial.tree, false);
+	uint64_t outside = stats.levels[1].overflow_entries;
+
+	tap_ok(((const Node *) root)->model.kernel == KERNEL_CUT && outside < trial.live / 2,
+		   "a field that never varies is cut out: %zu of %zu entries lie outside their slot",
+		   (size_t) outside, trial.live);
+	trial_insert_shuffled(&trial, 0, trial.count);
+	finish(&trial, "UUIDs of other versions", "inserted", GROWN_BYTES);
+}
+
 /* Rows come a little out of order, as from several writers. */
 static void
 test_appends(const char *name)
@@ -236,6 +270,7 @@ main(void)
 	test_flatness("clustered");
 	test_flatness("bursty");
 	test_flatness("fractal");
+	test_constant_field();
 	test_appends("serial");
 	test_distant_inserts();
 	test_long_mix();

@@ -159,7 +159,7 @@ test_monotonic(TreeKernel kernel, bool floats)
 	size_t fitted = 0;
 	size_t broken = 0;
 
-	for (int round = 0; round < 500; round++)
+	for (int round = 0; round < 1000; round++)
 	{
 		uint64_t keys[MAX_KEYS];
 		uint64_t mapped[MAX_KEYS];
@@ -178,7 +178,7 @@ test_monotonic(TreeKernel kernel, bool floats)
 		broken += !is_monotonic(&model, keys, count);
 	}
 	tap_ok(broken == 0 && fitted > 100, "the %s kernel is monotonic on %s",
-		   tree_kernel_name(kernel), floats ? "floats" : "integers");
+		   kernel == KERNEL_CUT ? "cut" : tree_kernel_name(kernel), floats ? "floats" : "integers");
 }
 
 /* Whether the table gives what the fit did, near each key's rank, uncrowded, and never falls. */
@@ -255,5 +255,6 @@ main(void)
 		test_monotonic((TreeKernel) kernel, false);
 		test_monotonic((TreeKernel) kernel, true);
 	}
+	test_monotonic(KERNEL_CUT, false);
 	return tap_done();
 }
