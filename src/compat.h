@@ -62,6 +62,7 @@
 
 /* For upserts, proofs of uniqueness and a column's extremes. Before 18 it takes only btree. */
 #define CORE_TAKES_ANY_ORDERED_INDEX (PG_VERSION_NUM >= 180000)
+#define BTREE_HAS_SKIP_SCAN (PG_VERSION_NUM >= 180000)
 
 #if PG_VERSION_NUM >= 180000
 #define EXECUTOR_RUN_PARAMETERS QueryDesc *query, ScanDirection direction, uint64 count

@@ -18,6 +18,7 @@ SQL_FUNCTION(lipp_stats);
 SQL_FUNCTION(lipp_levels);
 SQL_FUNCTION(lipp_residency);
 SQL_FUNCTION(lipp_state);
+SQL_FUNCTION(lipp_reindex_gain);
 SQL_FUNCTION(lipp_memory);
 SQL_FUNCTION(lipp_huge_pages);
 SQL_FUNCTION(lipp_prewarm);
@@ -169,6 +170,31 @@ lipp_state(PG_FUNCTION_ARGS)
 
 	index_close(relation, AccessShareLock);
 	PG_RETURN_TEXT_P(cstring_to_text(state));
+}
+
+Datum
+lipp_reindex_gain(PG_FUNCTION_ARGS)
+{
+	Relation relation = named_index_try_to_inspect(PG_GETARG_OID(0));
+	StringInfoData gain;
+
+	if (relation == NULL)
+		PG_RETURN_NULL();
+
+	const KeyLayout *layout = lipp_index(relation)->layout;
+	KeyFormat format = key_format_for_build(relation);
+
+	initStringInfo(&gain);
+	for (int i = 0; i < layout->key_count; i++)
+	{
+		if (!layout->columns[i].returnable &&
+			key_type_is_returnable(key_column_type(relation, i, format), format))
+			appendStringInfo(&gain, "%s%s", gain.len > 0 ? ", " : "index-only scans on ",
+							 NameStr(TupleDescAttr(RelationGetDescr(relation), i)->attname));
+	}
+	index_close(relation, AccessShareLock);
+	fcinfo->isnull = gain.len == 0;
+	return CStringGetTextDatum(gain.data);
 }
 
 static void

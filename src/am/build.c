@@ -103,7 +103,7 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 	opclass_check_index(relation, false);
 	lipp_index_forget(relation);
 
-	Build build = {.index = lipp_index_unopened(relation), .info = info};
+	Build build = {.index = lipp_index_for_build(relation), .info = info};
 
 	choose_identity(&build.index->cache.store, build.index->layout);
 	report_phase(PHASE_SCANNING, 0);
@@ -137,8 +137,8 @@ lipp_build(Relation heap, Relation relation, IndexInfo *info)
 void
 lipp_build_empty(Relation relation)
 {
-	KeyLayout *layout = key_layout(relation);
-	Store store = {.index = relation, .words = layout->words};
+	KeyLayout *layout = key_layout(relation, key_format_for_build(relation));
+	Store store = {.index = relation, .words = layout->words, .key_format = layout->format};
 
 	choose_identity(&store, layout);
 	store_create_init_fork(&store);

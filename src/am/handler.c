@@ -1,6 +1,7 @@
 /* The handler: what the access method can do, and what each column of an index can. */
 #include "am/callbacks.h"
 
+#include "access/xlog.h"
 #include "build/ddl.h"
 #include "commands/vacuum.h"
 #include "fmgr.h"
@@ -34,12 +35,27 @@ strategy_of_comparison(CompareType comparison, Oid family)
 }
 #endif
 
+/* Core also asks about indexes whose pages cannot be read. */
+static bool
+has_readable_pages(Relation index)
+{
+	return index->rd_rel->relkind == RELKIND_INDEX && index->rd_index->indisvalid &&
+		   !RELATION_IS_OTHER_TEMP(index) &&
+		   !(index->rd_rel->relpersistence == RELPERSISTENCE_UNLOGGED && RecoveryInProgress());
+}
+
+/* The answer can depend on the codes that the index was built with. */
 static bool
 lipp_can_return(Relation relation, int column)
 {
-	return column > IndexRelationGetNumberOfKeyAttributes(relation) ||
-		   !key_type_is_lossy(key_class_type(relation->rd_opfamily[column - 1],
-											 relation->rd_opcintype[column - 1]));
+	if (column > IndexRelationGetNumberOfKeyAttributes(relation) ||
+		key_type_is_returnable(key_column_type(relation, column - 1, KEY_FORMAT_OLD),
+							   KEY_FORMAT_OLD))
+		return true;
+	return key_type_is_returnable(key_column_type(relation, column - 1, KEY_FORMAT_NEWEST),
+								  KEY_FORMAT_NEWEST) &&
+		   (!has_readable_pages(relation) ||
+			lipp_index(relation)->layout->columns[column - 1].returnable);
 }
 
 /* Returns whether it has an answer; otherwise the server gives its usual one. */
@@ -55,7 +71,7 @@ lipp_property(Oid index, int column, IndexAMProperty property, const char *name,
 	Oid type;
 
 	if (!OidIsValid(class) || !get_opclass_opfamily_and_input_type(class, &family, &type) ||
-		!key_type_is_lossy(key_class_type(family, type)))
+		key_type_is_ordered(key_class_type(family, type)))
 		return false;
 	*holds = false;
 	return true;

@@ -1,6 +1,8 @@
 /* The paper's knobs as storage parameters. */
 #include "am/callbacks.h"
 
+#include <float.h>
+
 #include "access/reloptions.h"
 
 static relopt_kind kind;
@@ -24,6 +26,9 @@ lipp_define_options(void)
 		kind, "kernel", "Function that a node's model applies to the key", kernels, KERNEL_AUTO,
 		"Valid values are \"auto\", \"linear\", \"log\", \"sqrt\", \"square\", \"exp\", and \"spline\".",
 		lock);
+	add_real_reloption(kind, "btree_scans",
+					   "Scans of the btree that this index is to replace, when it was built", -1,
+					   -1, DBL_MAX, lock);
 	add_int_reloption(kind, "fillfactor", "Accepted as for btree, and ignored", 90, 10, 100, lock);
 	add_bool_reloption(kind, "deduplicate_items", "Accepted as for btree, and ignored", true, lock);
 }
@@ -36,6 +41,9 @@ lipp_parse_options(Datum options, bool validate)
 		{.optname = "beta", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(LippOptions, beta)},
 		{.optname = "delta", .opttype = RELOPT_TYPE_REAL, .offset = offsetof(LippOptions, delta)},
 		{.optname = "kernel", .opttype = RELOPT_TYPE_ENUM, .offset = offsetof(LippOptions, kernel)},
+		{.optname = "btree_scans",
+		 .opttype = RELOPT_TYPE_REAL,
+		 .offset = offsetof(LippOptions, btree_scans)},
 		{.optname = "fillfactor",
 		 .opttype = RELOPT_TYPE_INT,
 		 .offset = offsetof(LippOptions, fillfactor)},

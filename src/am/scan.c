@@ -37,7 +37,7 @@ lipp_begin_scan(Relation relation, int key_count, int order_count)
 
 	reader_begin(&state->reader, scan);
 	memset(&state->returned, 0, offsetof(LippScan, mark) - offsetof(LippScan, returned));
-	scan->xs_itupdesc = RelationGetDescr(relation);
+	scan->xs_itupdesc = scan->xs_hitupdesc = RelationGetDescr(relation);
 	scan->xs_itup = &state->tuple.header;
 	scan->opaque = state;
 	return scan;
@@ -76,24 +76,36 @@ lipp_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders, int
 		state->reader.batch_limit = Min(used + used / 4, MAX_TREE_BATCH);
 }
 
-/*
- * How many entries at the batch's front need no check and no prefetch. For an index-only scan they
- * must also differ in one integer only, which the fast path writes into the first entry's tuple.
- */
+/* Whether the tuple of the batch's first entry serves all, but for the one integer of some keys. */
+static bool
+entries_share_tuple(const IndexReader *reader)
+{
+	const KeyLayout *layout = reader->index->layout;
+	const uint64_t *first = reader->batch.entries;
+	const uint64_t *last = reader_entry(reader, reader->batch.count - 1);
+	KeyTuple tuple;
+
+	/* NULLs lie at one end. */
+	if (layout->one_integer)
+		return !key_has_null(layout, first) && !key_has_null(layout, last);
+	return entry_equal(first, last, layout->words - 1) &&
+		   (first[layout->words - 1] ^ last[layout->words - 1]) >>
+				   (ENTRY_TID_BITS + ENTRY_SPARE_BITS) ==
+			   0 &&
+		   key_decode(layout, first, &tuple);
+}
+
+/* How many entries at the batch's front need no check, no prefetch and no tuple of their own. */
 static size_t
 count_fast_entries(const IndexReader *reader)
 {
-	const KeyLayout *layout = reader->index->layout;
 	const Batch *batch = &reader->batch;
 
 	if (!reader->mvcc)
 		return 0;
 	if (!reader->scan->xs_want_itup)
 		return batch->prefetched == batch->count ? batch->count : 0;
-
-	/* NULLs lie at one end. */
-	if (!layout->one_integer || key_has_null(layout, batch->entries) ||
-		key_has_null(layout, reader_entry(reader, batch->count - 1)))
+	if (!entries_share_tuple(reader))
 		return 0;
 
 	const bool *first_unknown = memchr(batch->all_visible, false, batch->count);
@@ -130,6 +142,7 @@ offer_entry(IndexScanDesc scan, LippScan *state)
 	if (scan->xs_want_itup)
 	{
 		exact = key_decode(layout, entry, &state->tuple);
+		scan->xs_hitup = NULL;
 		trusted = reader->estimating || (exact && reader->batch.all_visible[state->returned - 1]);
 	}
 	if (likely(trusted))
@@ -138,7 +151,7 @@ offer_entry(IndexScanDesc scan, LippScan *state)
 	bool visible = reader_check_row(reader, entry);
 
 	if (visible && !exact)
-		reader_tuple_from_row(reader, &state->tuple);
+		scan->xs_hitup = reader_tuple_from_row(reader);
 	ExecClearTuple(reader->row);
 	return visible;
 }
@@ -197,7 +210,7 @@ lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
 
 	state->returned = next + 1;
 	key_tid(layout, entry, &scan->xs_heaptid);
-	if (scan->xs_want_itup)
+	if (scan->xs_want_itup && layout->one_integer)
 		key_replace_integer(layout, entry, &state->tuple);
 	return true;
 }
@@ -233,7 +246,7 @@ lipp_mark_position(IndexScanDesc scan)
 
 	mark->backward = state->reader.backward;
 	mark->on_entry = state->on_entry;
-	mark->finished = state->reader.cursor.finished;
+	mark->finished = reader_is_finished(&state->reader);
 	mark->batch_number = state->batch_number;
 	mark->returned = state->returned;
 	if (state->on_entry)

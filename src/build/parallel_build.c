@@ -151,7 +151,7 @@ lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
 	Relation heap = table_open(common->heap, AccessShareLock);
 	Relation relation = index_open(common->index, AccessShareLock);
 	IndexInfo *info = BuildIndexInfo(relation);
-	KeyLayout *layout = key_layout(relation);
+	KeyLayout *layout = key_layout(relation, key_format_for_build(relation));
 	RowSort rows = row_sort_begin(layout, common->memory_kb);
 
 	lossy_use_seed(layout, common->seed);

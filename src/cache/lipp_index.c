@@ -22,35 +22,69 @@ remove_handle(void *owner)
 	hash_search(handles, &owner, HASH_REMOVE, NULL);
 }
 
-static Handle *
-make_handle(Relation relation)
+static KeyLayout *
+make_layout(Relation relation, KeyFormat format)
 {
-	MemoryContext owner = relation->rd_indexcxt;
-	MemoryContext caller = MemoryContextSwitchTo(owner);
-	KeyLayout *layout = key_layout(relation);
+	MemoryContext caller = MemoryContextSwitchTo(relation->rd_indexcxt);
+	KeyLayout *layout = key_layout(relation, format);
 
 	MemoryContextSwitchTo(caller);
-
-	Handle *handle = hash_search(handles, &owner, HASH_ENTER, NULL);
-
-	*handle = (Handle){owner, {remove_handle, owner, NULL}, {.layout = layout}};
-	MemoryContextRegisterResetCallback(owner, &handle->at_end);
-	return handle;
+	return layout;
 }
 
-LippIndex *
-lipp_index_unopened(Relation relation)
+/* A new one has the layout that a build would choose. */
+static LippIndex *
+find_index(Relation relation)
 {
 	HASHCTL sizes = {.keysize = sizeof(MemoryContext), .entrysize = sizeof(Handle)};
+	MemoryContext owner = relation->rd_indexcxt;
 
 	if (handles == NULL)
 		handles = hash_create("lipp indexes", 16, &sizes, HASH_ELEM | HASH_BLOBS);
 
-	Handle *handle = hash_search(handles, &relation->rd_indexcxt, HASH_FIND, NULL);
-	LippIndex *index = &(handle != NULL ? handle : make_handle(relation))->index;
+	Handle *handle = hash_search(handles, &owner, HASH_FIND, NULL);
 
-	index->cache.store = (Store){.index = relation, .words = index->layout->words};
+	if (handle != NULL)
+		return &handle->index;
+
+	KeyLayout *layout = make_layout(relation, key_format_for_build(relation));
+
+	handle = hash_search(handles, &owner, HASH_ENTER, NULL);
+	*handle = (Handle){owner, {remove_handle, owner, NULL}, {.layout = layout}};
+	MemoryContextRegisterResetCallback(owner, &handle->at_end);
+	return &handle->index;
+}
+
+/* Only a rebuild changes the format, and no scan is open across that. */
+static void
+use_format(LippIndex *index, Relation relation, KeyFormat format)
+{
+	if (index->layout->format != format)
+		index->layout = make_layout(relation, format);
+	index->cache.store =
+		(Store){.index = relation, .words = index->layout->words, .key_format = format};
+}
+
+LippIndex *
+lipp_index_for_build(Relation relation)
+{
+	LippIndex *index = find_index(relation);
+
+	use_format(index, relation, key_format_for_build(relation));
 	return index;
+}
+
+static KeyFormat
+stored_format(Relation relation)
+{
+	uint32 format = store_read_key_format(relation);
+
+	if (format > KEY_FORMAT_NEWEST)
+		ereport(
+			ERROR, errcode(ERRCODE_INDEX_CORRUPTED),
+			errmsg("index \"%s\" has keys of an unknown format", RelationGetRelationName(relation)),
+			errhint("Install the version of lipp that built it, or REINDEX it."));
+	return (KeyFormat) format;
 }
 
 static TreeOptions
@@ -67,11 +101,12 @@ tree_options(Relation relation)
 LippIndex *
 lipp_index_open(Relation relation)
 {
-	LippIndex *index = lipp_index_unopened(relation);
-	const KeyColumn *first = &index->layout->columns[0];
+	LippIndex *index = find_index(relation);
 	TreeOptions options = tree_options(relation);
 
-	options.float_keys = first->type->kind == CODE_FLOAT;
+	use_format(index, relation,
+			   index->layout->depends_on_format ? stored_format(relation) : index->layout->format);
+	options.float_keys = index->layout->columns[0].type->kind == CODE_FLOAT;
 	cache_open(&index->cache, &options);
 	lossy_use_seed(index->layout, index->cache.store.identity);
 

@@ -14,6 +14,7 @@ typedef struct LippOptions
 	double beta;
 	double delta;
 	int kernel;
+	double btree_scans; /* kept for lipp_conversion() */
 	/* btree's, so that its definitions carry over. They have no effect. */
 	int fillfactor;
 	bool deduplicate_items;
@@ -27,9 +28,12 @@ typedef struct LippIndex
 	CacheHandle cache;
 } LippIndex;
 
-/* The first gives only the layout and the store, and reads no page. */
-extern LippIndex *lipp_index_unopened(Relation relation);
+/* For an index that is about to be built: only the layout and the store. It reads no page. */
+extern LippIndex *lipp_index_for_build(Relation relation);
+
+/* Reads the metapage and finds the shared state, so it can throw. Call lipp_index() instead. */
 extern LippIndex *lipp_index_open(Relation relation);
+
 /* Makes the next lipp_index() look at the store again. */
 extern void lipp_index_forget(Relation relation);
 

@@ -18,6 +18,7 @@
 #include "optimizer/restrictinfo.h"
 #include "parser/parsetree.h"
 #include "plan/cost.h"
+#include "plan/order.h"
 #include "utils/lsyscache.h"
 
 /* Adds the table, or its partitions that are not pruned. False if one has no lipp index. */
@@ -87,11 +88,12 @@ match_clause(RestrictInfo *clause, IndexOptInfo *index, int column, ProbeConditi
 	if (strategy == 0 || contain_subplans(argument))
 		return false;
 	op_input_types(operator, & left, &right);
-	*condition = (ProbeCondition){.column = column,
-								  .commuted = commuted,
-								  .is_equality = strategy == BTEqualStrategyNumber,
-								  .may_recheck = !index->canreturn[column] ||
-												 (right == TIMESTAMPTZOID && left != right)};
+	*condition =
+		(ProbeCondition){.column = column,
+						 .commuted = commuted,
+						 .is_equality = strategy == BTEqualStrategyNumber,
+						 .may_recheck = key_type_is_lossy(order_column_type(index, column)) ||
+										(right == TIMESTAMPTZOID && left != right)};
 	return true;
 }
 

@@ -29,7 +29,8 @@ returnable_column(Relation index, const KeyLayout *layout, int attribute)
 {
 	int column = 0;
 
-	while (index->rd_index->indkey.values[column] != attribute || layout->columns[column].lossy)
+	while (index->rd_index->indkey.values[column] != attribute ||
+		   !layout->columns[column].returnable)
 	{
 		column++;
 		Assert(column < layout->column_count);

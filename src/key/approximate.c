@@ -8,19 +8,26 @@
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
 
-#define PREFIX_TAIL_MASK ((Code) PG_UINT32_MAX)
-
 /* A magnitude is a weight of 16 bits, six digits of base 10,000, and the tail. */
 #define DIGIT_BASE 10000
 #define KEPT_DIGITS 6
 #define MANTISSA_BITS 80
-#define NUMERIC_TAIL_BITS 31
-#define NUMERIC_TAIL_MASK (((Code) 1 << NUMERIC_TAIL_BITS) - 1)
 #define NUMERIC_ZERO ((Code) 1 << 127)
 #define NAN_MAGNITUDE ((NUMERIC_ZERO - 1) & ~NUMERIC_TAIL_MASK)
 #define INFINITE_MAGNITUDE (NAN_MAGNITUDE - NUMERIC_TAIL_MASK - 1)
 
-/* The sign field of numeric's binary output. */
+/*
+ * A numeric in its short stored form has this header, and then its digits. That form is private to
+ * the server, but fixed by pg_upgrade. numeric_recv() would take longer than the rest of a scan.
+ */
+#define SHORT_FORM 0x8000
+#define SHORT_NEGATIVE 0x2000
+#define SHORT_SCALE_SHIFT 7
+#define SHORT_WEIGHT_MASK 0x7F
+#define SHORT_WEIGHT_MAX 63
+#define SHORT_WEIGHT_MIN (-64)
+
+/* The sign field of numeric's binary output. The last three are also their values' whole header. */
 typedef enum NumericSign
 {
 	SIGN_NEGATIVE = 0x4000,
@@ -54,7 +61,7 @@ approximate_text(const KeyType *type, Datum value, uint64 seed)
 
 	if (rest > 0)
 		code |= tail_of(bytes + KEY_PREFIX_BYTES, rest, PREFIX_TAIL_MASK, seed);
-	return (Approximation){code, PREFIX_TAIL_MASK, rest <= 0};
+	return (Approximation){code, PREFIX_TAIL_MASK, 0, rest <= 0};
 }
 
 /* The server keeps no zero digit at either end, so equal numbers have the same digits. */
@@ -77,7 +84,6 @@ finite_magnitude(StringInfo digits, int count, int16 weight, uint64 seed)
 	return magnitude;
 }
 
-/* A numeric's own layout is private to the server, but its binary output is not. */
 static Approximation
 approximate_numeric(Datum value, uint64 seed)
 {
@@ -86,9 +92,9 @@ approximate_numeric(Datum value, uint64 seed)
 	int count = (int) pq_getmsgint(&fields, sizeof(int16));
 	int16 weight = (int16) pq_getmsgint(&fields, sizeof(int16));
 	unsigned sign = pq_getmsgint(&fields, sizeof(int16));
+	unsigned scale = pq_getmsgint(&fields, sizeof(int16));
 	Code magnitude;
 
-	pq_getmsgint(&fields, sizeof(int16)); /* the display scale takes no part in comparisons */
 	if (sign == SIGN_NAN)
 		magnitude = NAN_MAGNITUDE;
 	else if (sign == SIGN_INFINITY || sign == SIGN_NEGATIVE_INFINITY)
@@ -98,8 +104,10 @@ approximate_numeric(Datum value, uint64 seed)
 
 	bool negative = sign == SIGN_NEGATIVE || sign == SIGN_NEGATIVE_INFINITY;
 
-	return (Approximation){negative ? NUMERIC_ZERO - magnitude : NUMERIC_ZERO + magnitude,
-						   NUMERIC_TAIL_MASK, count <= KEPT_DIGITS};
+	return (Approximation){
+		negative ? NUMERIC_ZERO - magnitude : NUMERIC_ZERO + magnitude, NUMERIC_TAIL_MASK,
+		(uint8) (magnitude >= INFINITE_MAGNITUDE ? 0 : Min(scale, NUMERIC_SCALE_UNKNOWN)),
+		count <= KEPT_DIGITS};
 }
 
 /* Intervals compare by their microseconds. Those beyond 292,000 years share the end codes. */
@@ -111,16 +119,86 @@ approximate_interval(Datum value)
 	int128 span = (int128) days * USECS_PER_DAY + interval->time;
 	int128 held = Max(Min(span, PG_INT64_MAX), PG_INT64_MIN);
 
-	return (Approximation){(Code) (held - PG_INT64_MIN), 0,
+	return (Approximation){(Code) (held - PG_INT64_MIN), 0, 0,
 						   held > PG_INT64_MIN && held < PG_INT64_MAX};
 }
 
 Approximation
 approximate(const KeyType *type, Datum value, uint64 seed)
 {
+	if (type->kind == CODE_ENUM)
+		return (Approximation){DatumGetObjectId(value), 0, 0, true};
 	if (type->kind == CODE_PREFIX)
 		return approximate_text(type, value, seed);
 	if (type->kind == CODE_NUMERIC)
 		return approximate_numeric(value, seed);
 	return approximate_interval(value);
+}
+
+static size_t
+decode_text(Code code, char *place, bool *exact)
+{
+	uint64 halves[] = {pg_hton64((uint64) (code >> 64)), pg_hton64((uint64) code)};
+	size_t size = VARHDRSZ + strnlen((const char *) halves, KEY_PREFIX_BYTES);
+
+	memcpy(place + VARHDRSZ, halves, KEY_PREFIX_BYTES);
+	SET_VARSIZE(place, size);
+	*exact &= (code & PREFIX_TAIL_MASK) == 0;
+	return size;
+}
+
+/* Returns how many digits there are, without the zeroes at the end. */
+static size_t
+decode_digits(Code mantissa, uint16 digits[KEPT_DIGITS])
+{
+	const uint64 half_base = (uint64) DIGIT_BASE * DIGIT_BASE * DIGIT_BASE;
+	uint64 upper = (uint64) (mantissa / half_base);
+	uint64 lower = (uint64) mantissa - upper * half_base;
+	size_t count = KEPT_DIGITS;
+
+	for (int i = KEPT_DIGITS / 2; i-- > 0; upper /= DIGIT_BASE, lower /= DIGIT_BASE)
+	{
+		digits[i] = (uint16) (upper % DIGIT_BASE);
+		digits[KEPT_DIGITS / 2 + i] = (uint16) (lower % DIGIT_BASE);
+	}
+	while (count > 0 && digits[count - 1] == 0)
+		count--;
+	return count;
+}
+
+static size_t
+decode_numeric(Code code, uint8 scale, char *place, bool *exact)
+{
+	bool negative = code < NUMERIC_ZERO;
+	Code magnitude = negative ? NUMERIC_ZERO - code : code - NUMERIC_ZERO;
+	int weight = magnitude == 0
+					 ? 0
+					 : (int) (magnitude >> (MANTISSA_BITS + NUMERIC_TAIL_BITS)) + PG_INT16_MIN;
+	int held_weight = Max(Min(weight, SHORT_WEIGHT_MAX), SHORT_WEIGHT_MIN);
+	uint16 *header = (uint16 *) (place + VARHDRSZ);
+	size_t count = 0;
+
+	if (magnitude >= INFINITE_MAGNITUDE)
+		*header = magnitude == NAN_MAGNITUDE ? SIGN_NAN
+				  : negative                 ? SIGN_NEGATIVE_INFINITY
+											 : SIGN_INFINITY;
+	else
+	{
+		*header = (uint16) (SHORT_FORM | (negative ? SHORT_NEGATIVE : 0) |
+							scale << SHORT_SCALE_SHIFT | (held_weight & SHORT_WEIGHT_MASK));
+		count = decode_digits(magnitude >> NUMERIC_TAIL_BITS & (((Code) 1 << MANTISSA_BITS) - 1),
+							  header + 1);
+		*exact &= (code & NUMERIC_TAIL_MASK) == 0 && scale != NUMERIC_SCALE_UNKNOWN &&
+				  weight == held_weight;
+	}
+	SET_VARSIZE(place, VARHDRSZ + (1 + count) * sizeof(uint16));
+	return VARSIZE(place);
+}
+
+size_t
+approximate_decode(const KeyType *type, Code code, uint8 scale, char *place, bool *exact)
+{
+	Assert(type->kind == CODE_PREFIX || type->kind == CODE_NUMERIC);
+	return type->kind == CODE_PREFIX ? decode_text(code, place, exact)
+									 : decode_numeric(code, scale, place, exact);
 }

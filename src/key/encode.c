@@ -1,4 +1,4 @@
-/* Rows to entries, and entries to index tuples. */
+/* Rows to entries, and entries to values and index tuples. */
 #include "key/field.h"
 
 #include "access/genam.h"
@@ -43,9 +43,11 @@ put_included(const KeyColumn *column, uint64_t *entry, Datum value, bool isnull)
 static pg_noinline void
 put_lossy(const KeyLayout *layout, const KeyColumn *column, uint64_t *entry, Datum value)
 {
-	Code code = lossy_encode(layout, column, InvalidOid, value).code;
+	Approximation near = lossy_encode(layout, column, InvalidOid, value);
 
-	field_put(column, entry, field_of_code(column, code));
+	field_put(column, entry, field_of_code(column, near.code));
+	if (column->extra_bits > 0)
+		bits_put(entry, column->extra_offset, column->extra_bits, near.scale);
 }
 
 void
@@ -75,7 +77,7 @@ key_encode(const KeyLayout *layout, const Datum *values, const bool *isnull, Ite
 
 			field_put(column, entry, field_of_code(column, code));
 			if (column->type->kind == CODE_FLOAT)
-				bits_put(entry, column->float_flags, FLOAT_FLAG_BITS,
+				bits_put(entry, column->extra_offset, FLOAT_FLAG_BITS,
 						 float_flags(column, values[i], code));
 		}
 	}
@@ -104,7 +106,7 @@ get_key(const KeyColumn *column, const uint64_t *entry, char *place)
 
 	if (column->type->kind == CODE_FLOAT)
 	{
-		flags = bits_get(entry, column->float_flags, FLOAT_FLAG_BITS);
+		flags = bits_get(entry, column->extra_offset, FLOAT_FLAG_BITS);
 		value |= (flags & FLOAT_IS_NEGATIVE) != 0 ? float_sign_bit(column) : 0;
 	}
 	if (column->by_value)
@@ -112,6 +114,37 @@ get_key(const KeyColumn *column, const uint64_t *entry, char *place)
 	else
 		memcpy(place, room, sizeof(room));
 	return (flags & FLOAT_IS_LOSSY) == 0;
+}
+
+/* Returns the value's size. */
+static size_t
+get_lossy(const KeyColumn *column, const uint64_t *entry, char *place, bool *exact)
+{
+	Code code = field_code(column, field_get(column, entry));
+
+	if (column->type->kind != CODE_ENUM)
+		return approximate_decode(
+			column->type, code,
+			column->extra_bits > 0
+				? (uint8) bits_get(entry, column->extra_offset, column->extra_bits)
+				: 0,
+			place, exact);
+	*(Oid *) place = (Oid) code;
+	return sizeof(Oid);
+}
+
+/* Writes a value that is not NULL as a tuple has it, and returns its size. */
+ALWAYS_INLINE size_t
+get_column(const KeyColumn *column, const uint64_t *entry, char *place, bool *exact)
+{
+	Assert(column->returnable);
+	if (column->lossy)
+		return get_lossy(column, entry, place, exact);
+	if (column->type == NULL)
+		get_included(column, entry, place);
+	else
+		*exact &= get_key(column, entry, place);
+	return (size_t) column->length;
 }
 
 ALWAYS_INLINE bool
@@ -133,18 +166,17 @@ decode_columns(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 	{
 		const KeyColumn *column = &layout->columns[i];
 
-		if (column->lossy || column_is_null(column, entry))
+		if (!column->returnable || column_is_null(column, entry))
 			continue;
 		present[i / BITS_PER_BYTE] |= (uint8) (1 << i % BITS_PER_BYTE);
+
+		/* Before a value of varying width, the padding must be zero. */
+		memset((char *) tuple + size, 0, sizeof(int32));
 		size = TYPEALIGN(column->alignment, size);
-		if (column->type == NULL)
-			get_included(column, entry, (char *) tuple + size);
-		else
-			exact &= get_key(column, entry, (char *) tuple + size);
-		size += (size_t) column->length;
+		size += get_column(column, entry, (char *) tuple + size, &exact);
 	}
 	Assert(size <= sizeof(KeyTuple));
-	tuple->header.t_info = (uint16) (size | INDEX_NULL_MASK);
+	tuple->header.t_info = (uint16) (size | INDEX_NULL_MASK | INDEX_VAR_MASK);
 	return exact;
 }
 
@@ -161,22 +193,17 @@ key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 }
 
 Datum
-key_decode_column(const KeyLayout *layout, const uint64_t *entry, int number, void *room,
+key_decode_column(const KeyLayout *layout, const uint64_t *entry, int number, KeyTuple *room,
 				  bool *isnull, bool *exact)
 {
 	const KeyColumn *column = &layout->columns[number];
-	Datum word;
-	char *place = column->by_value ? (char *) &word : room;
 
-	Assert(number < layout->column_count && !column->lossy);
+	Assert(number < layout->column_count);
 	*isnull = column_is_null(column, entry);
 	if (*isnull)
 		return 0;
-	if (column->type == NULL)
-		get_included(column, entry, place);
-	else
-		*exact &= get_key(column, entry, place);
-	return fetch_att(place, column->by_value, column->length);
+	get_column(column, entry, (char *) room, exact);
+	return fetch_att(room, column->by_value, column->length);
 }
 
 bool

@@ -3,6 +3,7 @@
  *
  *	each key column		its code, then a bit that tells NULL from the extreme code
  *	each float column	its sign, and whether it is a NaN with an unusual payload
+ *	each numeric column	its display scale; these and the floats' bits come in the columns' order
  *	each INCLUDE column	its bytes, then a NULL bit
  *
  * and the heap TID in the last word. For an index on (a bigint, b real) INCLUDE (c smallint):
@@ -10,7 +11,8 @@
  *	| a: 64 | 1 | b: 35 | 1 | b's flags: 2 | c: 16 | 1 | zeroes: 14 | TID: 48 | spare: 10 |
  *	'------ key_bits -------'
  *
- * An exact code gives its value back. A lossy code does not, and may be another value's too.
+ * An exact code gives its value back. A lossy code may be another value's too, unless it says that
+ * it holds the whole value, as those of most numbers and of short strings do.
  * docs/entries.md has the codes, which are part of the stored format. CONTRIBUTING.md says what to
  * touch to add a type.
  */
@@ -39,6 +41,14 @@
 /* How much of a string a pattern operator class keeps in order. */
 #define KEY_PREFIX_BYTES 12
 
+/* An index keeps the codes that it was built with, and its metapage says which those are. */
+typedef enum KeyFormat
+{
+	KEY_FORMAT_OLD,       /* releases 1.0 and 1.1 */
+	KEY_FORMAT_RETURNING, /* a numeric has its display scale, and an enum its OID */
+	KEY_FORMAT_NEWEST = KEY_FORMAT_RETURNING
+} KeyFormat;
+
 typedef uint128 Code;
 
 typedef enum CodeKind
@@ -51,7 +61,8 @@ typedef enum CodeKind
 	CODE_HASH,
 	CODE_PREFIX,
 	CODE_NUMERIC,
-	CODE_INTERVAL
+	CODE_INTERVAL,
+	CODE_ENUM
 } CodeKind;
 
 typedef struct KeyType
@@ -71,17 +82,22 @@ typedef struct KeyColumn
 	Code highest;
 	uint16 offset; /* in bits, like the next two */
 	uint16 bits;
-	uint16 float_flags;
+	uint16 extra_offset; /* of a float's flags or a numeric's scale */
+	uint8 extra_bits;
 	int16 length;
 	uint8 alignment;
 	bool by_value;
 	bool descending;
 	bool nulls_first;
 	bool lossy;
+	bool ordered;    /* scans return it in the type's order */
+	bool returnable; /* index-only scans can return it, if need be from the row */
 } KeyColumn;
 
 typedef struct KeyLayout
 {
+	KeyFormat format;
+	bool depends_on_format;
 	size_t words;
 	size_t key_bits;  /* those that decide order and uniqueness */
 	uint64_t padding; /* the unused bits of the word before the last */
@@ -110,6 +126,9 @@ extern const KeyType *key_type(Oid oid);
 /* The code that an operator family gives to one of its types. Without an order, that is a hash. */
 extern const KeyType *key_class_type(Oid family, Oid oid);
 
+/* The code of an index's key column, counted from 0. It reads no page of the index. */
+extern const KeyType *key_column_type(Relation index, int column, KeyFormat format);
+
 /* The type whose hash is used: the operator class's, or the column's if that is polymorphic. */
 extern Oid key_hashed_type(Oid class_type, Oid column_type);
 
@@ -122,10 +141,16 @@ extern Code key_type_encode(const KeyType *type, Datum value);
 /* layout.c */
 
 /* In the current memory context. Raises an error if the columns do not fit an entry. */
-extern KeyLayout *key_layout(Relation index);
+extern KeyLayout *key_layout(Relation index, KeyFormat format);
+
+/* The format for a build: the newest, unless the columns fit only the older one. */
+extern KeyFormat key_format_for_build(Relation index);
+
+/* Whether index-only scans can return a key column with this code. */
+extern bool key_type_is_returnable(const KeyType *type, KeyFormat format);
 
 /* The bits that a column takes, and the words of an entry with so many in all. */
-extern size_t key_type_width(const KeyType *type);
+extern size_t key_type_width(const KeyType *type, KeyFormat format);
 extern size_t key_included_width(int16 length);
 extern size_t key_words(size_t bits);
 
@@ -136,17 +161,17 @@ extern void key_encode(const KeyLayout *layout, const Datum *values, const bool 
 					   ItemPointer tid, uint64_t *entry);
 
 /*
- * Makes an entry's index tuple, with NULL for each lossy column. False if the entry holds a NaN
- * whose exact bits only the table has.
+ * Makes an entry's index tuple, with NULL for each column that is not returnable. False if only the
+ * row has some column's exact value; the tuple then has one that is near it.
  */
 extern bool key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple);
 
 /*
- * The value of one column that is not lossy, counted from 0. A value that is passed by reference is
- * written to `room`, which needs the column's length. `exact` is cleared for an unusual NaN.
+ * The value of one returnable column, counted from 0. One that is passed by reference is written to
+ * `room`. Clears `exact` if only the row has the exact value.
  */
 extern Datum key_decode_column(const KeyLayout *layout, const uint64_t *entry, int number,
-							   void *room, bool *isnull, bool *exact);
+							   KeyTuple *room, bool *isnull, bool *exact);
 extern bool key_has_null(const KeyLayout *layout, const uint64_t *entry);
 
 /* Sets the range of all entries that have this one's key. */
@@ -159,6 +184,13 @@ static inline bool
 key_type_is_lossy(const KeyType *type)
 {
 	return type->kind >= CODE_HASH;
+}
+
+/* A scan sorts the entries whose codes cannot tell their order. */
+static inline bool
+key_type_is_ordered(const KeyType *type)
+{
+	return !key_type_is_lossy(type) || type->kind == CODE_NUMERIC || type->kind == CODE_INTERVAL;
 }
 
 /* btree's number for one of our strategies. */

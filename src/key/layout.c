@@ -2,15 +2,38 @@
 #include "key/field.h"
 
 #include "catalog/pg_index.h"
+#include "catalog/pg_type_d.h"
 #include "key/lossy.h"
 #include "utils/builtins.h"
+#include "utils/guc.h"
 #include "utils/rel.h"
 
-static void
-describe_key(Relation index, int number, KeyColumn *column)
+static uint8
+extra_bits(const KeyType *type, KeyFormat format)
 {
-	column->type = key_class_type(index->rd_opfamily[number], index->rd_opcintype[number]);
+	if (type->kind == CODE_FLOAT)
+		return FLOAT_FLAG_BITS;
+	return type->kind == CODE_NUMERIC && format >= KEY_FORMAT_RETURNING ? NUMERIC_SCALE_BITS : 0;
+}
+
+/* A char(n) has lost its padding, and an interval cannot tell '1 day' from '24 hours'. */
+bool
+key_type_is_returnable(const KeyType *type, KeyFormat format)
+{
+	if (type->kind == CODE_NUMERIC)
+		return format >= KEY_FORMAT_RETURNING;
+	return !key_type_is_lossy(type) || type->kind == CODE_ENUM ||
+		   (type->kind == CODE_PREFIX && type->oid == TEXTOID);
+}
+
+static void
+describe_key(Relation index, int number, KeyFormat format, KeyColumn *column)
+{
+	column->type = key_column_type(index, number, format);
 	column->lossy = key_type_is_lossy(column->type);
+	column->ordered = key_type_is_ordered(column->type);
+	column->returnable = key_type_is_returnable(column->type, format);
+	column->extra_bits = extra_bits(column->type, format);
 	if (column->lossy)
 		column->coder = lossy_coder(index, number, column->type);
 	column->bits = column->type->bits;
@@ -34,9 +57,9 @@ describe_storage(Form_pg_attribute attribute, KeyColumn *column)
 }
 
 size_t
-key_type_width(const KeyType *type)
+key_type_width(const KeyType *type, KeyFormat format)
 {
-	return (size_t) type->bits + 1 + (type->kind == CODE_FLOAT ? FLOAT_FLAG_BITS : 0);
+	return (size_t) type->bits + 1 + extra_bits(type, format);
 }
 
 size_t
@@ -66,21 +89,50 @@ report_too_wide(Relation index, const KeyLayout *layout, size_t bits)
 			errhint("Use fewer key or INCLUDE columns."));
 }
 
+KeyFormat
+key_format_for_build(Relation index)
+{
+	size_t bits[] = {[KEY_FORMAT_OLD] = 0, [KEY_FORMAT_NEWEST] = 0};
+
+#ifdef LIPP_PAUSE_POINTS
+	/* Lets the tests build indexes with the codes of earlier releases. */
+	const char *wanted = GetConfigOption("lipp_test.key_format", true, false);
+
+	if (wanted != NULL && strcmp(wanted, "old") == 0)
+		return KEY_FORMAT_OLD;
+#endif
+
+	for (KeyFormat format = KEY_FORMAT_OLD; format <= KEY_FORMAT_NEWEST; format++)
+	{
+		for (int i = 0; i < IndexRelationGetNumberOfAttributes(index); i++)
+			bits[format] +=
+				i < IndexRelationGetNumberOfKeyAttributes(index)
+					? key_type_width(key_column_type(index, i, format), format)
+					: key_included_width(Max(TupleDescAttr(RelationGetDescr(index), i)->attlen, 0));
+	}
+	return bits[KEY_FORMAT_NEWEST] > KEY_MAX_BITS && bits[KEY_FORMAT_OLD] <= KEY_MAX_BITS
+			   ? KEY_FORMAT_OLD
+			   : KEY_FORMAT_NEWEST;
+}
+
 KeyLayout *
-key_layout(Relation index)
+key_layout(Relation index, KeyFormat format)
 {
 	int count = IndexRelationGetNumberOfAttributes(index);
 	KeyLayout *layout = palloc0(sizeof(KeyLayout) + (size_t) count * sizeof(KeyColumn));
 	size_t used = 0;
 
+	layout->format = format;
 	layout->key_count = IndexRelationGetNumberOfKeyAttributes(index);
 	layout->column_count = count;
 	for (int i = 0; i < layout->key_count; i++)
 	{
-		describe_key(index, i, &layout->columns[i]);
+		describe_key(index, i, format, &layout->columns[i]);
 		layout->columns[i].offset = (uint16) used;
 		used = field_end(&layout->columns[i]);
 		layout->lossy |= layout->columns[i].lossy;
+		layout->depends_on_format |=
+			index->rd_opcintype[i] == NUMERICOID || index->rd_opcintype[i] == ANYENUMOID;
 	}
 	layout->key_bits = used;
 	for (int i = 0; i < count; i++)
@@ -90,14 +142,15 @@ key_layout(Relation index)
 		describe_storage(TupleDescAttr(RelationGetDescr(index), i), column);
 		if (column->type == NULL)
 		{
+			column->returnable = true;
 			column->offset = (uint16) used;
 			column->bits = (uint16) (column->length * BITS_PER_BYTE);
 			used += key_included_width(column->length);
 		}
-		else if (column->type->kind == CODE_FLOAT)
+		else
 		{
-			column->float_flags = (uint16) used;
-			used += FLOAT_FLAG_BITS;
+			column->extra_offset = (uint16) used;
+			used += column->extra_bits;
 		}
 	}
 	if (used > KEY_MAX_BITS)

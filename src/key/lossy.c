@@ -125,6 +125,12 @@ facts_of_keys(const KeyLayout *layout)
 	return all;
 }
 
+bool
+lossy_has_fields(const KeyLayout *layout)
+{
+	return facts_of_keys(layout).has_fields;
+}
+
 static const char *
 actual_version(Oid collation)
 {
@@ -260,7 +266,7 @@ lossy_encode(const KeyLayout *layout, const KeyColumn *column, Oid type, Datum v
 
 	Approximation result =
 		column->type->kind == CODE_HASH
-			? (Approximation){hash_of(coder, type, value, layout->seed), column->highest, false}
+			? (Approximation){hash_of(coder, type, value, layout->seed), column->highest, 0, false}
 			: approximate(column->type, value, layout->seed);
 
 	/* Check again: the catalog lookups of hashing can process the invalidation for a changed type.

@@ -28,6 +28,9 @@ extern uint64 lossy_new_seed(const KeyLayout *layout, uint64 random);
 /* Gives the layout the seed of a stored index, and sets `collations_unproven`. */
 extern void lossy_use_seed(KeyLayout *layout, uint64 seed);
 
+/* Whether a key has a composite type. */
+extern bool lossy_has_fields(const KeyLayout *layout);
+
 /* Raises an error if a collation that the hashes depend on has not the catalog's version. */
 extern void lossy_check_collation_versions(const KeyLayout *layout, Relation index);
 

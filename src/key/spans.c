@@ -245,8 +245,10 @@ spans_add_row_bound(Selection *selection, ScanKey key)
 		can_tie = false;
 		if ((member->sk_flags & SK_ISNULL) == 0)
 		{
-			Bound bound =
-				bound_of(column->type, spans_argument_type(column, member), member->sk_argument);
+			Bound bound = column->lossy
+							  ? spans_lossy_bound(selection, column, member, member->sk_argument)
+							  : bound_of(column->type, spans_argument_type(column, member),
+										 member->sk_argument);
 			Span passing;
 
 			if (span_of_comparison(column, member->sk_strategy, &bound, &passing))

@@ -34,6 +34,7 @@ static const KeyType approximate_types[] = {
 	{INTERVALOID, INTERVALOID, CODE_INTERVAL, 64},
 };
 
+static const KeyType enum_type = {ANYENUMOID, ANYENUMOID, CODE_ENUM, 32};
 static const KeyType any_hashed_type = {InvalidOid, InvalidOid, CODE_HASH, 64};
 
 const KeyType *
@@ -66,6 +67,18 @@ key_class_type(Oid family, Oid oid)
 			type = &approximate_types[i];
 	}
 	return type != NULL && family_has_less_than(family, type) ? type : &any_hashed_type;
+}
+
+const KeyType *
+key_column_type(Relation index, int column, KeyFormat format)
+{
+	Oid family = index->rd_opfamily[column];
+	Oid type = index->rd_opcintype[column];
+
+	if (type == ANYENUMOID && format >= KEY_FORMAT_RETURNING &&
+		!OidIsValid(get_opfamily_proc(family, type, type, KEY_HASH_FUNCTION)))
+		return &enum_type;
+	return key_class_type(family, type);
 }
 
 Oid

@@ -14,6 +14,7 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
+#include "plan/returning.h"
 #include "plan/risk.h"
 #include "storage/bufmgr.h"
 #include "utils/lsyscache.h"
@@ -40,6 +41,8 @@
 /* As in btree: later columns blur the first one's correlation. */
 #define MULTICOLUMN_CORRELATION 0.75
 #define TOAST_CHUNKS_PER_PAGE 4
+/* For a shorter scan, looking at the lengths of values would take longer than fetching its rows. */
+#define MIN_ENTRIES_FOR_STATISTICS 20
 /* Enough to decide between two paths that are otherwise equal. */
 #define TIE_BREAK 0.02
 
@@ -95,10 +98,34 @@ count_descents(IndexOptInfo *index, CacheHandle *cache)
 	return index->tree_height;
 }
 
+/* The number of rows that have the same key, on average, if the columns are independent. */
+static double
+rows_per_key(const Estimate *estimate)
+{
+	const RelOptInfo *rel = estimate->index->rel;
+	double rows = rel->tuples;
+	ListCell *cell;
+
+	foreach (cell, estimate->index->indextlist)
+	{
+		VariableStatData column;
+		bool is_guess;
+
+		examine_variable(estimate->root, (Node *) lfirst_node(TargetEntry, cell)->expr,
+						 (int) rel->relid, &column);
+		rows /= get_variable_numdistinct(&column, &is_guess);
+		ReleaseVariableStats(column);
+		if (is_guess)
+			return 1;
+	}
+	return Max(rows, 1);
+}
+
 /* A value of varying width is taken to be as wide as its code. */
 static double
-entries_per_btree_page(const KeyLayout *layout)
+entries_per_btree_page(const Estimate *estimate, const KeyLayout *layout)
 {
+	const IndexOptInfo *index = estimate->index;
 	size_t bytes = sizeof(IndexTupleData);
 
 	for (int i = 0; i < layout->column_count; i++)
@@ -108,7 +135,15 @@ entries_per_btree_page(const KeyLayout *layout)
 		bytes = column->length > 0 ? TYPEALIGN(column->alignment, bytes) + (size_t) column->length
 								   : bytes + column->bits / BITS_PER_BYTE;
 	}
-	return BLCKSZ * BTREE_FILL / (double) (MAXALIGN(bytes) + sizeof(ItemIdData));
+
+	double room = BLCKSZ * BTREE_FILL;
+	double entry = (double) (MAXALIGN(bytes) + sizeof(ItemIdData));
+
+	/* btree stores a repeated key once. That matters only to a scan of more than a page. */
+	if (estimate->work.entries_read > room / entry && !index->unique &&
+		index->ncolumns == index->nkeycolumns)
+		entry = Min(entry, sizeof(ItemPointerData) + entry / rows_per_key(estimate));
+	return room / entry;
 }
 
 static Price
@@ -228,6 +263,23 @@ price_with_fetches(const Estimate *estimate, const IndexPath *path, Price price)
 	return price;
 }
 
+/* An index-only scan reads the row for each value that its code does not hold whole. */
+static Cost
+cost_of_long_values(const Estimate *estimate, const IndexPath *path, const KeyLayout *layout)
+{
+	if (path->path.pathtype != T_IndexOnlyScan || !layout->lossy ||
+		estimate->work.entries_kept * estimate->loops < MIN_ENTRIES_FOR_STATISTICS)
+		return 0;
+
+	Estimate rows = *estimate;
+	double share =
+		returning_share_of_path(estimate->root, path, layout) * estimate->index->rel->allvisfrac;
+
+	rows.work.entries_kept *= share;
+	rows.work.selectivity *= share;
+	return share > 0 ? cost_of_table_pages(&rows) : 0;
+}
+
 /* The pages of toasted values that a row of the table has, on average. */
 static double
 toast_pages_per_row(const Estimate *estimate)
@@ -307,7 +359,8 @@ estimate_correlation(const Estimate *estimate, const KeyColumn *first)
 	double correlation = 0;
 
 	/* Hash codes keep the rows of one value together, but not those of its neighbours. */
-	if (first->type->kind == CODE_HASH && !estimate->work.starts_with_equality)
+	if ((first->type->kind == CODE_HASH || first->type->kind == CODE_ENUM) &&
+		!estimate->work.starts_with_equality)
 		return 0;
 	find_statistics(estimate->root, index, &column);
 	if (HeapTupleIsValid(column.statsTuple) &&
@@ -335,9 +388,9 @@ estimate_scan(PlannerInfo *root, IndexPath *path, bool is_batched, double loop_c
 						 .index = index,
 						 .work = work,
 						 .is_batched = is_batched,
-						 .loops = Max(loop_count, 1),
-						 .per_btree_page = entries_per_btree_page(lipp->layout)};
+						 .loops = Max(loop_count, 1)};
 
+	estimate.per_btree_page = entries_per_btree_page(&estimate, lipp->layout);
 	get_tablespace_page_costs(index->reltablespace, &estimate.random_page,
 							  &estimate.sequential_page);
 	estimate.correlation = estimate_correlation(&estimate, &lipp->layout->columns[0]);
@@ -345,6 +398,8 @@ estimate_scan(PlannerInfo *root, IndexPath *path, bool is_batched, double loop_c
 	Price price = price_by_residency(&estimate, descents);
 
 	price = price_with_fetches(&estimate, path, price_with_risks(&estimate, path, price));
+
+	price.total += cost_of_long_values(&estimate, path, lipp->layout);
 
 	/* Wherever the two are priced alike, the batched join is faster than the nested loop. */
 	price.total *= is_batched ? 1 - TIE_BREAK : 1;

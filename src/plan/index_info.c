@@ -25,15 +25,22 @@ price_nothing(PlannerInfo *root, IndexPath *path, double loop_count, Cost *start
 	*selectivity = 1;
 }
 
+/*
+ * It comes just after the index. A search by OID then finds the index itself, and core reads a
+ * column's extremes from it rather than from an older btree, whose scans would count as a use.
+ */
 static IndexOptInfo *
 add_stand_in(const IndexOptInfo *index)
 {
 	IndexOptInfo *stand_in = palloc(sizeof(IndexOptInfo));
+	int place = 0;
 
 	*stand_in = *index;
 	stand_in->amhasgettuple = stand_in->amhasgetbitmap = stand_in->amcanparallel = false;
 	stand_in->amcostestimate = price_nothing;
-	index->rel->indexlist = lappend(index->rel->indexlist, stand_in);
+	while (list_nth(index->rel->indexlist, place) != index)
+		place++;
+	index->rel->indexlist = list_insert_nth(index->rel->indexlist, place + 1, stand_in);
 	return stand_in;
 }
 
@@ -45,6 +52,7 @@ static void
 offer_extremes(const IndexOptInfo *index)
 {
 	if (index->indpred != NIL || !index->canreturn[0] ||
+		(index->sortopfamily == NULL && !order_column_is_ordered(index, 0)) ||
 		(CORE_TAKES_ANY_ORDERED_INDEX && index->sortopfamily != NULL))
 		return;
 
@@ -101,14 +109,30 @@ use_btree_families(IndexOptInfo *index)
 	return all;
 }
 
+/* The catalogs deny the order of numeric and interval, which core would expect of their codes
+ * alone. */
+static void
+offer_order(IndexOptInfo *index)
+{
+	/* Core may read the extremes of any ordered index, without asking whether it can return them.
+	 */
+	if (CORE_TAKES_ANY_ORDERED_INDEX && !index->canreturn[0])
+		return;
+	for (int i = 0; i < index->nkeycolumns; i++)
+	{
+		if (!order_column_is_ordered(index, i))
+			return;
+	}
+	order_claim(index, index->nkeycolumns);
+}
+
 static void
 describe_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
 {
 	if (earlier_hook != NULL)
 		earlier_hook(root, table, is_parent, rel);
 
-	/* Stand-ins go last, so a search by OID finds the index itself. */
-	for (int i = 0, count = list_length(rel->indexlist); i < count; i++)
+	for (int i = 0; i < list_length(rel->indexlist); i++)
 	{
 		IndexOptInfo *index = list_nth(rel->indexlist, i);
 
@@ -116,6 +140,8 @@ describe_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
 			continue;
 		if (!use_btree_families(index))
 			offer_uniqueness(index);
+		else if (index->sortopfamily == NULL)
+			offer_order(index);
 		offer_extremes(index);
 	}
 }

@@ -5,6 +5,23 @@
 #include "plan/family.h"
 #include "utils/rel.h"
 
+const KeyType *
+order_column_type(const IndexOptInfo *index, int column)
+{
+	Relation relation = index_open(index->indexoid, NoLock);
+	const KeyType *type =
+		key_class_type(relation->rd_opfamily[column], relation->rd_opcintype[column]);
+
+	index_close(relation, NoLock);
+	return type;
+}
+
+bool
+order_column_is_ordered(const IndexOptInfo *index, int column)
+{
+	return key_type_is_ordered(order_column_type(index, column));
+}
+
 void
 order_claim(IndexOptInfo *copy, int columns)
 {
@@ -24,8 +41,8 @@ order_claim(IndexOptInfo *copy, int columns)
 
 /*
  * Core derives the order from the columns of indextlist. It passes over one that has a single
- * value in the query, and stops at one that the query is not sorted by. So a lossy column may
- * stay in that list exactly if it adds no sort key.
+ * value in the query, and stops at one that the query is not sorted by. So a column with no order
+ * may stay in that list exactly if it adds no sort key.
  */
 bool
 order_claim_useful(PlannerInfo *root, IndexOptInfo *copy)
@@ -33,7 +50,8 @@ order_claim_useful(PlannerInfo *root, IndexOptInfo *copy)
 	List *columns = copy->indextlist;
 	List *order = NIL;
 
-	if (!has_useful_pathkeys(root, copy->rel) || (copy->nkeycolumns == 1 && !copy->canreturn[0]))
+	if (!has_useful_pathkeys(root, copy->rel) ||
+		(copy->nkeycolumns == 1 && !order_column_is_ordered(copy, 0)))
 		return false;
 	order_claim(copy, copy->nkeycolumns);
 	copy->indextlist = NIL;
@@ -43,7 +61,7 @@ order_claim_useful(PlannerInfo *root, IndexOptInfo *copy)
 
 		List *longer = build_index_pathkeys(root, copy, ForwardScanDirection);
 
-		if (!copy->canreturn[i] && list_length(longer) > list_length(order))
+		if (!order_column_is_ordered(copy, i) && list_length(longer) > list_length(order))
 		{
 			copy->indextlist = list_delete_last(copy->indextlist);
 			break;

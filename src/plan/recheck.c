@@ -19,7 +19,7 @@
 typedef struct KeyCondition
 {
 	Expr *clause;    /* with the indexed value on the left */
-	PlanState *node; /* an index scan or a bitmap index scan */
+	PlanState *node; /* an index scan of any kind */
 	int number;
 } KeyCondition;
 
@@ -171,6 +171,8 @@ current_scan(PlanState *node)
 {
 	if (IsA(node, IndexScanState))
 		return ((IndexScanState *) node)->iss_ScanDesc;
+	if (IsA(node, IndexOnlyScanState))
+		return ((IndexOnlyScanState *) node)->ioss_ScanDesc;
 
 	BitmapIndexScanState *scan = castNode(BitmapIndexScanState, node);
 
@@ -239,6 +241,15 @@ recheck_prepare_node(PlanState *node)
 
 		add_conditions(&search, node, scan->iss_RelationDesc, scan->iss_ScanKeys, clauses);
 		replace_recheck(scan->indexqualorig, clauses, &search, node);
+	}
+	else if (IsA(node, IndexOnlyScanState) &&
+			 ((IndexOnlyScanState *) node)->ioss_NumRuntimeKeys > 0)
+	{
+		IndexOnlyScanState *scan = (IndexOnlyScanState *) node;
+		List *clauses = castNode(IndexOnlyScan, node->plan)->recheckqual;
+
+		add_conditions(&search, node, scan->ioss_RelationDesc, scan->ioss_ScanKeys, clauses);
+		replace_recheck(scan->recheckqual, clauses, &search, node);
 	}
 	else if (IsA(node, BitmapHeapScanState))
 	{

@@ -96,6 +96,10 @@ has_better_index(const IndexPath *path, const ScanWork *work, List *filters)
 		const IndexOptInfo *other = lfirst(cell);
 		Bitmapset *columns = NULL;
 
+		/* A twin is no better. It must lose the tie, or a converted index would never take over. */
+		if (equal(other->indextlist, path->indexinfo->indextlist) &&
+			equal(other->indpred, path->indexinfo->indpred))
+			continue;
 		if (other->indexoid == path->indexinfo->indexoid ||
 			(other->indpred != NIL && !other->predOK))
 			continue;

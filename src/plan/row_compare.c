@@ -5,6 +5,7 @@
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/restrictinfo.h"
+#include "plan/order.h"
 #include "utils/lsyscache.h"
 
 bool
@@ -26,7 +27,7 @@ row_compare_occurs(const List *conditions)
 }
 
 /*
- * How many of the comparison's first members the scan can use. They must be consecutive exact
+ * How many of the comparison's first members the scan can use. They must be consecutive ordered
  * columns, and each argument must have its operator's type, since the scan reads that from the row.
  */
 static int
@@ -41,7 +42,7 @@ usable_members(const IndexOptInfo *index, const IndexClause *clause, const RowCo
 		Oid right;
 
 		op_input_types(list_nth_oid(row->opnos, count), &left, &right);
-		if (column != clause->indexcol + count || !index->canreturn[column] ||
+		if (column != clause->indexcol + count || !order_column_is_ordered(index, column) ||
 			exprType(list_nth(row->rargs, count)) != right)
 			break;
 	}

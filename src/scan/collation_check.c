@@ -8,6 +8,14 @@
 
 #define SAMPLED_ROWS 64
 
+static void
+report_other_hashes(const LippIndex *index)
+{
+	lossy_report_outdated(
+		RelationGetRelationName(index->cache.store.index),
+		"Its hashes are not those that its collation gives now. ICU may have been upgraded.");
+}
+
 /* Returns whether the entry could prove anything. */
 static bool
 check_entry(LippIndex *index, HeapKey *key, Snapshot snapshot, const uint64_t *entry)
@@ -19,9 +27,7 @@ check_entry(LippIndex *index, HeapKey *key, Snapshot snapshot, const uint64_t *e
 		return false;
 	heap_key_compute(key, key->row);
 	if (!heap_key_has_codes(key, index->layout, entry))
-		lossy_report_outdated(
-			RelationGetRelationName(index->cache.store.index),
-			"Its hashes are not those that its collation gives now. ICU may have been upgraded.");
+		report_other_hashes(index);
 	return true;
 }
 
@@ -56,6 +62,8 @@ collation_check_index(LippIndex *index)
 {
 	Relation relation = index->cache.store.index;
 
+	if (store_read_key_format(relation) != KEY_FORMAT_OLD && !lossy_has_fields(index->layout))
+		report_other_hashes(index);
 	lossy_check_collation_versions(index->layout, relation);
 
 	/* A snapshot that is older than the index could see row versions that it never had. */

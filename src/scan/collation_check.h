@@ -1,8 +1,9 @@
 /*
  * Whether hashes under a nondeterministic collation are still what ICU gives today.
  *
- * An index's seed has a stamp of those collations. If that does not match, then either ICU has
- * changed, or release 1.1 built the index and made no stamp. The catalog and the rows decide.
+ * An index's seed has a stamp of those collations. If that does not match, ICU has changed; or
+ * release 1.1 built the index and made no stamp; or a composite type has gained a field with such
+ * a collation. Where one of the last two is possible, the catalog and the rows decide.
  */
 #ifndef LIPP_SCAN_COLLATION_CHECK_H
 #define LIPP_SCAN_COLLATION_CHECK_H

@@ -15,6 +15,30 @@ extern void batch_reserve(IndexReader *reader, size_t entries);
 /* Reads from the cursor on, and moves it. The batch may come back empty. */
 extern void batch_read(IndexReader *reader);
 
+/* order.c */
+
+/* The columns that can need sorting under the scan's keys, a bit each. */
+extern uint32 order_columns(const IndexReader *reader);
+
+/* Ends the batch before its first group. If that is at its front, the group becomes the reader's.
+ */
+extern void order_cut_batch(IndexReader *reader);
+
+/* If the entry lies in a group, has the scan go on with what follows it there. */
+extern void order_resume_after(IndexReader *reader, const uint64_t *entry);
+
+/* Fills the batch from the reader's group, which it first sorts, and drops at its end. */
+extern void order_read_group(IndexReader *reader);
+extern void order_drop_group(IndexReader *reader);
+
+static inline void
+batch_read_in_order(IndexReader *reader)
+{
+	batch_read(reader);
+	if (unlikely(reader->sorted_columns != 0) && !reader->to_bitmap)
+		order_cut_batch(reader);
+}
+
 /* shared_cursor.c. The same, from the cursor that parallel workers share. */
 extern void batch_read_shared(IndexReader *reader);
 
@@ -27,5 +51,8 @@ extern size_t reader_kill_pruned(IndexReader *reader, uint64_t *entries, size_t 
 
 /* visibility.c. Sets the batch's `all_visible`. Leaves pages of the map pinned in the reader. */
 extern void visibility_check_batch(IndexReader *reader);
+
+/* After reader_check_row(): the row's real key, which lasts until the next. */
+extern HeapKey *visibility_key_of_row(IndexReader *reader);
 
 #endif

@@ -24,6 +24,8 @@ void
 reader_end(IndexReader *reader)
 {
 	cache_finish_kills(&reader->index->cache);
+	if (reader->group != NULL)
+		order_drop_group(reader);
 	if (reader->heap_key != NULL)
 		heap_key_end(reader->heap_key);
 	if (reader->row != NULL)
@@ -55,6 +57,28 @@ reader_set_keys(IndexReader *reader)
 	selection_set(&reader->selection, scan->keyData, scan->numberOfKeys);
 	predicate_lock_selection(reader->index, &reader->selection, scan->xs_snapshot);
 	scan->xs_recheck = reader->selection.recheck && reader->mvcc;
+	reader->sorted_columns =
+		reader->index->layout->lossy && reader->mvcc ? order_columns(reader) : 0;
+}
+
+void
+reader_seek(IndexReader *reader, bool backward, const uint64_t *entry)
+{
+	if (unlikely(reader->group != NULL))
+		order_drop_group(reader);
+	reader->backward = backward;
+	reader->cursor.started = entry != NULL;
+	reader->cursor.finished = reader->selection.empty;
+	reader->batch_limit = FIRST_BATCH_ENTRIES;
+	reader->batch.prefetched = reader->batch.count = entry != NULL;
+	if (entry == NULL)
+		return;
+	Assert(reader->batch.capacity > 0);
+	entry_copy(reader->cursor.from, entry, reader->words);
+	entry_copy(reader->batch.entries, reader->cursor.from, reader->words);
+	reader->cursor.finished = !entry_step(reader->cursor.from, backward, reader->words);
+	if (unlikely(reader->sorted_columns != 0))
+		order_resume_after(reader, reader->batch.entries);
 }
 
 size_t
@@ -104,7 +128,7 @@ reader_next_batch(IndexReader *reader)
 	Batch *batch = &reader->batch;
 
 	batch->count = batch->prefetched = 0;
-	if (reader->cursor.finished)
+	if (reader_is_finished(reader))
 		return false;
 	if (!reader->cursor.started)
 	{
@@ -114,13 +138,15 @@ reader_next_batch(IndexReader *reader)
 	do
 	{
 		reader_before_batch(reader);
-		if (scan->parallel_scan != NULL)
+		if (unlikely(reader->group != NULL))
+			order_read_group(reader);
+		else if (scan->parallel_scan != NULL)
 			batch_read_shared(reader);
 		else
-			batch_read(reader);
+			batch_read_in_order(reader);
 		if (unlikely(batch->count >= PRUNED_MIN_ENTRIES))
 			batch->count = reader_kill_pruned(reader, batch->entries, batch->count);
-	} while (batch->count == 0 && !reader->cursor.finished);
+	} while (batch->count == 0 && !reader_is_finished(reader));
 	reader_after_batch(reader);
 	return batch->count > 0;
 }

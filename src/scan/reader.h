@@ -7,7 +7,8 @@
  *	reader_next_batch()	Follows recovery, adds this backend's buffered inserts, and copies the
  *						entries of many ranges under one gate. Kills the entries of pruned rows.
  *						For an index-only scan, reads the visibility map and then the latest
- *						removal. Counts for the statistics views.
+ *						removal. Sorts the entries whose codes cannot tell their order.
+ *						Counts for the statistics views.
  *	reader_read_probe()	The same for many keys at once: see "Probes" below.
  *	reader_prefetch_rows()	Overlaps the cache misses of fetching the batch's rows.
  *	reader_check_row()	Asks the heap about an entry that the map or the snapshot cannot vouch
@@ -77,6 +78,9 @@ typedef struct Probes
 	uint32 share;  /* the most entries that one takes of a batch */
 } Probes;
 
+/* Entries whose codes cannot tell their order, and which are sorted by their rows. See order.c. */
+typedef struct SortedGroup SortedGroup;
+
 /* A pinned page of the visibility map. */
 typedef struct MapPage
 {
@@ -95,6 +99,8 @@ typedef struct IndexReader
 	bool estimating; /* for the planner, which loads no tree and gives up on dead rows itself */
 	bool followed;   /* the cache has caught up with the scan's snapshot */
 	bool backward;
+	uint32 sorted_columns; /* a bit for each column whose codes may leave entries out of order */
+	SortedGroup *group;    /* NULL unless the next entries come from one */
 	size_t batch_limit;    /* the most entries that the next batch takes */
 	uint64 hidden_fetches; /* rows that were fetched, and that the executor never heard of */
 	Batch batch;
@@ -123,6 +129,13 @@ reader_entry(const IndexReader *reader, size_t number)
 	return reader->batch.entries + number * reader->words;
 }
 
+/* Whether the batch is the last. */
+static inline bool
+reader_is_finished(const IndexReader *reader)
+{
+	return reader->cursor.finished && reader->group == NULL;
+}
+
 /* reader.c. A reader allocates in the memory context that is current when it begins. */
 extern void reader_begin(IndexReader *reader, IndexScanDesc scan);
 extern void reader_end(IndexReader *reader);
@@ -134,21 +147,7 @@ extern void reader_set_keys(IndexReader *reader);
  * Drops the batch. With an entry, the batch is then that entry alone, and the scan goes on after
  * it. Without one, the scan starts from its end of the index.
  */
-static inline void
-reader_seek(IndexReader *reader, bool backward, const uint64_t *entry)
-{
-	reader->backward = backward;
-	reader->cursor.started = entry != NULL;
-	reader->cursor.finished = reader->selection.empty;
-	reader->batch_limit = FIRST_BATCH_ENTRIES;
-	reader->batch.prefetched = reader->batch.count = entry != NULL;
-	if (entry == NULL)
-		return;
-	Assert(reader->batch.capacity > 0);
-	entry_copy(reader->cursor.from, entry, reader->words);
-	entry_copy(reader->batch.entries, reader->cursor.from, reader->words);
-	reader->cursor.finished = !entry_step(reader->cursor.from, backward, reader->words);
-}
+extern void reader_seek(IndexReader *reader, bool backward, const uint64_t *entry);
 
 /* Replaces the batch with the next entries that the keys select. False at the end of the scan. */
 extern bool reader_next_batch(IndexReader *reader);
@@ -189,8 +188,9 @@ extern void reader_kill_dead(IndexReader *reader, const uint64_t *entry);
  */
 extern bool reader_check_row(IndexReader *reader, const uint64_t *entry);
 
-/* After that check: the index tuple, from the row itself. */
-extern void reader_tuple_from_row(IndexReader *reader, KeyTuple *tuple);
+/* After that check: the index's columns, from the row itself. The tuple lasts until the next row.
+ */
+extern HeapTuple reader_tuple_from_row(IndexReader *reader);
 
 /* shared_cursor.c: the state of a parallel scan. No worker may be running when it is reset. */
 extern size_t reader_shared_bytes(void);

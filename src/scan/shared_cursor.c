@@ -43,7 +43,7 @@ batch_read_shared(IndexReader *reader)
 	reader->batch.count = 0;
 	if (reader->cursor.finished)
 		return;
-	batch_read(reader);
+	batch_read_in_order(reader);
 
 	SpinLockAcquire(&common->mutex);
 
@@ -59,5 +59,7 @@ batch_read_shared(IndexReader *reader)
 	{
 		reader->batch.count = 0;
 		reader->cursor.finished = false;
+		if (reader->group != NULL)
+			order_drop_group(reader);
 	}
 }

@@ -18,6 +18,7 @@
 
 #include "access/tableam.h"
 #include "access/visibilitymap.h"
+#include "executor/executor.h"
 #include "miscadmin.h"
 #include "pause.h"
 #include "storage/bufmgr.h"
@@ -89,8 +90,8 @@ reader_kill_dead(IndexReader *reader, const uint64_t *entry)
 		cache_kill_dead(&reader->index->cache, &reader->batch.view, entry);
 }
 
-static HeapKey *
-key_of_row(IndexReader *reader)
+HeapKey *
+visibility_key_of_row(IndexReader *reader)
 {
 	if (reader->heap_key == NULL)
 	{
@@ -181,8 +182,9 @@ check_row_without_mvcc(IndexReader *reader, const uint64_t *entry)
 
 		/* Core's recheck can serve an exclusion constraint, which ignores NULLs. */
 		scan->xs_recheck = row_is_speculative(reader) && row_has_toasted_values(reader->row);
-		return scan->xs_recheck || heap_key_passes(key_of_row(reader), &reader->selection,
-												   scan->keyData, scan->numberOfKeys);
+		return scan->xs_recheck ||
+			   heap_key_passes(visibility_key_of_row(reader), &reader->selection, scan->keyData,
+							   scan->numberOfKeys);
 	}
 	return false;
 }
@@ -199,19 +201,19 @@ reader_check_row(IndexReader *reader, const uint64_t *entry)
 	return passes;
 }
 
-void
-reader_tuple_from_row(IndexReader *reader, KeyTuple *tuple)
+HeapTuple
+reader_tuple_from_row(IndexReader *reader)
 {
 	const KeyLayout *layout = reader->index->layout;
-	HeapKey *key = key_of_row(reader);
+	HeapKey *key = visibility_key_of_row(reader);
+	MemoryContext caller = MemoryContextSwitchTo(GetPerTupleMemoryContext(key->executor));
 
 	for (int i = 0; i < layout->key_count; i++)
-		key->isnull[i] |= layout->columns[i].lossy;
+		key->isnull[i] |= !layout->columns[i].returnable;
 
-	IndexTuple formed =
-		index_form_tuple(RelationGetDescr(reader->scan->indexRelation), key->values, key->isnull);
+	HeapTuple tuple =
+		heap_form_tuple(RelationGetDescr(reader->scan->indexRelation), key->values, key->isnull);
 
-	Assert(IndexTupleSize(formed) <= sizeof(KeyTuple));
-	memcpy(tuple, formed, IndexTupleSize(formed));
-	pfree(formed);
+	MemoryContextSwitchTo(caller);
+	return tuple;
 }

@@ -61,7 +61,8 @@ sql($node, qq{
 	CREATE INDEX not_btree ON kept USING hash (id)});
 $node->psql('postgres', 'CREATE UNIQUE INDEX CONCURRENTLY failed ON orders (state)');
 
-is(sql($node, q{SELECT index_name, reason, statement, memory_bytes FROM lipp_candidates WHERE NOT replaceable}) . "\n",
+is(sql($node, q{SELECT index_name, reason, statement, memory_bytes FROM lipp_candidates WHERE NOT replaceable
+		ORDER BY table_name::text, index_name::text}) . "\n",
 	<<'END', 'it says why an index must stay');
 kept_amounts|lipp has no operator class that fits amounts, of type bit[]||
 kept_bits|lipp has no operator class that fits bits, of type bit||
@@ -77,9 +78,9 @@ END
 is(sql($node, q{SELECT index_name, loses FROM lipp_candidates
 		WHERE index_name::text ~ '^orders_(city|email|price|state)_'}) . "\n",
 	<<'END', 'and what would be lost');
-orders_city_idx|ranges, ORDER BY, min, max and index-only scans on city
-orders_email_idx|ORDER BY, min, max and index-only scans on email; prefixes beyond 12 bytes of email
-orders_price_idx|ORDER BY, min, max and index-only scans on price
+orders_city_idx|ranges, ORDER BY, min and max on city; index-only scans on city
+orders_email_idx|ORDER BY, min and max on email; prefixes and index-only scans beyond 12 bytes of email
+orders_price_idx|
 orders_state_idx|
 END
 
@@ -162,9 +163,9 @@ sql($node, q{
 	CREATE UNIQUE INDEX notes_again ON notes (id)}, 'empty');
 is(sql($node, q{SELECT index_name, loses FROM lipp_candidates WHERE index_name::text !~ 'pkey|again'}, 'empty') . "\n",
 	<<'END', 'it names the cost of computing an expression again, and the ranges of an enum');
-notes_doc|ranges, ORDER BY, min, max and index-only scans on ((doc ->> 'id'::text)); each match reads its row, with any toasted value, to compute ((doc ->> 'id'::text))
-notes_mood|ranges, ORDER BY, min, max and index-only scans on mood
-notes_title|ORDER BY, min, max and index-only scans on lower(title); prefixes beyond 12 bytes of lower(title); each match reads its row, with any toasted value, to compute lower(title)
+notes_doc|ranges, ORDER BY, min and max on ((doc ->> 'id'::text)); index-only scans on ((doc ->> 'id'::text)); each match reads its row, with any toasted value, to compute ((doc ->> 'id'::text))
+notes_mood|ranges, ORDER BY, min and max on mood
+notes_title|ORDER BY, min and max on lower(title); prefixes and index-only scans beyond 12 bytes of lower(title); each match reads its row, with any toasted value, to compute lower(title)
 END
 
 # Before 18, a foreign key fails if the oldest unique index on its columns is lipp's.
@@ -177,5 +178,24 @@ for my $case ([ 'UNIQUE INDEX ON notes USING lipp (id)', $is_limited ], [ 'INDEX
 	my (undef, undef, $messages) = $node->psql('empty', "CREATE $case->[0]", on_error_die => 1);
 	is(0 + ($messages =~ /WARNING: .* lose foreign keys/), 0 + $case->[1], "the warning of CREATE $case->[0]");
 }
+
+sql($node, q{
+	CREATE TABLE read_often (id integer PRIMARY KEY, k integer);
+	CREATE TABLE written_often (id integer PRIMARY KEY);
+	INSERT INTO read_often SELECT g, g FROM generate_series(1, 5000) g;
+	INSERT INTO written_often SELECT generate_series(1, 20000);
+	CREATE INDEX read_k ON read_often (k);
+	ANALYZE read_often, written_often;
+	SELECT count((SELECT k FROM read_often WHERE id = g)) FROM generate_series(1, 50000) g;
+	SELECT count((SELECT id FROM read_often WHERE k = g)) FROM generate_series(1, 100) g;
+	SELECT pg_stat_force_next_flush()}, 'empty');
+my $advice = q{SELECT index_name, replaceable, statement IS NULL, beside_memory_bytes > 0, writes, sign(likely_gain)
+	FROM lipp_candidates WHERE table_name::text ~ '_often$'};
+is(sql($node, $advice, 'empty'), "read_often_pkey|f|t|t|5000|1\nread_k|t|f||5000|1\nwritten_often_pkey|f|t|t|20000|-1",
+	'it offers an index beside a primary key, and ranks by searches saved and writes added');
+my $beside = q{SELECT beside_statement FROM lipp_candidates WHERE index_name = 'read_often_pkey'::regclass};
+is(sql($node, "$beside \\gexec\nSELECT count(*) FROM ($beside) offer WHERE beside_statement IS NOT NULL;
+		SELECT indisunique FROM pg_index WHERE indexrelid = 'read_often_pkey_lipp'::regclass", 'empty'),
+	"0\nf", 'that index is a plain one, and is offered only once');
 
 done_testing();

@@ -91,6 +91,7 @@ ok($tally{$_}, "reached: $_")
   'a prefix', 'a test for NULL', 'an order without a sort',
   'Index Scan', 'Index Scan Backward', 'Index Only Scan', 'Index Only Scan Backward', 'Bitmap Index Scan',
   'a descending key', 'NULLS FIRST', 'an expression', 'a partial index', 'INCLUDE', 'partitions', 'a tree', 'no tree',
+  'old codes', 'new codes',
   'INSERT', 'UPDATE', 'DELETE', 'VACUUM', 'an upsert', 'a duplicate under NULLS DISTINCT', 'a duplicate under NULLS NOT DISTINCT',
   'an inner join', 'a left join', 'a semi join', 'an anti join',
   (map { "a batched join with $_" } 'Index Only Scan', 'a descending key', 'an expression', 'a partial index', 'partitions', 'no tree'),

@@ -186,6 +186,15 @@ sub upgrade_from
 	sql($node, 'ALTER EXTENSION lipp UPDATE', 'updated');
 	serves($_) for qw(postgres updated);
 
+	my $gains = q{SELECT string_agg(index_name::text, ' ' ORDER BY index_name::text) FROM lipp_indexes WHERE reindex_gain ~ 'index-only'};
+	if (grep { $_ eq 'numeric' } @classes)
+	{
+		is(sql($node, $gains, 'updated'), join(' ', map { "typed_a_${_}_idx" } qw(enum numeric)),
+			'lipp_indexes names the indexes whose codes have since improved');
+		is(sql($node, "REINDEX TABLE typed; $gains", 'updated'), '', 'until they are rebuilt');
+		typed_is_right('updated', 5495, 'which changes no answer');
+	}
+
 	my $before = catalog_of('postgres');
 	sql($node, 'SET client_min_messages = warning; ALTER EXTENSION lipp UPDATE');
 	typed_is_right('postgres', 5495, 'a later update changes no answer');

@@ -18,7 +18,8 @@ sub new
 {
 	my ($class, $judge, $first_key) = @_;
 	my $schema = Generator::Schema->new($first_key);
-	return bless { judge => $judge, session => $judge->{session}, schema => $schema, becomes => $first_key->{becomes} }, $class;
+	return bless { judge => $judge, session => $judge->{session}, schema => $schema, key_format => pick(qw(old new new)),
+		becomes => $first_key->{becomes} }, $class;
 }
 
 sub kind_name
@@ -220,6 +221,7 @@ sub set_up
 	my ($self) = @_;
 	my ($session, $schema, $judge) = @$self{qw(session schema judge)};
 	$session->run('DROP TABLE IF EXISTS sample, twin', 'DROP OPERATOR FAMILY IF EXISTS citext_ops USING lipp',
+		"SET lipp_test.key_format = '$self->{key_format}'",
 		"SET timezone = '" . pick(qw(UTC UTC America/New_York America/New_York Pacific/Apia Asia/Kathmandu)) . "'",
 		map { $schema->create_table_sql($_) } qw(sample twin));
 	$self->set_memory_limit(pick(0, '256MB', '256MB'));
@@ -244,7 +246,8 @@ sub surroundings
 	my $schema = $self->{schema};
 	my ($key) = $schema->index_keys;
 	my $has_tree = $self->{session}->value($self->on_indexes(q{bool_and(lipp_state(indexrelid) = 'resident')})) eq 't';
-	return $schema->features, kind_name($key->{column}{type}, $key->{class}), $has_tree ? 'a tree' : 'no tree';
+	return $schema->features, kind_name($key->{column}{type}, $key->{class}), $has_tree ? 'a tree' : 'no tree',
+	  "$self->{key_format} codes";
 }
 
 # Dies at the first fault.

@@ -74,8 +74,9 @@ my %TYPES = (
 	bool => { code => 'exact', edges => [qw(true false)], random => sub { pick(qw(true false)) } },
 
 	# Most of these share their code's prefix: the first 21 digits, or a length beyond 292,000 years.
-	numeric => { code => 'approximate', edges => [qw(-Infinity Infinity NaN 0 0.0 1 1.00 1e-300 1e300)],
-		random => sub { pick('', '-') . pick('1.', '1.', 1) . '0' x pick(0, 18 + rand 12, 30) . int rand 4 },
+	# An entry gives back a numeric with a scale of up to 14, and below 1e256.
+	numeric => { code => 'approximate', edges => [qw(-Infinity Infinity NaN 0 0.0 1 1.00 1e-300 1e300 1e255 1e256 0.00000000000001 0.000000000000010)],
+		random => sub { pick('', '-') . pick('1.', '1.', 1) . '0' x pick(0, 1, 12 + rand 4, 18 + rand 12, 30) . int rand 4 },
 		hash => 'hash_numeric_extended', expression => 'abs(%s)', has_min => 1 },
 	interval => { code => 'approximate', edges => [ '0', '1 day', '24 hours', '30 days', '1 mon', '292271 years' ],
 		random => sub { pick(small() . ' days', pick('', '-') . pick(300000, 400000) . ' years ' . int(rand 3) . ' us') },
