@@ -1,9 +1,9 @@
 """Two databases with the same rows: one with btrees, and a converted copy."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager
 
-from . import BENCH_DIR, indexes
+from . import BENCH_DIR, conversion, indexes
 from .connection import Connection
 from .context import Context
 from .pgbench import VARIABLE
@@ -33,10 +33,11 @@ def _prewarm(db: Connection) -> None:
 
 
 @contextmanager
-def create(context: Context, name: str,
-           fill: Callable[[Connection], object]) -> Iterator[Sides]:
+def create(context: Context, name: str, fill: Callable[[Connection], object],
+           trial: Sequence[str] = ()) -> Iterator[Sides]:
     """`fill` makes the tables and their btrees. The copy shares their layout
-    and their statistics, so the sides differ only in their indexes."""
+    and their statistics, so the sides differ only in their indexes. The
+    statements of `trial` run in the middle of the conversion."""
     original, copy = database(name, "btree"), database(name, "lipp")
     context.release_all()
     with ExitStack() as stack:
@@ -55,7 +56,8 @@ def create(context: Context, name: str,
             f"CREATE DATABASE {copy} TEMPLATE {original} STRATEGY file_copy")
         sides = {method: stack.enter_context(_connect(name, method))
                  for method in ("lipp", "btree")}
-        sides["lipp"].run(sql_file("convert"))
+        for kept in conversion.convert(sides["lipp"], trial):
+            context.say(kept)
         for db in sides.values():
             _prewarm(db)
         indexes.await_huge_pages(sides["lipp"])

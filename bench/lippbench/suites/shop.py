@@ -1,6 +1,6 @@
 """An application's pages and reports, on the schema in sql/shop."""
 
-from .. import twins, workload
+from .. import conversion, twins, workload
 from ..connection import Connection
 from ..context import Context
 
@@ -19,5 +19,9 @@ def run(context: Context) -> None:
 
     queries = workload.parse(twins.sql_file("shop/queries", **sizes),
                              sizes["customers"])
-    with twins.create(context, "shop", fill) as sides:
+    trial = [query.text.replace("$1", f"{query.largest // 3}::int8")
+             for query in queries]
+    with twins.create(context, "shop", fill, trial) as sides:
         workload.race(context, sides, queries, rows)
+        if not context.options.keep:
+            conversion.check_undo(sides["lipp"], sides["btree"])

@@ -1,4 +1,4 @@
--- The btrees that the application would have. ../convert.sql makes lipp's side from them.
+-- The btrees that the application would have. lipp's side is converted from them.
 ALTER TABLE sellers ADD PRIMARY KEY (id);
 ALTER TABLE customers ADD PRIMARY KEY (id);
 ALTER TABLE sessions ADD PRIMARY KEY (token);

@@ -1,4 +1,4 @@
--- The primary keys, and an index on each foreign key. ../convert.sql makes lipp's side from them.
+-- The primary keys, and an index on each foreign key. lipp's side is converted from them.
 ALTER TABLE region ADD PRIMARY KEY (r_regionkey);
 ALTER TABLE nation ADD PRIMARY KEY (n_nationkey);
 ALTER TABLE supplier ADD PRIMARY KEY (s_suppkey);
