@@ -56,6 +56,15 @@ EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) :query;
 :query;
 EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) :query;
 
+\echo '== A join as the planner chooses it: first with btree, then with lipp'
+CREATE TABLE visits AS SELECT name FROM probes LIMIT 10000;
+ANALYZE visits;
+\set ECHO queries
+SET random_page_cost = 1.1;
+EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) SELECT count(country) FROM visits JOIN places_btree USING (name);
+EXPLAIN (ANALYZE, COSTS OFF, TIMING OFF) SELECT count(country) FROM visits JOIN places_lipp USING (name);
+\set ECHO none
+
 -- Runs a query, in which %s stands for the table, on both tables in turn.
 CREATE FUNCTION pg_temp.compare(query text, OUT rows bigint, OUT lipp_ms numeric,
 	OUT btree_ms numeric) LANGUAGE plpgsql AS $$
@@ -89,7 +98,7 @@ BEGIN
 END
 $$;
 
-\echo '== Beside btree: nested-loop joins through each index, best of five, answers compared'
+\echo '== Beside btree: joins forced through each index, best of five, answers compared'
 SET enable_hashjoin = off;
 SET enable_mergejoin = off;
 SET enable_memoize = off;

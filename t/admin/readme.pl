@@ -28,6 +28,7 @@ like(output_of('docs/questions.md'), qr/^readings_id\|resident$/m, 'and its stat
 output_of('docs/types.md');
 like(output_of('docs/converting.md'), qr/^Index Scan using customers_email_lipp on customers$/m,
 	'a converted index takes over');
+like(output_of('docs/joins.md'), qr/^Custom Scan \(LippJoin\)\n.*Left\n.*Index Scan using parcels_id/m, 'the planner picks the join');
 output_of('docs/reference.md');
 wait_until($node, q{SELECT limit_bytes = pg_size_bytes('8GB') FROM lipp_memory()});
 
