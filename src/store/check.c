@@ -5,25 +5,24 @@
 
 typedef struct Tally
 {
+	uint64 entries;
 	uint64 removed;
 	uint64_t last[ENTRY_MAX_WORDS];
+	uint64_t *items; /* room for a leaf's */
 } Tally;
 
-/* Returns what is wrong with the leaf, or NULL. */
+/* Returns what is wrong with the leaf's items, or NULL. */
 static const char *
-check_items(const Run *run, const StorePage *body, Tally *tally, size_t words)
+check_items(const Run *run, size_t count, Tally *tally, size_t words)
 {
-	uint64 rank = body->sequence * page_capacity(words, 0);
-	size_t count = run_page_items(run, 0, body->sequence, words);
-
-	for (const uint64_t *item = body->items; item < body->items + count * words;
-		 item += words, rank++)
+	for (const uint64_t *item = tally->items; item < tally->items + count * words;
+		 item += words, tally->entries++)
 	{
 		uint64_t flags = item[words - 1] & ENTRY_SPARE_MASK;
 
 		if (flags > ENTRY_IS_REMOVED)
 			return "an entry has unknown marks";
-		if (rank > 0 &&
+		if (tally->entries > 0 &&
 			(!entry_less(tally->last, item, words) || items_match(tally->last, item, words)))
 			return "the sorted run is out of order";
 		if (item[0] < run->lowest || item[0] > run->highest)
@@ -65,13 +64,16 @@ check_leaf(Store *store, const Run *run, uint64 sequence, Tally *tally,
 		return false;
 
 	BlockNumber block = BufferGetBlockNumber(leaf);
-	const StorePage *body = page_body(BufferGetPage(leaf));
-	const char *fault = check_items(run, body, tally, store->words);
+	Leaf view = leaf_open(BufferGetPage(leaf), run, store->words);
 
-	record_to_entry(ends[0], body->items, store->words);
-	record_to_entry(ends[1], tally->last, store->words);
+	leaf_copy(&view, 0, view.count, tally->items);
 	UnlockReleaseBuffer(leaf);
-	if (is_passed_over && tally->removed - removed_before != page_capacity(store->words, 0))
+
+	const char *fault = check_items(run, view.count, tally, store->words);
+
+	record_to_entry(ends[0], tally->items, store->words);
+	record_to_entry(ends[1], tally->last, store->words);
+	if (is_passed_over && tally->removed - removed_before != view.count)
 		fault = "scans pass over entries that are not removed";
 	if (fault != NULL)
 		store_corrupt(store, block, fault);
@@ -80,7 +82,7 @@ check_leaf(Store *store, const Run *run, uint64 sequence, Tally *tally,
 		leaf = run_lock_leaf_of(store, run, ends[i], NULL);
 		if (leaf == InvalidBuffer)
 			return false;
-		if (BufferGetBlockNumber(leaf) != block)
+		if (page_body(BufferGetPage(leaf))->sequence != sequence)
 			store_corrupt(store, run->root, "a search of the sorted run goes astray");
 		UnlockReleaseBuffer(leaf);
 	}
@@ -89,17 +91,19 @@ check_leaf(Store *store, const Run *run, uint64 sequence, Tally *tally,
 
 /* Marks are only ever added, so their count lies between the metapage's before and after. */
 static void
-check_run(Store *store, const Run *run, BufferAccessStrategy strategy)
+check_run(Store *store, const Run *run, uint64_t *items, BufferAccessStrategy strategy)
 {
-	Tally tally = {0};
+	Tally tally = {.items = items};
 	StoreMeta later;
 
-	for (uint64 sequence = 0; sequence < run_pages_at(run, 0, store->words); sequence++)
+	for (uint64 sequence = 0; sequence < run->leaves; sequence++)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (!check_leaf(store, run, sequence, &tally, strategy))
 			return;
 	}
+	if (tally.entries != run->entries)
+		store_corrupt(store, META_BLOCK, "a run's count of entries is wrong");
 	store_read_meta(store, &later);
 
 	const Run *now = meta_find_run(&later, run->id);
@@ -111,14 +115,16 @@ check_run(Store *store, const Run *run, BufferAccessStrategy strategy)
 void
 store_check_runs(Store *store, BufferAccessStrategy strategy)
 {
+	uint64_t *items = palloc(entry_bytes(leaf_capacity(store->words), store->words));
 	StoreMeta meta;
 
 	store_read_meta(store, &meta);
 	for (uint32 i = 0; i < meta.run_count; i++)
-		check_run(store, &meta.runs[i], strategy);
+		check_run(store, &meta.runs[i], items, strategy);
 	for (int i = 0; i < MAX_MERGES; i++)
 	{
 		if (meta.merges[i].output.merge != 0)
-			check_run(store, &meta.merges[i].output, strategy);
+			check_run(store, &meta.merges[i].output, items, strategy);
 	}
+	pfree(items);
 }

@@ -78,7 +78,7 @@ store_fill(Store *store, EntrySource source, void *argument)
 			record_to_entry(piece + count * words, entry, words);
 		if (count == 0)
 			break;
-		run_append(store, &meta, &run, piece, count, NULL, strategy);
+		run_append(store, &meta, &run, piece, count, RESERVE_NOTHING, strategy);
 
 		Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &meta);
 

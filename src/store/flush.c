@@ -56,7 +56,6 @@ flush_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end, 
 			 BufferAccessStrategy strategy)
 {
 	Run run = {.id = meta->next_run_id};
-	BlockList reserved = {0};
 	StoreMeta changed;
 
 	if (log->removals > 0)
@@ -64,11 +63,8 @@ flush_sorted(Store *store, const StoreMeta *meta, SortedLog *log, LogPoint end, 
 
 	size_t count = select_entries(log, ENTRY_IS_REMOVED, false, log->items, store->words);
 
-	if (!space_reserve(store, meta, run_pages_to_append(&run, count, store->words), room.pages,
-					   &reserved, strategy))
+	if (!run_append(store, meta, &run, log->items, count, room.pages, strategy))
 		return false;
-	run_append(store, meta, &run, log->items, count, &reserved, strategy);
-	space_release(store, &reserved);
 	PAUSE_POINT("flush-before-commit");
 
 	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);

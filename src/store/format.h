@@ -1,6 +1,6 @@
 /*
  * The pages of an index relation, and the checks on them. docs/design.md describes the format.
- * page.c and metapage.c depend on no server state, so they can be fuzzed alone.
+ * page.c, leaf.c and metapage.c depend on no server state, so they can be fuzzed alone.
  */
 #ifndef LIPP_STORE_FORMAT_H
 #define LIPP_STORE_FORMAT_H
@@ -25,7 +25,10 @@ typedef struct LogPoint
 	uint32 digest;     /* CRC of all records before it: tells histories apart */
 } LogPoint;
 
-/* Sorted entries in a static B-tree of full pages. An entry is removed by marking it in place. */
+/*
+ * Sorted entries in a static B-tree, whose inner pages are full but for the last of each level. An
+ * entry is removed by marking it in place.
+ */
 typedef struct Run
 {
 	uint64 entries; /* the marked ones too */
@@ -34,12 +37,16 @@ typedef struct Run
 	uint64 highest;
 	uint32 id;
 	BlockNumber root;
-	uint64 merge; /* 1 + the index of the merge that is taking it in, or 0 */
+	uint32 merge; /* 1 + the index of the merge that is taking it in, or 0 */
+	uint32 moves; /* how often one of its pages has moved to another block */
+	uint32 leaves;
+	uint32 last_items; /* the entries in the last leaf */
 } Run;
 
 /* In the spare bits of a run's entry. */
 #define ENTRY_IS_REMOVED 1
-/* Above the block number in a link to a full leaf: a hint that all its entries are removed. */
+/* Above the block number in a link to any leaf but the last: a hint that all its entries are
+ * removed. */
 #define LINK_IS_REMOVED (UINT64CONST(1) << 32)
 
 /* A merge under way. Its output takes the place of its inputs once it has all their entries. */
@@ -69,12 +76,35 @@ typedef struct StoreMeta
 	uint32 next_run_id;       /* a run with this id may be under construction */
 	uint32 run_count;
 	uint32 key_format; /* which codes the entries have; 0 if it was built in format 1 or 2 */
-	uint32 unused;
+	uint32 log_moves;  /* how often a page of the log has moved to another block */
 	Merge merges[MAX_MERGES];
 	Run runs[MAX_RUNS]; /* largest first; only `run_count` are stored */
 } StoreMeta;
 
-/* Release 1.0's metapage: one run. Its other pages are the same as ours. */
+/* Release 1.1's runs have plain leaves, which are full but for the last. */
+typedef struct FormatTwoRun
+{
+	uint64 entries;
+	uint64 removed;
+	uint64 lowest;
+	uint64 highest;
+	uint32 id;
+	BlockNumber root;
+	uint64 merge;
+} FormatTwoRun;
+
+typedef struct FormatTwoMeta
+{
+	char front[offsetof(StoreMeta, key_format)]; /* as in StoreMeta */
+	struct
+	{
+		FormatTwoRun output;
+		uint64_t next[ENTRY_MAX_WORDS];
+	} merges[MAX_MERGES];
+	FormatTwoRun runs[MAX_RUNS];
+} FormatTwoMeta;
+
+/* Release 1.0's metapage: one run. Its other pages are the same as release 1.1's. */
 typedef struct FormatOneMeta
 {
 	uint32 magic;
@@ -96,8 +126,9 @@ typedef struct FormatOneMeta
 
 typedef enum PageKind
 {
-	PAGE_RUN = 1,
-	PAGE_LOG = 2
+	PAGE_RUN = 1, /* an inner page, or a plain leaf */
+	PAGE_LOG = 2,
+	PAGE_PACKED_LEAF = 3
 } PageKind;
 
 /* Every page but the metapage. */
@@ -133,12 +164,19 @@ page_body(Page page)
 	return (StorePage *) PageGetContents(page);
 }
 
-/* A leaf's or log page's items are entries; an inner page's have a block number after them. */
+/* A plain leaf's or log page's items are entries; an inner page's are followed by a block. */
 static inline size_t
 page_capacity(size_t words, uint32 level)
 {
 	Assert(words >= ENTRY_MIN_WORDS && words <= ENTRY_MAX_WORDS);
 	return PAGE_ITEM_WORDS / (words + (level > 0));
+}
+
+/* The most entries in a packed leaf. Unpacked, they take 64 kB. */
+static inline size_t
+leaf_capacity(size_t words)
+{
+	return BLCKSZ / words;
 }
 
 static inline RecordKind
@@ -171,13 +209,15 @@ extern void run_page_init(Page page, const StorePage *header, const uint64_t *it
 /* Computes a run page's checksum again, after its items have been changed in place. */
 extern void run_page_seal(Page page);
 
-/* A run's shape follows from its number of entries. Level 0 is the leaves. */
+/* A run's shape follows from its number of leaves. Level 0 is the leaves. */
 extern uint32 run_height(const Run *run, size_t words);
 extern uint64 run_pages_at(const Run *run, uint32 level, size_t words);
 extern uint64 run_pages(const Run *run, size_t words);
+/* For a leaf other than the last, this is what a plain one has; leaf_open() knows better. */
 extern size_t run_page_items(const Run *run, uint32 level, uint64 sequence, size_t words);
 /* Whether nothing that this metapage leads to, or that is being written, uses the page. */
 extern bool page_is_free(Page page, const StoreMeta *meta);
+extern bool page_is_in_run(Page page, uint64 identity);
 extern bool page_is_log(Page page, uint64 identity);
 extern bool page_is_log_tail(Page page, uint64 identity);
 

@@ -5,6 +5,7 @@
 #ifndef LIPP_STORE_INTERNAL_H
 #define LIPP_STORE_INTERNAL_H
 
+#include "store/leaf.h"
 #include "store/store.h"
 
 #include "storage/buf_internals.h"
@@ -140,10 +141,15 @@ items_match(const uint64_t *a, const uint64_t *b, size_t words)
 
 /* run_write.c. Only a build, or the holder of the maintenance lock, changes runs. */
 
-extern uint64 run_pages_to_append(const Run *run, size_t count, size_t words);
-/* Appends sorted entries that follow the run's own. The caller then puts `run` in the metapage. */
-extern void run_append(Store *store, const StoreMeta *meta, Run *run, const uint64_t *entries,
-					   size_t count, BlockList *reserved, BufferAccessStrategy strategy);
+/* For a build, which sets no pages aside, and fails if there is no room. */
+#define RESERVE_NOTHING PG_UINT64_MAX
+
+/*
+ * Appends sorted entries that follow the run's own. The caller then puts `run` in the metapage.
+ * Returns false, and changes nothing, unless the free pages and `may_add` new ones are enough.
+ */
+extern bool run_append(Store *store, const StoreMeta *meta, Run *run, const uint64_t *entries,
+					   size_t count, uint64 may_add, BufferAccessStrategy strategy);
 /* Marks those of the sorted entries that the run has, and counts them in the metapage. */
 extern void run_remove(Store *store, const Run *run, const uint64_t *entries, size_t count,
 					   BufferAccessStrategy strategy);
@@ -182,8 +188,12 @@ extern const SortedLog *log_copy_of(Store *store, const StoreState *state);
 /* union.c: some runs and a sorted log, read as one. */
 typedef struct UnionSource
 {
-	const Run *run; /* NULL for the log, or once the run has no more */
-	uint64 rank;    /* where the next piece of the run begins, or ends if backward */
+	const Run *run; /* NULL for the log, or once no other leaf of the run is in the range */
+	uint64 next_leaf;
+	Page page; /* a copy of the current leaf, if one piece could not hold its part of the range */
+	Leaf leaf;
+	size_t from; /* the entries of that leaf that are still to be unpacked */
+	size_t to;
 	uint64_t *piece;
 	const uint64_t *next;
 	size_t left;
@@ -196,7 +206,7 @@ typedef struct Union
 	BufferAccessStrategy strategy;
 	const EntryRange *range;
 	bool backward;
-	size_t first_piece; /* entries to copy of a run at first; later pieces are whole leaves */
+	size_t first_piece; /* so many entries of a run will probably be enough */
 
 	bool stale;                     /* a run has been merged away and its pages reused */
 	uint64 passed;                  /* entries, the removed ones too */

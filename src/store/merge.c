@@ -7,6 +7,8 @@
  */
 #include "store/internal.h"
 
+#include <math.h>
+
 #include "pause.h"
 
 /* A run is merged with all smaller ones once those have this many times its entries. */
@@ -41,17 +43,21 @@ merge_due(const StoreMeta *meta, MergePolicy policy, int first)
 }
 
 /*
- * The pages that merging would write, for those runs from `first` on that have the given `merge`.
+ * About the pages that merging would write, for those runs from `first` on that have the given
+ * `merge`. It takes the entries to pack as well as they did before.
  */
 static uint64
-output_pages(const StoreMeta *meta, int first, uint64 merge)
+output_pages(const StoreMeta *meta, int first, uint32 merge)
 {
-	Run output = {0};
+	double pages = 0;
 
-	for (uint32 i = (uint32) first; i < meta->run_count; i++)
-		output.entries +=
-			meta->runs[i].merge == merge ? meta->runs[i].entries - meta->runs[i].removed : 0;
-	return run_pages(&output, meta->words);
+	for (const Run *run = meta->runs + first; run < meta->runs + meta->run_count; run++)
+	{
+		if (run->merge == merge)
+			pages += (double) run_pages(run, meta->words) * (double) (run->entries - run->removed) /
+					 (double) run->entries;
+	}
+	return (uint64) ceil(pages);
 }
 
 static uint64
@@ -87,11 +93,11 @@ begin_merge(Store *store, const StoreMeta *meta, uint64 pages, Room room, Mainte
 	Buffer buffer = store_lock_meta(store, BUFFER_LOCK_EXCLUSIVE, &changed);
 
 	changed.merges[slot] =
-		(Merge){.output = {.id = changed.next_run_id++, .merge = (uint64) slot + 1}};
+		(Merge){.output = {.id = changed.next_run_id++, .merge = (uint32) slot + 1}};
 	for (uint32 i = (uint32) first; i < changed.run_count; i++)
 	{
 		if (changed.runs[i].merge == 0)
-			changed.runs[i].merge = (uint64) slot + 1;
+			changed.runs[i].merge = (uint32) slot + 1;
 	}
 	store_commit_meta(store, buffer, &changed);
 	return true;
@@ -181,17 +187,13 @@ continue_merge(Store *store, const StoreMeta *meta, Merge merge, Room room,
 	size_t words = store->words;
 	size_t limit = MAINTENANCE_STEP_ENTRIES * ENTRY_MIN_WORDS / words;
 	uint64_t *entries = palloc(entry_bytes(limit, words));
-	BlockList reserved = {0};
 	StoreMeta changed;
 	bool finished;
 	size_t count =
 		read_inputs(store, meta, &merge, entries, limit, &finished, maintenance->strategy);
-	bool fits = space_reserve(store, meta, run_pages_to_append(&merge.output, count, words),
-							  room.spare, &reserved, maintenance->strategy);
+	bool fits =
+		run_append(store, meta, &merge.output, entries, count, room.spare, maintenance->strategy);
 
-	if (fits)
-		run_append(store, meta, &merge.output, entries, count, &reserved, maintenance->strategy);
-	space_release(store, &reserved);
 	pfree(entries);
 	PAUSE_POINT("merge-before-commit");
 	if (finished || !fits)

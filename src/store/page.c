@@ -1,5 +1,5 @@
 /* Making and checking the pages of runs and of the log. */
-#include "store/format.h"
+#include "store/leaf.h"
 
 #include "port/pg_crc32c.h"
 
@@ -92,9 +92,9 @@ run_page_init(Page page, const StorePage *header, const uint64_t *items, size_t 
 uint64
 run_pages_at(const Run *run, uint32 level, size_t words)
 {
-	uint64 pages = run->entries;
+	uint64 pages = run->leaves;
 
-	for (uint32 below = 0; below <= level; below++)
+	for (uint32 below = 1; below <= level; below++)
 		pages = (pages + page_capacity(words, below) - 1) / page_capacity(words, below);
 	return pages;
 }
@@ -106,7 +106,7 @@ run_height(const Run *run, size_t words)
 
 	while (run_pages_at(run, level, words) > 1)
 		level++;
-	return run->entries == 0 ? 0 : level + 1;
+	return run->leaves == 0 ? 0 : level + 1;
 }
 
 uint64
@@ -119,15 +119,16 @@ run_pages(const Run *run, size_t words)
 	return pages;
 }
 
-/* Pages store no count: all are full but the last of each level. */
+/* Only packed leaves store a count: other pages are full, but for the last of each level. */
 size_t
 run_page_items(const Run *run, uint32 level, uint64 sequence, size_t words)
 {
-	uint64 items = level == 0 ? run->entries : run_pages_at(run, level - 1, words);
 	uint64 capacity = page_capacity(words, level);
 
-	Assert(sequence * capacity < items);
-	return Min(capacity, items - sequence * capacity);
+	Assert(sequence < run_pages_at(run, level, words));
+	if (level == 0)
+		return sequence + 1 == run->leaves ? run->last_items : capacity;
+	return Min(capacity, run_pages_at(run, level - 1, words) - sequence * capacity);
 }
 
 static bool
@@ -140,6 +141,12 @@ page_is_ours(Page page, uint64 identity, PageKind kind)
 		   header->pd_lower <= BLCKSZ && body->identity == identity && body->kind == kind;
 }
 
+bool
+page_is_in_run(Page page, uint64 identity)
+{
+	return page_is_ours(page, identity, PAGE_RUN) || page_is_ours(page, identity, PAGE_PACKED_LEAF);
+}
+
 /*
  * No page is marked as free, so that one change to the metapage can free a whole run or a stretch
  * of log.
@@ -149,7 +156,7 @@ page_is_free(Page page, const StoreMeta *meta)
 {
 	const StorePage *body = page_body(page);
 
-	if (page_is_ours(page, meta->identity, PAGE_RUN))
+	if (page_is_in_run(page, meta->identity))
 		return body->run_id != meta->next_run_id && meta_find_run(meta, body->run_id) == NULL;
 	if (page_is_ours(page, meta->identity, PAGE_LOG))
 		return body->sequence + page_capacity(meta->words, 0) < meta->retained_from;
@@ -178,14 +185,19 @@ run_page_fault(Page page, uint64 identity, const Run *run, uint32 level, uint64 
 			   bool read_items, size_t words)
 {
 	const StorePage *body = page_body(page);
-	size_t bytes = entry_bytes(run_page_items(run, level, sequence, words), words + (level > 0));
+	size_t items = run_page_items(run, level, sequence, words);
+	bool is_packed = body->kind == PAGE_PACKED_LEAF;
 
-	if (!page_is_ours(page, identity, PAGE_RUN) || body->run_id != run->id ||
-		body->level != level || body->sequence != sequence ||
-		((PageHeader) page)->pd_lower < PAGE_ITEMS_OFFSET + bytes)
+	if (!page_is_in_run(page, identity) || body->run_id != run->id || body->level != level ||
+		body->sequence != sequence ||
+		(is_packed ? level > 0
+				   : ((PageHeader) page)->pd_lower <
+						 PAGE_ITEMS_OFFSET + entry_bytes(items, words + (level > 0))))
 		return "it is not the expected page of the sorted run";
 	if (read_items && body->checksum != run_page_checksum(page))
 		return "the checksum does not match";
+	if (is_packed && !leaf_is_well_formed(page, items, words))
+		return "the packed entries do not match their description";
 	return NULL;
 }
 

@@ -1,6 +1,6 @@
 /*
  * Finding a run's pages. They can lie anywhere in the file, so inner pages list each child's first
- * entry and block. All pages are full, so an entry's rank names its path.
+ * entry and block. Inner pages are full, so a leaf's sequence number names its path.
  */
 #include "store/internal.h"
 
@@ -85,9 +85,9 @@ run_lock_next_leaf(Store *store, const Run *run, uint64 sequence, bool backward,
 {
 	size_t words = store->words;
 	size_t fanout = page_capacity(words, 1);
-	uint64 last = backward ? 0 : run_pages_at(run, 0, words) - 1;
+	uint64 last = backward ? 0 : run->leaves - 1;
 
-	if (run->entries <= page_capacity(words, 0))
+	if (run->leaves == 1)
 		return run_lock_page(store, run, 0, 0, strategy);
 	for (;;)
 	{

@@ -1,6 +1,6 @@
 /*
  * Changing runs. Appending rewrites the last page of each level in place, with its old items
- * unchanged, so the run as the metapage has it stays whole wherever a crash comes.
+ * still first, so the run as the metapage has it stays whole wherever a crash comes.
  */
 #include "store/internal.h"
 
@@ -17,20 +17,21 @@ typedef struct Append
 	BufferAccessStrategy strategy;
 } Append;
 
-/* What one level gains: entries, or links to the new pages of the level below. */
-typedef struct Items
+/* What one level gains: links to the new pages of the level below. */
+typedef struct Links
 {
 	uint64_t *words;
 	size_t count;
-} Items;
+} Links;
 
-uint64
-run_pages_to_append(const Run *run, size_t count, size_t words)
+/* The leaves to write. The first takes the place of the run's last leaf, if it has one. */
+typedef struct NewLeaves
 {
-	Run after = {.entries = run->entries + count};
-
-	return run_pages(&after, words) - run_pages(run, words);
-}
+	LeafPlan *plans;
+	size_t count;
+	uint64_t *first_entries; /* the first leaf's: the old ones, and then new ones */
+	size_t kept;             /* how many of those are old */
+} NewLeaves;
 
 /* Only this process changes runs, so the page is the same after the moment without a lock. */
 static void
@@ -41,35 +42,126 @@ relock_exclusively(Buffer buffer)
 }
 
 static void
-add_link(Items *links, Buffer child, size_t words)
+add_link(Links *links, const uint64_t *first_entry, BlockNumber child, size_t words)
 {
 	uint64_t *link = links->words + links->count++ * (words + 1);
 
-	record_to_entry(link, page_body(BufferGetPage(child))->items, words);
-	link[words] = BufferGetBlockNumber(child);
+	record_to_entry(link, first_entry, words);
+	link[words] = child;
 }
 
-/* Adds items to the end of one level. Returns the links that the level above gains. */
-static Items
+static void
+fill_header(StorePage *header, const Append *append, uint32 level, uint64 sequence)
+{
+	*header = (StorePage){.identity = append->store->identity,
+						  .sequence = sequence,
+						  .kind = PAGE_RUN,
+						  .run_id = append->before->id,
+						  .level = level,
+						  .next = InvalidBlockNumber,
+						  .seed = STORE_MAGIC};
+}
+
+/* Locks the run's page with this header, or a free one if the run has no such page yet. */
+static Buffer
+lock_for_writing(const Append *append, const StorePage *header, bool exists)
+{
+	if (!exists)
+		return space_take_page(append->store, append->meta, append->reserved, append->strategy);
+
+	Buffer buffer = run_lock_page(append->store, append->before, header->level, header->sequence,
+								  append->strategy);
+
+	relock_exclusively(buffer);
+	return buffer;
+}
+
+/* Old entries that fitted one leaf before do so again, so none of them changes its leaf. */
+static NewLeaves
+plan_leaves(const Append *append, const uint64_t *entries, size_t count)
+{
+	const Run *run = append->before;
+	size_t words = append->store->words;
+	size_t joined = Min(run->last_items + count, leaf_capacity(words));
+	NewLeaves leaves = {.plans = palloc((count / page_capacity(words, 0) + 2) * sizeof(LeafPlan)),
+						.count = 1,
+						.first_entries = palloc(entry_bytes(joined, words)),
+						.kept = run->last_items};
+
+	if (run->leaves > 0)
+	{
+		Buffer buffer = run_lock_page(append->store, run, 0, run->leaves - 1, append->strategy);
+		Leaf last = leaf_open(BufferGetPage(buffer), run, words);
+
+		leaf_copy(&last, 0, leaves.kept, leaves.first_entries);
+		UnlockReleaseBuffer(buffer);
+	}
+	memcpy(leaves.first_entries + leaves.kept * words, entries,
+		   entry_bytes(joined - leaves.kept, words));
+	leaf_plan(&leaves.plans[0], leaves.first_entries, joined, words);
+	if (leaves.plans[0].count < leaves.kept)
+		store_corrupt(append->store, run->root, "the last leaf of the sorted run is damaged");
+	for (size_t done = leaves.plans[0].count - leaves.kept; done < count;)
+	{
+		LeafPlan *plan = &leaves.plans[leaves.count++];
+
+		leaf_plan(plan, entries + done * words, count - done, words);
+		done += plan->count;
+	}
+	return leaves;
+}
+
+/*
+ * Returns the links that the level above gains. Here and in append_to_level(), those include one to
+ * the old root, in case the run grows a level.
+ */
+static Links
+write_leaves(const Append *append, const NewLeaves *leaves, const uint64_t *entries)
+{
+	size_t words = append->store->words;
+	uint32 old_leaves = append->before->leaves;
+	Links links = {palloc(entry_bytes(leaves->count, words + 1)), 0};
+	PGAlignedBlock image;
+
+	for (size_t i = 0; i < leaves->count; i++)
+	{
+		const uint64_t *items = i == 0 ? leaves->first_entries : entries;
+		uint64 sequence = Max(old_leaves, 1) - 1 + i;
+		bool exists = sequence < old_leaves;
+		StorePage header;
+
+		fill_header(&header, append, 0, sequence);
+		leaf_init(image.data, &header, &leaves->plans[i], items, words);
+
+		Buffer buffer = lock_for_writing(append, &header, exists);
+
+		wal_replace_page(buffer, image.data, RelationNeedsWAL(append->store->index));
+		if (!exists || old_leaves == 1)
+			add_link(&links, items, BufferGetBlockNumber(buffer), words);
+		UnlockReleaseBuffer(buffer);
+		entries += (leaves->plans[i].count - (i == 0 ? leaves->kept : 0)) * words;
+	}
+	return links;
+}
+
+/* Adds links to the end of an inner level. Returns the links that the level above gains. */
+static Links
 append_to_level(const Append *append, uint32 level, const uint64_t *items, size_t count)
 {
 	Store *store = append->store;
 	size_t words = store->words;
-	size_t width = words + (level > 0);
+	size_t width = words + 1;
 	size_t capacity = page_capacity(words, level);
 	uint32 height = run_height(append->before, words);
-	uint64 stored = level >= height ? 0
-					: level == 0    ? append->before->entries
-									: run_pages_at(append->before, level - 1, words);
-	Items links = {palloc(entry_bytes(count / capacity + 3, words + 1)), 0};
+	uint64 stored = level >= height ? 0 : run_pages_at(append->before, level - 1, words);
+	Links links = {palloc(entry_bytes(count / capacity + 3, width)), 0};
 	PGAlignedBlock image;
 
-	/* If the run grows a level, that needs a link to the old root too. */
 	if (level + 1 == height)
 	{
 		Buffer root = run_lock_page(store, append->before, level, 0, append->strategy);
 
-		add_link(&links, root, words);
+		add_link(&links, page_body(BufferGetPage(root))->items, append->before->root, words);
 		UnlockReleaseBuffer(root);
 	}
 	while (count > 0)
@@ -77,29 +169,18 @@ append_to_level(const Append *append, uint32 level, const uint64_t *items, size_
 		uint64_t joined[PAGE_ITEM_WORDS];
 		size_t kept = stored % capacity;
 		size_t added = Min(count, capacity - kept);
-		StorePage header = {.identity = store->identity,
-							.sequence = stored / capacity,
-							.kind = PAGE_RUN,
-							.run_id = append->before->id,
-							.level = level,
-							.next = InvalidBlockNumber,
-							.seed = STORE_MAGIC};
-		Buffer buffer;
+		StorePage header;
 
-		if (kept > 0)
-		{
-			buffer = run_lock_page(store, append->before, level, header.sequence, append->strategy);
-			relock_exclusively(buffer);
-			memcpy(joined, page_body(BufferGetPage(buffer))->items, entry_bytes(kept, width));
-			memcpy(joined + kept * width, items, entry_bytes(added, width));
-		}
-		else
-			buffer = space_take_page(store, append->meta, append->reserved, append->strategy);
-		run_page_init(image.data, &header, kept > 0 ? joined : items,
-					  entry_bytes(kept + added, width));
+		fill_header(&header, append, level, stored / capacity);
+
+		Buffer buffer = lock_for_writing(append, &header, kept > 0);
+
+		memcpy(joined, page_body(BufferGetPage(buffer))->items, entry_bytes(kept, width));
+		memcpy(joined + kept * width, items, entry_bytes(added, width));
+		run_page_init(image.data, &header, joined, entry_bytes(kept + added, width));
 		wal_replace_page(buffer, image.data, RelationNeedsWAL(store->index));
 		if (kept == 0)
-			add_link(&links, buffer, words);
+			add_link(&links, joined, BufferGetBlockNumber(buffer), words);
 		UnlockReleaseBuffer(buffer);
 		stored += added;
 		items += added * width;
@@ -121,56 +202,83 @@ entries_ascend(const uint64_t *entries, size_t count, size_t words)
 }
 #endif
 
-/* This takes no cancel, which would lose the pages written so far until the map's next rebuild. */
-void
-run_append(Store *store, const StoreMeta *meta, Run *run, const uint64_t *entries, size_t count,
-		   BlockList *reserved, BufferAccessStrategy strategy)
+/* Returns the root's block. */
+static BlockNumber
+write_levels(const Append *append, const NewLeaves *leaves, const uint64_t *entries, uint32 height)
 {
-	size_t words = store->words;
-	Run before = *run;
-	Append append = {store, meta, &before, reserved, strategy};
+	Links links = write_leaves(append, leaves, entries);
 
-	if (count == 0)
-		return;
-	Assert(entries_ascend(entries, count, words));
-	Assert(before.entries == 0 || entries[0] >= before.highest);
-	run->lowest = before.entries > 0 ? before.lowest : entries[0];
-	run->highest = entries[(count - 1) * words];
-	run->entries += count;
-
-	Items links = append_to_level(&append, 0, entries, count);
-
-	for (uint32 level = 1; level < run_height(run, words); level++)
+	for (uint32 level = 1; level < height; level++)
 	{
-		Items above = append_to_level(&append, level, links.words, links.count);
+		Links above = append_to_level(append, level, links.words, links.count);
 
 		pfree(links.words);
 		links = above;
 	}
-	run->root = (BlockNumber) links.words[words];
+
+	BlockNumber root = (BlockNumber) links.words[append->store->words];
+
 	pfree(links.words);
+	return root;
+}
+
+/* This takes no cancel, which would lose the pages written so far until the map's next rebuild. */
+bool
+run_append(Store *store, const StoreMeta *meta, Run *run, const uint64_t *entries, size_t count,
+		   uint64 may_add, BufferAccessStrategy strategy)
+{
+	size_t words = store->words;
+	BlockList reserved = {0};
+	Append append = {store, meta, run, &reserved, strategy};
+	Run after = *run;
+
+	if (count == 0)
+		return true;
+	Assert(entries_ascend(entries, count, words));
+	Assert(run->entries == 0 || entries[0] >= run->highest);
+
+	NewLeaves leaves = plan_leaves(&append, entries, count);
+
+	after.lowest = run->entries > 0 ? run->lowest : entries[0];
+	after.highest = entries[(count - 1) * words];
+	after.entries += count;
+	after.leaves = Max(run->leaves, 1) - 1 + (uint32) leaves.count;
+	after.last_items = (uint32) leaves.plans[leaves.count - 1].count;
+
+	bool fits = may_add == RESERVE_NOTHING ||
+				space_reserve(store, meta, run_pages(&after, words) - run_pages(run, words),
+							  may_add, &reserved, strategy);
+
+	if (fits)
+	{
+		after.root = write_levels(&append, &leaves, entries, run_height(&after, words));
+		*run = after;
+	}
+	space_release(store, &reserved);
+	pfree(leaves.plans);
+	pfree(leaves.first_entries);
+	return fits;
 }
 
 /* Marks the leaf's items that are among the entries. Returns how many entries it has dealt with. */
 static size_t
-mark_items(uint64_t *items, size_t item_count, const uint64_t *entries, size_t count,
-		   uint64 *marked, size_t words)
+mark_items(const Leaf *leaf, const uint64_t *entries, size_t count, uint64 *marked)
 {
+	size_t words = leaf->words;
 	size_t done = 0;
 
 	for (size_t place = 0; done < count; done++)
 	{
 		const uint64_t *entry = entries + done * words;
+		uint64_t item[ENTRY_MAX_WORDS];
 
-		place += entries_below(items + place * words, item_count - place, entry, words);
-		if (place == item_count)
+		place = leaf_find(leaf, place, entry);
+		if (place == leaf->count)
 			return Max(done, 1);
-
-		uint64_t *item = items + place * words;
-
+		leaf_copy(leaf, place, 1, item);
 		if (entry_equal(item, entry, words))
 		{
-			item[words - 1] |= ENTRY_IS_REMOVED;
+			leaf_mark(leaf, place++);
 			++*marked;
 		}
 	}
@@ -182,9 +290,8 @@ mark_items(uint64_t *items, size_t item_count, const uint64_t *entries, size_t c
  * right.
  */
 static void
-write_marks(Store *store, Buffer leaf, const uint64_t *items, size_t count, uint64 marked)
+write_marks(Store *store, Buffer leaf, Page changed, uint64 marked)
 {
-	size_t words = store->words;
 	StoreMeta meta;
 
 	/* The metapage must be locked first. */
@@ -200,20 +307,12 @@ write_marks(Store *store, Buffer leaf, const uint64_t *items, size_t count, uint
 	Run *run = meta_find_run(&meta, page_body(page)->run_id);
 
 	Assert(run != NULL);
-	memcpy(page_body(page)->items, items, entry_bytes(count, words));
+	memcpy(page_body(page)->items, page_body(changed)->items, BLCKSZ - PAGE_ITEMS_OFFSET);
 	run_page_seal(page);
 	run->removed += marked;
 	metapage_write(meta_page, &meta);
 	GenericXLogFinish(change);
 	UnlockReleaseBuffer(meta_buffer);
-}
-
-static bool
-all_are_removed(const uint64_t *items, size_t count, size_t words)
-{
-	while (count > 0 && (items[count * words - 1] & ENTRY_IS_REMOVED) != 0)
-		count--;
-	return count == 0;
 }
 
 /* Notes in the parent that all of a leaf is removed, so that scans skip it without reading it. */
@@ -246,7 +345,7 @@ run_remove(Store *store, const Run *run, const uint64_t *entries, size_t count,
 	for (size_t done = 0; done < count && entries[done * words] <= run->highest;)
 	{
 		const uint64_t *entry = entries + done * words;
-		uint64_t items[PAGE_ITEM_WORDS];
+		PGAlignedBlock copy;
 		uint64 marked = 0;
 
 		if (!run_may_hold(run, entry, entry))
@@ -256,18 +355,17 @@ run_remove(Store *store, const Run *run, const uint64_t *entries, size_t count,
 		}
 		CHECK_FOR_INTERRUPTS();
 
-		Buffer leaf = run_lock_leaf_of(store, run, entry, strategy);
-		const StorePage *body = page_body(BufferGetPage(leaf));
-		uint64 sequence = body->sequence;
-		size_t item_count = run_page_items(run, 0, sequence, words);
+		Buffer buffer = run_lock_leaf_of(store, run, entry, strategy);
+		Leaf leaf = leaf_open(memcpy(copy.data, BufferGetPage(buffer), BLCKSZ), run, words);
+		uint64 sequence = page_body(copy.data)->sequence;
 
-		memcpy(items, body->items, entry_bytes(item_count, words));
-		done += mark_items(items, item_count, entry, count - done, &marked, words);
+		done += mark_items(&leaf, entry, count - done, &marked);
 		if (marked > 0)
-			write_marks(store, leaf, items, item_count, marked);
-		UnlockReleaseBuffer(leaf);
-		if (marked > 0 && item_count == page_capacity(words, 0) && run->entries > item_count &&
-			all_are_removed(items, item_count, words))
+			write_marks(store, buffer, copy.data, marked);
+		UnlockReleaseBuffer(buffer);
+
+		/* The last leaf may yet gain entries. */
+		if (marked > 0 && sequence + 1 < run->leaves && leaf_count_marks(&leaf) == leaf.count)
 			mark_link(store, run, sequence);
 	}
 }

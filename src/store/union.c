@@ -1,10 +1,13 @@
 /*
  * Reading runs and a sorted log as one. An entry is there if the log says so, or else if any run
- * has it unmarked. Each run is copied a leaf at a time, so nothing is held in between.
+ * has it unmarked. Each run is copied a leaf at a time, so nothing is held in between, and unpacked
+ * a piece at a time, so that a short scan unpacks little.
  */
 #include "store/internal.h"
 
 #include "miscadmin.h"
+
+#define PIECE_WORDS 256
 
 bool
 union_widen_range(EntryRange *range, size_t words)
@@ -38,75 +41,75 @@ start_piece(UnionSource *source, const uint64_t *items, size_t count, bool backw
 	source->next = backward && count > 0 ? items + (count - 1) * words : items;
 }
 
-/*
- * Copies the part of the leaf that is in the range, from the source's rank on. Releases the leaf.
- */
-ALWAYS_INLINE void
-copy_piece(Union *all, UnionSource *source, Buffer leaf, size_t words)
+static void
+unpack_piece(const Union *all, UnionSource *source, size_t most)
 {
-	const StorePage *body = page_body(BufferGetPage(leaf));
-	const Run *run = source->run;
-	const EntryRange *range = all->range;
-	uint64 first_rank = body->sequence * page_capacity(words, 0);
-	size_t items = run_page_items(run, 0, body->sequence, words);
-	size_t from = entries_below(body->items, items, range->low, words);
-	size_t to = from;
+	size_t words = all->store->words;
+	size_t count = Min(source->to - source->from, Min(most, PIECE_WORDS / words));
 
-	/* Most often the run has nothing for a lookup, which this tells without a second search. */
-	if (from < items && !entry_less(range->high, body->items + from * words, words))
-		to += entries_through(body->items + from * words, items - from, range->high, words);
-
-	bool ends_here = all->backward ? from > 0 || first_rank == 0
-								   : to < items || first_rank + items == run->entries;
-
+	leaf_copy(&source->leaf, all->backward ? source->to - count : source->from, count,
+			  source->piece);
 	if (all->backward)
-		to = Max(Min(to, source->rank - first_rank), from);
+		source->to -= count;
 	else
-		from = Min(Max(from, source->rank - Min(source->rank, first_rank)), to);
-
-	size_t count = Min(to - from, source->piece == NULL ? all->first_piece : SIZE_MAX);
-
-	if (count > 0)
-	{
-		if (source->piece == NULL)
-			source->piece = palloc(entry_bytes(PAGE_ITEM_WORDS, 1));
-		memcpy(source->piece, body->items + (all->backward ? to - count : from) * words,
-			   entry_bytes(count, words));
-	}
-	UnlockReleaseBuffer(leaf);
+		source->from += count;
 	start_piece(source, source->piece, count, all->backward, words);
-	if (count < to - from)
-		source->rank = first_rank + (all->backward ? to - count : from + count);
-	else if (ends_here)
-		source->run = NULL;
-	else
-		source->rank = all->backward ? first_rank : first_rank + items;
 }
 
+/* Copies the part of the leaf that is in the range, and releases the leaf. */
 static void
-take_leaf(Union *all, UnionSource *source, Buffer leaf)
+take_leaf(Union *all, UnionSource *source, Buffer buffer)
 {
-	if (leaf != InvalidBuffer)
-		FOR_WIDTH(all->store->words, copy_piece, all, source, leaf);
-	else
+	const Run *run = source->run;
+	size_t words = all->store->words;
+
+	source->run = NULL;
+	if (buffer == InvalidBuffer)
 	{
 		all->stale = true;
-		source->run = NULL;
+		return;
 	}
+
+	Page page = BufferGetPage(buffer);
+	uint64 sequence = page_body(page)->sequence;
+
+	source->leaf = leaf_open(page, run, words);
+	source->from = leaf_find(&source->leaf, 0, all->range->low);
+	source->to = leaf_find(&source->leaf, source->from, all->range->high);
+	source->next_leaf = all->backward ? sequence - 1 : sequence + 1;
+	if (all->backward ? source->from == 0 && sequence > 0
+					  : source->to == source->leaf.count && sequence + 1 < run->leaves)
+		source->run = run;
+
+	bool fits_piece = (source->to - source->from) * words <= PIECE_WORDS;
+
+	if (!fits_piece)
+	{
+		if (source->page == NULL)
+			source->page = palloc(BLCKSZ);
+		source->leaf = leaf_open(memcpy(source->page, page, BLCKSZ), run, words);
+	}
+	if (source->from < source->to)
+	{
+		if (source->piece == NULL)
+			source->piece = palloc(entry_bytes(PIECE_WORDS, 1));
+		unpack_piece(all, source, fits_piece ? SIZE_MAX : all->first_piece);
+	}
+	UnlockReleaseBuffer(buffer);
 }
 
 /* Returns whether the source has another entry. */
 static bool
 refill(Union *all, UnionSource *source)
 {
+	if (source->left == 0 && source->from < source->to)
+		unpack_piece(all, source, SIZE_MAX);
 	while (source->left == 0 && source->run != NULL)
 	{
-		uint64 sequence = (source->rank - all->backward) / page_capacity(all->store->words, 0);
-
 		CHECK_FOR_INTERRUPTS();
-		take_leaf(
-			all, source,
-			run_lock_next_leaf(all->store, source->run, sequence, all->backward, all->strategy));
+		take_leaf(all, source,
+				  run_lock_next_leaf(all->store, source->run, source->next_leaf, all->backward,
+									 all->strategy));
 	}
 	return source->left > 0;
 }
@@ -151,7 +154,7 @@ union_open(Union *all, const Run *runs, uint32 run_count, const SortedLog *log)
 
 		UnionSource *source = &all->sources[all->source_count++];
 
-		*source = (UnionSource){.run = run, .rank = all->backward ? run->entries : 0};
+		*source = (UnionSource){.run = run};
 		take_leaf(all, source,
 				  run_lock_leaf_of(all->store, run, all->backward ? range->high : range->low,
 								   all->strategy));
@@ -240,6 +243,8 @@ union_close(Union *all)
 	{
 		if (all->sources[i].piece != NULL)
 			pfree(all->sources[i].piece);
+		if (all->sources[i].page != NULL)
+			pfree(all->sources[i].page);
 	}
 	all->source_count = all->live_count = 0;
 }

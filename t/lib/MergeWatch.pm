@@ -9,7 +9,7 @@ use LippTest;
 our @EXPORT = qw(install_merge_watch wait_for_merge);
 
 # Where the metapage has `output.merge` of each of its merges. src/store/format.h has the structure.
-my $MERGE_FIELDS = join ', ', map { 168 + 176 * $_ } 0 .. 2;
+my $MERGE_FIELDS = join ', ', map { 168 + 184 * $_ } 0 .. 2;
 
 sub install_merge_watch
 {
@@ -28,7 +28,7 @@ sub install_merge_watch
 				logged_at := (page_header(page)).lsn - '0/0';
 				IF logged_at > after AND EXISTS (
 					SELECT FROM unnest(ARRAY[$MERGE_FIELDS]) field
-					WHERE substr(page, field + 1, 8) <> int8send(0))
+					WHERE substr(page, field + 1, 4) <> int4send(0))
 				THEN
 					-- This commit flushes the WAL up to the metapage's record.
 					SET LOCAL synchronous_commit = on;

@@ -29,13 +29,13 @@ sub metapage
 
 	my $run_at = sub {
 		my %run;
-		@run{qw(entries removed id root merge)} = unpack "x$_[0] Q2 x16 L2 Q", $page;
+		@run{qw(entries removed id root merge moves leaves)} = unpack "x$_[0] Q2 x16 L5", $page;
 		return \%run;
 	};
 	return {
 		version => $version,
-		runs => [ map { $run_at->(656 + 48 * $_) } 0 .. unpack('x116 L', $page) - 1 ],
-		merges => [ grep { $_->{merge} } map { $run_at->(128 + 176 * $_) } 0 .. 2 ]
+		runs => [ map { $run_at->(680 + 56 * $_) } 0 .. unpack('x116 L', $page) - 1 ],
+		merges => [ grep { $_->{merge} } map { $run_at->(128 + 184 * $_) } 0 .. 2 ]
 	};
 }
 

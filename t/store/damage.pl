@@ -63,7 +63,7 @@ sub mutate
 my @mutants = map { "mutant_$_" } 1 .. $MUTANTS;
 my @tables = (sort(keys %cases), @mutants);
 my %file = map { split /\|/ } split /\n/, sql($node, join '', map {
-	qq{CREATE TABLE $_ AS SELECT g AS id, scrambled(g) AS k FROM generate_series(1, 1500) g;
+	qq{CREATE TABLE $_ AS SELECT g AS id, scrambled(g) AS k FROM generate_series(1, 2200) g;
 	CREATE INDEX ${_}_k ON $_ USING lipp (k);
 	INSERT INTO $_ SELECT g, g FROM generate_series(1, 1000) g;
 	DELETE FROM $_ WHERE id <= 50;
@@ -129,27 +129,31 @@ sub change_and_mend
 	return overwrite($file, $block * $PAGE, $page);
 }
 
-# The first run's leaves begin at block 2, and the first of them is all marked. The list of runs is at byte 656.
+# The first run's leaves begin at block 2, and the first of them is all marked. The list of runs is at byte 680.
+# A leaf has its count at byte 64, its least key at 72, its fields' shifts and widths at 88, and its marks at 96.
 my %subtle = (
-	unmarked => [ 'scans pass over', 2, sub { vec($_, 72, 8) &= ~1 } ],
-	marked => [ 'count of removed', 20, sub { vec($_, 72, 8) |= 1 } ],
-	unknown_mark => [ 'unknown marks', 20, sub { vec($_, 72, 8) |= 8 } ],
-	disorder => [ 'out of order', 20, sub { substr $_, 64, 16, substr $_, 96, 16 } ],
-	astray => [ 'goes astray', 42, sub { substr $_, 64 + 24 * 20, 16, substr $_, 64 + 24 * 21, 16 } ],
-	bounds => [ 'outside the bounds', 0, sub { substr $_, 656 + 48 + 24, 8, "\0" x 8 } ],
-	lost_run => [ 'missing from', 0, sub { substr $_, 116, 4, pack 'L', 1; substr $_, 12, 2, pack 'S', 656 + 48 } ],
-	no_such_merge => [ 'contradict', 0, sub { substr $_, 656 + 40, 8, pack 'Q', 2 } ]);
+	unmarked => [ 'scans pass over', 2, sub { vec($_, 96, 8) &= ~1 } ],
+	marked => [ 'count of removed', 6, sub { vec($_, 96, 8) |= 1 } ],
+	too_many => [ 'their description', 6, sub { substr $_, 64, 8, pack 'Q', 4000 } ],
+	too_wide => [ 'their description', 6, sub { vec($_, 89, 8) = 200 } ],
+	spare_bits => [ 'their description', 6, sub { vec($_, 90, 8) = 3 } ],
+	disorder => [ 'out of order', 6, sub { substr $_, 72, 8, pack 'Q', unpack('x72 Q', $_) - 10 } ],
+	astray => [ 'goes astray', 10, sub { substr $_, 64 + 24 * 4, 16, substr $_, 64 + 24 * 5, 16 } ],
+	bounds => [ 'outside the bounds', 0, sub { substr $_, 680 + 56 + 24, 8, "\0" x 8 } ],
+	miscounted => [ 'count of entries', 0, sub { substr $_, 680, 8, pack 'Q', 20001 } ],
+	lost_run => [ 'missing from', 0, sub { substr $_, 116, 4, pack 'L', 1; substr $_, 12, 2, pack 'S', 680 + 56 } ],
+	no_such_merge => [ 'contradict', 0, sub { substr $_, 680 + 40, 4, pack 'L', 2 } ]);
 for my $table (sort keys %subtle)
 {
 	sql($node, qq{
 		CREATE TABLE $table AS SELECT g AS id, g::bigint AS k FROM generate_series(1, 20000) g;
 		CREATE INDEX ${table}_k ON $table USING lipp (k);
 		INSERT INTO $table SELECT g, g FROM generate_series(20001, 23000) g;
-		DELETE FROM $table WHERE id <= 1000;
+		DELETE FROM $table WHERE id <= 3000;
 		VACUUM $table});
 	$file{$table} = file_of($node, "${table}_k");
 }
-is(join(' ', map { "$_->{entries}-$_->{removed}" } @{ metapage($node, 'marked_k')->{runs} }), '20000-1000 3000-0', 'there are two runs');
+is(join(' ', map { "$_->{entries}-$_->{removed}" } @{ metapage($node, 'marked_k')->{runs} }), '20000-3000 3000-0', 'there are two runs');
 $node->stop;
 change_and_mend($file{$_}, @{ $subtle{$_} }[ 1, 2 ]) for keys %subtle;
 $node->start;

@@ -25,7 +25,8 @@ sql($node, 'VACUUM grown');
 my $reads = q{SELECT pg_stat_force_next_flush() \gset
 	SELECT idx_blks_read FROM pg_statio_user_indexes WHERE indexrelname = 'grown_k';};
 my @reads = split /\n/, sql($node, "$reads SELECT lipp_prewarm('grown_k') \\gset\n$reads");
-cmp_ok($reads[1] - $reads[0], '>', $node->pg_version >= 17 ? 500 : 700, "VACUUM's pages go through its ring");
+my $leaves = metapage($node, 'grown_k')->{runs}[0]{leaves};
+cmp_ok($reads[1] - $reads[0], '>', $leaves - ($node->pg_version >= 17 ? 300 : 100), "VACUUM's pages go through its ring");
 
 # The cost delay keeps a merge going for long enough to cancel it.
 sql($node, q{
