@@ -1,11 +1,12 @@
 /*
- * VACUUM: removing dead entries, and maintaining the store.
+ * VACUUM: removing dead entries, maintaining the store, and giving its room back.
  *
  * It reads the store like any reader, so it meets every entry that was there when it began,
  * whatever is merged meanwhile. It appends removals to the log like any writer.
  */
 #include "am/callbacks.h"
 
+#include "cache/truncation.h"
 #include "commands/vacuum.h"
 #include "miscadmin.h"
 #include "postmaster/autovacuum.h"
@@ -57,6 +58,20 @@ maintain(CacheHandle *cache, Maintenance *maintenance, const StoreState *state)
 
 	while (steps-- > 0 && cache_vacuum_step(cache, maintenance))
 		pay_for_step();
+}
+
+static void
+give_room_back(CacheHandle *cache, BufferAccessStrategy strategy)
+{
+	Shrink shrink = {.strategy = strategy, .moves_left = PG_UINT64_MAX};
+
+	if (!store_is_worth_shrinking(&cache->store) || !truncation_is_allowed(cache->store.index))
+		return;
+	while (cache_shrink_step(cache, &shrink))
+		pay_for_step();
+	if (shrink.run_pages.blocks != NULL)
+		pfree(shrink.run_pages.blocks);
+	truncation_request(cache);
 }
 
 static void
@@ -155,6 +170,7 @@ lipp_vacuum_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 		stats = palloc0(sizeof(IndexBulkDeleteResult));
 	store_read_state(store, &state);
 	maintain(cache, &maintenance, &state);
+	give_room_back(cache, info->strategy);
 	store_read_state(store, &state);
 	stats->num_pages = RelationGetNumberOfBlocks(info->index);
 	stats->pages_deleted = stats->pages_free = store_unused_pages(&state.meta, stats->num_pages);

@@ -169,6 +169,8 @@ cache_finish_kills(CacheHandle *cache)
 extern void cache_maintain(CacheHandle *cache);
 /* One step for VACUUM, which waits for the maintenance lock. False if there was none to take. */
 extern bool cache_vacuum_step(CacheHandle *cache, Maintenance *maintenance);
+/* The same for a step of shrinking. False if it was the last. */
+extern bool cache_shrink_step(CacheHandle *cache, Shrink *shrink);
 /* One step for the loader, on an index whose writers have stopped. False if it took none. */
 extern bool cache_idle_step(CacheHandle *cache);
 

@@ -5,6 +5,7 @@
 
 #include "access/xact.h"
 #include "access/xlog.h"
+#include "cache/truncation.h"
 #include "common/hashfn.h"
 #include "compat.h"
 #include "shmem/host.h"
@@ -22,6 +23,7 @@ void
 cache_init(void)
 {
 	common_init();
+	truncation_init();
 }
 
 static IndexFile

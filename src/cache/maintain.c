@@ -141,6 +141,27 @@ cache_vacuum_step(CacheHandle *cache, Maintenance *maintenance)
 	return stepped;
 }
 
+/* Writers whose log is too long cannot get the lock between these steps, so this flushes for them.
+ */
+bool
+cache_shrink_step(CacheHandle *cache, Shrink *shrink)
+{
+	Maintenance maintenance = {.policy = POLICY_REMOVALS, .strategy = shrink->strategy};
+	StoreState state;
+
+	store_read_state(&cache->store, &state);
+	if (store_log_is_too_long(&state, POLICY_EAGER))
+		cache_vacuum_step(cache, &maintenance);
+	store_lock_for_maintenance(&cache->store, true);
+	if (cache->shared_index != NULL)
+		deadline_set(&cache->shared_index->requests.step_due, STALL_USECS);
+
+	bool has_more = store_shrink_step(&cache->store, shrink);
+
+	store_unlock_maintenance(&cache->store);
+	return has_more;
+}
+
 bool
 cache_idle_step(CacheHandle *cache)
 {

@@ -79,6 +79,7 @@ static void
 reset_requests(Requests *requests)
 {
 	pg_atomic_init_u64(&requests->asked_by, 0);
+	pg_atomic_init_u64(&requests->truncated_by, 0);
 	pg_atomic_init_u32(&requests->idle_flush, IDLE_FLUSH_NONE);
 	deadline_init(&requests->busy_until);
 	deadline_init(&requests->loader_expected);

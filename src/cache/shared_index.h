@@ -90,13 +90,15 @@ typedef struct Requests
 {
 	pg_atomic_uint64 asked_by;   /* the start of a statement that wants the loader, or 0 */
 	pg_atomic_uint32 idle_flush; /* an IdleFlush */
-	Deadline busy_until;         /* writers have been at work, so the index is not idle */
-	Deadline loader_expected;    /* the loader should take its next step here by then */
-	Deadline unattended_until;   /* the loader could not help, so queries do the work */
-	Deadline quiet_until;        /* queries do not look for work */
-	Deadline maintain_after;     /* queries do not ask for maintenance, which could not be done */
-	Deadline no_room_until;      /* no merge is begun, as one has run out of room */
-	Deadline step_due;           /* the maintenance lock's holder counts as stalled after this */
+	pg_atomic_uint64
+		truncated_by;          /* names a parallel VACUUM whose leader is to truncate the file */
+	Deadline busy_until;       /* writers have been at work, so the index is not idle */
+	Deadline loader_expected;  /* the loader should take its next step here by then */
+	Deadline unattended_until; /* the loader could not help, so queries do the work */
+	Deadline quiet_until;      /* queries do not look for work */
+	Deadline maintain_after;   /* queries do not ask for maintenance, which could not be done */
+	Deadline no_room_until;    /* no merge is begun, as one has run out of room */
+	Deadline step_due;         /* the maintenance lock's holder counts as stalled after this */
 } Requests;
 
 typedef struct SharedIndex

@@ -50,7 +50,7 @@ link_is_removed(Store *store, const Run *run, uint64 sequence)
 	return removed;
 }
 
-/* Returns false if the run has been merged away, and so is no longer of interest. */
+/* Returns false if the run has been merged away or is being moved, which ends its check. */
 static bool
 check_leaf(Store *store, const Run *run, uint64 sequence, Tally *tally,
 		   BufferAccessStrategy strategy)

@@ -21,7 +21,7 @@
 typedef struct LogPoint
 {
 	uint64 position;   /* the records before it, since the build */
-	BlockNumber block; /* a page that it lies in or at the end of */
+	BlockNumber block; /* a page that it lies in or at the end of, unless that has moved */
 	uint32 digest;     /* CRC of all records before it: tells histories apart */
 } LogPoint;
 
@@ -128,7 +128,8 @@ typedef enum PageKind
 {
 	PAGE_RUN = 1, /* an inner page, or a plain leaf */
 	PAGE_LOG = 2,
-	PAGE_PACKED_LEAF = 3
+	PAGE_PACKED_LEAF = 3,
+	PAGE_VACATED = 4 /* its contents have moved to another block */
 } PageKind;
 
 /* Every page but the metapage. */

@@ -18,6 +18,7 @@
 
 /* state.c. The caller releases the buffers that these return. */
 
+extern bool store_has_block(const Store *store, BlockNumber block);
 extern Buffer store_pin_page(Store *store, BlockNumber block, BufferAccessStrategy strategy);
 extern Buffer store_lock_page(Store *store, BlockNumber block, int mode,
 							  BufferAccessStrategy strategy);
@@ -45,14 +46,6 @@ extern bool room_has_wal_for_merge(Room room, uint64 pages);
 
 /* space.c */
 
-/* Start from zeroes. It grows in the current memory context. */
-typedef struct BlockList
-{
-	BlockNumber *blocks;
-	size_t count;
-	size_t capacity;
-} BlockList;
-
 extern void space_list_add(BlockList *list, BlockNumber block);
 /* Returns a new page at the end of the file, locked exclusively. */
 extern Buffer space_extend(Store *store, ForkNumber fork, BufferAccessStrategy strategy);
@@ -72,6 +65,8 @@ extern Buffer space_take_page(Store *store, const StoreMeta *meta, BlockList *re
 							  BufferAccessStrategy strategy);
 /* Offers pages for reuse, and empties and frees the list. */
 extern void space_release(Store *store, BlockList *list);
+/* Takes back the offer of a page that has been filled without asking the map. */
+extern void space_withdraw(Store *store, BlockNumber block);
 /* The unused pages, or 0 if the free space map has lost them. */
 extern uint64 space_reusable_pages(Store *store, const StoreMeta *meta);
 /* Whether the map has lost enough pages to be worth a rebuild. Fewer will do if it is `urgent`. */
@@ -96,7 +91,8 @@ extern void wal_replace_page(Buffer buffer, const char *image, bool logged);
 
 /*
  * run.c. Each of the first three returns a page with a shared lock, or InvalidBuffer if the run has
- * been merged away and the page reused. That cannot happen under the maintenance lock.
+ * been merged away and the page reused, or if the page has moved. That cannot happen under the
+ * maintenance lock.
  */
 
 extern Buffer run_lock_page(Store *store, const Run *run, uint32 level, uint64 sequence,
@@ -154,6 +150,39 @@ extern bool run_append(Store *store, const StoreMeta *meta, Run *run, const uint
 extern void run_remove(Store *store, const Run *run, const uint64_t *entries, size_t count,
 					   BufferAccessStrategy strategy);
 
+/* log.c */
+
+/* A page's place in the log's chain. */
+typedef struct LogLink
+{
+	uint64 start;
+	BlockNumber next;
+} LogLink;
+
+/* Returns false if the file has no page of the log at this block. */
+extern bool log_read_link(Store *store, BlockNumber block, LogLink *link,
+						  BufferAccessStrategy strategy);
+
+/* move.c. Both functions need the maintenance lock. */
+
+typedef enum PageUse
+{
+	PAGE_IS_UNUSED, /* free, or written by a step that was cut short */
+	PAGE_IS_LINKED, /* part of a run, or of a merge's output */
+	PAGE_HAS_OTHER_USE
+} PageUse;
+
+/* For a linked page it also sets `parent`, which is InvalidBlockNumber for a root. */
+extern PageUse move_find_use(Store *store, const StoreMeta *meta, BlockNumber block,
+							 BlockNumber *parent, BufferAccessStrategy strategy);
+/*
+ * Moves a page of a run or of the log to a block that has been found unused, and updates `meta`.
+ * `referrer` is the page's parent or the log's previous page, or InvalidBlockNumber if only the
+ * metapage leads to it. Returns false if the log has taken that block meanwhile.
+ */
+extern bool move_page(Store *store, BlockNumber from, BlockNumber to, BlockNumber referrer,
+					  StoreMeta *meta, BufferAccessStrategy strategy);
+
 /* sorted_log.c */
 
 /* In an item's spare bits, beside ENTRY_IS_REMOVED. */
@@ -208,7 +237,7 @@ typedef struct Union
 	bool backward;
 	size_t first_piece; /* so many entries of a run will probably be enough */
 
-	bool stale;                     /* a run has been merged away and its pages reused */
+	bool stale;                     /* a run's page has been reused, or has moved */
 	uint64 passed;                  /* entries, the removed ones too */
 	uint64_t last[ENTRY_MAX_WORDS]; /* the latest of them */
 	int source_count;

@@ -97,7 +97,7 @@ count_records(const StorePage *body, size_t hint, size_t words)
 static Buffer
 lock_hinted_tail(Store *store, size_t *count)
 {
-	if (store->tail_hint == META_BLOCK)
+	if (store->tail_hint == META_BLOCK || !store_has_block(store, store->tail_hint))
 		return InvalidBuffer;
 
 	Buffer buffer = store_lock_page(store, store->tail_hint, BUFFER_LOCK_EXCLUSIVE, NULL);
@@ -227,6 +227,9 @@ static const char *
 read_page(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count,
 		  BufferAccessStrategy strategy)
 {
+	if (!store_has_block(store, point->block))
+		return "the file has been truncated";
+
 	Buffer buffer = store_lock_page(store, point->block, BUFFER_LOCK_SHARE, strategy);
 	const char *fault = log_page_read(BufferGetPage(buffer), store->identity, point, end, records,
 									  count, store->words);
@@ -236,35 +239,111 @@ read_page(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *
 }
 
 bool
+log_read_link(Store *store, BlockNumber block, LogLink *link, BufferAccessStrategy strategy)
+{
+	if (!store_has_block(store, block))
+		return false;
+
+	Buffer buffer = store_lock_page(store, block, BUFFER_LOCK_SHARE, strategy);
+	Page page = BufferGetPage(buffer);
+	bool is_log = page_is_log(page, store->identity);
+
+	*link = (LogLink){page_body(page)->sequence, page_body(page)->next};
+	UnlockReleaseBuffer(buffer);
+	return is_log;
+}
+
+/* Follows the chain to the point's page. Returns false, and leaves the point, if that breaks off.
+ */
+static bool
+find_block(Store *store, const StoreMeta *meta, LogPoint *point, BufferAccessStrategy strategy)
+{
+	size_t capacity = page_capacity(store->words, 0);
+	BlockNumber block =
+		point->position >= meta->flushed.position ? meta->flushed.block : meta->retained;
+	uint64 least_start = 0;
+	LogLink link;
+
+	while (log_read_link(store, block, &link, strategy) && link.start >= least_start &&
+		   link.start <= point->position)
+	{
+		if (point->position - link.start <= capacity)
+		{
+			point->block = block;
+			return true;
+		}
+		least_start = link.start + capacity;
+		block = link.next;
+		CHECK_FOR_INTERRUPTS();
+	}
+	return false;
+}
+
+/* A point at the very end of a page yields nothing there, so this goes on to the next page. */
+static const char *
+read_records(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count,
+			 BufferAccessStrategy strategy)
+{
+	const char *fault = read_page(store, point, end, records, count, strategy);
+
+	if (fault != NULL || *count > 0 || point->position == end)
+		return fault;
+	fault = read_page(store, point, end, records, count, strategy);
+	return fault == NULL && *count == 0 ? "the log runs in a circle" : fault;
+}
+
+/*
+ * The same, but if the point's page has moved, it is looked for. With a fault, `is_retained` tells
+ * whether the log ought to have the point.
+ */
+static const char *
+read_wherever_moved(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count,
+					bool *is_retained, BufferAccessStrategy strategy)
+{
+	const char *fault = read_records(store, point, end, records, count, strategy);
+	uint64 searched_from = PG_UINT64_MAX;
+	uint32 searched_moves = 0;
+
+	while (fault != NULL)
+	{
+		StoreMeta meta;
+
+		store_read_meta(store, &meta);
+		*is_retained = point->position >= meta.retained_from;
+		if (!*is_retained ||
+			(meta.retained_from == searched_from && meta.log_moves == searched_moves))
+			break;
+		searched_from = meta.retained_from;
+		searched_moves = meta.log_moves;
+		if (find_block(store, &meta, point, strategy))
+			fault = read_records(store, point, end, records, count, strategy);
+	}
+	return fault;
+}
+
+bool
 store_read_log(Store *store, LogPoint *point, uint64 end, uint64_t *records, size_t *count,
 			   BufferAccessStrategy strategy)
 {
+	bool is_retained = true;
+
 	Assert(point->position < end);
 	CHECK_FOR_INTERRUPTS();
 
-	const char *fault = read_page(store, point, end, records, count, strategy);
-	StoreMeta meta;
+	const char *fault =
+		read_wherever_moved(store, point, end, records, count, &is_retained, strategy);
 
-	/* A point at the very end of a page yields nothing there. */
-	if (fault == NULL && *count == 0)
-		fault = read_page(store, point, end, records, count, strategy);
-	if (fault == NULL && *count == 0)
-		fault = "the log runs in a circle";
-	if (fault == NULL)
-		return true;
-	store_read_meta(store, &meta);
-	if (point->position >= meta.retained_from)
+	if (fault != NULL && is_retained)
 		store_corrupt(store, point->block, fault);
-	return false;
+	return fault == NULL;
 }
 
 bool
 store_has_history(Store *store, const StoreState *state, LogPoint point)
 {
 	size_t count;
+	bool is_retained;
 
-	if (point.block >= store->known_blocks)
-		store->known_blocks = RelationGetNumberOfBlocks(store->index);
-	return point.position <= state->end && point.block < store->known_blocks &&
-		   read_page(store, &point, point.position, NULL, &count, NULL) == NULL;
+	return point.position <= state->end && read_wherever_moved(store, &point, point.position, NULL,
+															   &count, &is_retained, NULL) == NULL;
 }

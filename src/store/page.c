@@ -160,7 +160,7 @@ page_is_free(Page page, const StoreMeta *meta)
 		return body->run_id != meta->next_run_id && meta_find_run(meta, body->run_id) == NULL;
 	if (page_is_ours(page, meta->identity, PAGE_LOG))
 		return body->sequence + page_capacity(meta->words, 0) < meta->retained_from;
-	return PageIsNew(page);
+	return PageIsNew(page) || page_is_ours(page, meta->identity, PAGE_VACATED);
 }
 
 bool

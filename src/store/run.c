@@ -24,8 +24,9 @@ blocks_read(void)
 
 /*
  * Locks a page and checks that it is the expected one. Nobody waits for readers before reusing a
- * page, so a mismatch is damage only if the metapage still lists the run. Run ids are never used
- * again once a run has been listed, so a reused page cannot pass for the old one.
+ * page, so a mismatch is damage only if the metapage still lists the run, and none of its pages has
+ * moved. Run ids are never used again once a run has been listed, so a reused page cannot pass for
+ * the old one.
  */
 static Buffer
 lock_block(Store *store, const Run *run, BlockNumber block, uint32 level, uint64 sequence,
@@ -47,7 +48,10 @@ lock_block(Store *store, const Run *run, BlockNumber block, uint32 level, uint64
 		return buffer;
 	UnlockReleaseBuffer(buffer);
 	store_read_meta(store, &meta);
-	if (meta_find_run(&meta, run->id) != NULL)
+
+	const Run *now = meta_find_run(&meta, run->id);
+
+	if (now != NULL && now->moves == run->moves)
 		store_corrupt(store, block, fault);
 	return InvalidBuffer;
 }

@@ -121,9 +121,7 @@ static Buffer
 lock_if_free(Store *store, const StoreMeta *meta, BlockNumber block, BufferAccessStrategy strategy)
 {
 	/* After a crash, the map can be ahead of the file. */
-	if (block >= store->known_blocks)
-		store->known_blocks = RelationGetNumberOfBlocks(store->index);
-	if (block == META_BLOCK || block >= store->known_blocks)
+	if (block == META_BLOCK || !store_has_block(store, block))
 		return InvalidBuffer;
 
 	Buffer buffer = store_pin_page(store, block, strategy);
@@ -264,6 +262,14 @@ space_release(Store *store, BlockList *list)
 	if (list->blocks != NULL)
 		pfree(list->blocks);
 	*list = (BlockList){0};
+}
+
+void
+space_withdraw(Store *store, BlockNumber block)
+{
+	/* This reads as 0 where the map has no page, so it never makes the map grow. */
+	if (GetRecordedFreeSpace(store->index, block) > 0)
+		RecordUsedIndexPage(store->index, block);
 }
 
 static bool

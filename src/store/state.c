@@ -3,6 +3,7 @@
 
 #include "access/generic_xlog.h"
 #include "pause.h"
+#include "storage/smgr.h"
 #include "utils/rel.h"
 
 void
@@ -39,13 +40,32 @@ store_pin_page(Store *store, BlockNumber block, BufferAccessStrategy strategy)
 	return buffer;
 }
 
-/* The file never shrinks outside a rebuild, so a missing block is always damage. */
+/*
+ * The relation's target block serves to remember the file's last one. A truncation resets that in
+ * every process, on a standby too, by the time that the process has its lock on the index.
+ */
+bool
+store_has_block(const Store *store, BlockNumber block)
+{
+	BlockNumber last = RelationGetTargetBlock(store->index);
+
+	if (likely(last != InvalidBlockNumber && block <= last))
+		return true;
+
+	BlockNumber blocks = RelationGetNumberOfBlocks(store->index);
+
+	RelationSetTargetBlock(store->index, blocks > 0 ? blocks - 1 : InvalidBlockNumber);
+	return block < blocks;
+}
+
+/*
+ * The file cannot shrink while we have a lock on the index. So a block that is missing is damage,
+ * unless its number was remembered from before that lock.
+ */
 Buffer
 store_lock_page(Store *store, BlockNumber block, int mode, BufferAccessStrategy strategy)
 {
-	if (block >= store->known_blocks)
-		store->known_blocks = RelationGetNumberOfBlocks(store->index);
-	if (block >= store->known_blocks)
+	if (!store_has_block(store, block))
 		store_corrupt(store, block, "the file has been truncated");
 
 	Buffer buffer = store_pin_page(store, block, strategy);
@@ -87,14 +107,22 @@ store_read_meta(Store *store, StoreMeta *meta)
 	UnlockReleaseBuffer(store_lock_meta(store, BUFFER_LOCK_SHARE, meta));
 }
 
-uint32
-store_read_key_format(Relation index)
+Store
+store_open(Relation index)
 {
 	Store store = {.index = index};
 	StoreMeta meta;
 
 	store_read_meta(&store, &meta);
-	return meta.key_format;
+	store.words = meta.words;
+	store.key_format = meta.key_format;
+	return store;
+}
+
+uint32
+store_read_key_format(Relation index)
+{
+	return store_open(index).key_format;
 }
 
 /*
@@ -129,6 +157,7 @@ store_read_state(Store *store, StoreState *state)
 		size_t count = 0;
 		const char *fault = log_tail_fault(BufferGetPage(buffer), &state->meta, &count);
 		uint64 tail_start = state->meta.tail_start;
+		uint32 log_moves = state->meta.log_moves;
 
 		if (fault == NULL)
 			count_later_removals(page_body(BufferGetPage(buffer)), count, &state->meta);
@@ -137,10 +166,10 @@ store_read_state(Store *store, StoreState *state)
 		if (fault == NULL)
 			return;
 
-		/* The page may have filled up since the metapage was read. */
+		/* The page may have filled up or moved since the metapage was read. */
 		CHECK_FOR_INTERRUPTS();
 		store_read_meta(store, &state->meta);
-		if (state->meta.tail_start == tail_start)
+		if (state->meta.tail_start == tail_start && state->meta.log_moves == log_moves)
 			store_corrupt(store, state->meta.tail, fault);
 	}
 }

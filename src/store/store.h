@@ -27,14 +27,13 @@ typedef struct Store
 {
 	Relation index;
 	size_t words;
-	uint64 identity;          /* from the metapage, when it was last read */
-	uint32 key_format;        /* for a new store's metapage; it means nothing to the store */
-	BlockNumber known_blocks; /* the file is at least this long */
-	BlockNumber tail_hint;    /* the log's last page when last seen, or META_BLOCK */
-	size_t tail_count_hint;   /* the records that it had then */
-	bool owes_maintenance;    /* this backend has filled a page of the log */
-	bool is_maintaining;      /* for assertions: it has taken the maintenance lock */
-	uint64 log_copy; /* names this backend's sorted copy of the log, if that still exists */
+	uint64 identity;        /* from the metapage, when it was last read */
+	uint32 key_format;      /* for a new store's metapage; it means nothing to the store */
+	BlockNumber tail_hint;  /* the log's last page when last seen, or META_BLOCK */
+	size_t tail_count_hint; /* the records that it had then */
+	bool owes_maintenance;  /* this backend has filled a page of the log */
+	bool is_maintaining;    /* for assertions: it has taken the maintenance lock */
+	uint64 log_copy;        /* names this backend's sorted copy of the log, if that still exists */
 	uint32 searches_without_copy;
 	uint32 copies_made;
 } Store;
@@ -66,6 +65,8 @@ store_entries(const StoreState *state)
 
 /* state.c */
 
+/* A handle for a caller that does not know the entry size. */
+extern Store store_open(Relation index);
 extern void store_read_meta(Store *store, StoreMeta *meta);
 /* What the builder set in Store.key_format, or 0 for an index built in format 1 or 2. */
 extern uint32 store_read_key_format(Relation index);
@@ -199,7 +200,41 @@ extern bool store_has_spare_room(const Store *store);
 
 /* space.c */
 
+/* Start from zeroes. It grows in the current memory context. */
+typedef struct BlockList
+{
+	BlockNumber *blocks;
+	size_t count;
+	size_t capacity;
+} BlockList;
+
 /* How many of a file's `blocks` belong to neither a run nor the log. */
 extern BlockNumber store_unused_pages(const StoreMeta *meta, BlockNumber blocks);
+
+/* shrink.c. Only VACUUM uses these, so a file has one Shrink at a time. */
+
+/* A series of steps that empty the file's end. It grows in the current memory context. */
+typedef struct Shrink
+{
+	BufferAccessStrategy strategy;
+	uint64 moves_left;
+
+	/* Start from zeroes. */
+	BlockNumber limit;       /* pages from here on are moved */
+	BlockNumber searched;    /* no block up to here is left to move a page into */
+	BlockList run_pages;     /* in order, without those that have been dealt with */
+	BlockNumber log_block;   /* the last page of the log that has been dealt with... */
+	uint64 log_start;        /* ...and its first position */
+	uint64 log_end;          /* the first position of the last page to deal with */
+	BlockNumber log_highest; /* of the log's blocks so far */
+} Shrink;
+
+extern bool store_is_worth_shrinking(Store *store);
+/* The others need the maintenance lock. This moves some pages, and returns whether more may be. */
+extern bool store_shrink_step(Store *store, Shrink *shrink);
+/* A length of the file that holds every page in use. */
+extern BlockNumber store_needed_blocks(Store *store, Shrink *shrink);
+/* Cuts off the unused end of the file. It also needs an AccessExclusiveLock on the index. */
+extern void store_truncate(Store *store, Shrink *shrink);
 
 #endif

@@ -165,6 +165,8 @@ sub pages_behind_their_wal
 		my $file = read_file($node->data_dir . "/$path");
 		while (my ($block, $record) = each %{ $last_record{$path} })
 		{
+			# VACUUM may have cut it off since.
+			next if $block * $PAGE >= length $file;
 			my ($high, $low) = unpack 'L2', substr $file, $block * $PAGE, 8;
 			push @behind, "block $block of $path" if ($high << 32 | $low) <= $record;
 		}

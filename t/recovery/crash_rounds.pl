@@ -1,9 +1,12 @@
-# Kills the server at random moments of writes, VACUUM, flushes, merges and builds.
+# Kills the server at random moments of writes, VACUUM, flushes, merges and builds. Each time, another
+# VACUUM is in the middle of moving pages, or of truncating a file.
 use strict;
 use warnings;
 use LippTest;
 use MergeWatch;
+use PausePoints;
 use PostgreSQL::Test::Utils;
+use Shrinking;
 use StorePages;
 use Test::More;
 
@@ -17,6 +20,8 @@ my $node = start_node('main', settings => [
 	'restart_after_crash = on', 'max_prepared_transactions = 10', 'shared_buffers = 4MB',
 	'wal_level = replica', 'max_wal_size = 64MB']);
 
+my $can_pause = have_pause_points();
+enable_pause_points($node);
 create_table($node, $_, 20000) for qw(busy rebuilt);
 create_table($node, 'unlogged', 10, 'UNLOGGED');
 sql($node, widest_index('busy'));
@@ -87,6 +92,13 @@ for my $round (1 .. $rounds + $MOST_EXTRA_ROUNDS)
 
 	# Without trees, writers flush and merge all the time.
 	set_limit($node, $round % 4 < 2 ? '64MB' : '0');
+	my $shrink;
+	if ($can_pause)
+	{
+		create_bloated($node, 'shrunk');
+		$shrink = begin_shrink($node, 'shrunk', $round % 2 ? 'move' : 'truncation');
+		advance_shrink($shrink) for 1 .. ($round % 2 ? 1 + rand 8 : pick(0, 1));
+	}
 	my @runs = do
 	{
 		local $ENV{PGOPTIONS} = $round % 3 == 0 ? '-c wal_consistency_checking=generic' : '';
@@ -108,6 +120,7 @@ for my $round (1 .. $rounds + $MOST_EXTRA_ROUNDS)
 		INSERT INTO unlogged VALUES (1, 1)}, pick('COMMIT', 'ROLLBACK'));
 	index_is_right($node, $_, "round $round: $_", rows => 20000) for qw(busy rebuilt);
 	index_is_right($node, 'unlogged', "round $round: unlogged", rows => 1);
+	end_crashed_shrink($shrink, "round $round") if $shrink;
 }
 
 cmp_ok(newest_run(), '>', $built_run, 'the log became new runs along the way');

@@ -1,10 +1,13 @@
-# Loses power at random moments of writes and VACUUM, with trees and without.
+# Loses power at random moments of writes and VACUUM, with trees and without. Each time, another
+# VACUUM is in the middle of moving pages, or of truncating a file.
 use strict;
 use warnings;
 use LippTest;
 use MergeWatch;
+use PausePoints;
 use PostgreSQL::Test::Utils;
 use PowerLoss;
+use Shrinking;
 use StorePages;
 use Test::More;
 
@@ -20,6 +23,9 @@ my $node = start_node('main', extra => ['--wal-segsize=1'], settings => [
 	'checkpoint_timeout = 1d', 'wal_level = replica', 'wal_init_zero = off', 'wal_recycle = off',
 	'max_connections = 10', 'enable_seqscan = off', 'jit = off', 'log_checkpoints = off',
 	'lipp.memory_limit = 64MB']);
+
+my $can_pause = have_pause_points();
+enable_pause_points($node);
 
 # Wide entries fill pages fast: few rows make many flushes, and merges of more than one step.
 sql($node, qq{
@@ -65,6 +71,7 @@ my ($mixed_files, $resident) = (0, 1);
 my $control = $node->background_psql('postgres');
 for my $round (1 .. $rounds)
 {
+	create_bloated($node, 'busy_shrunk') if $can_pause;
 	my ($vacuum, @writers) = map { $node->background_psql('postgres') } 1 .. 3;
 	$control->query_safe('SELECT lipp_prewarm(index_name) FROM lipp_indexes') if $resident;
 
@@ -79,12 +86,14 @@ for my $round (1 .. $rounds)
 	};
 	$work_a_moment->();
 	my $loss = PowerLoss->begin($node, $control, '^busy');
+	my $shrink = $can_pause && begin_shrink($node, 'busy_shrunk', pick('move', 'truncation'));
 	$control->query_safe("SET synchronous_commit = on; INSERT INTO busy_receipts VALUES ($round)");
 	my ($flushed, $in_merge);
 	for (1 .. 4)
 	{
 		$work_a_moment->();
 		$flushed = $loss->copy_files;
+		advance_shrink($shrink) for 1 .. ($shrink ? pick(0, 1, 2) : 0);
 	}
 	my $deadline = time + $PostgreSQL::Test::Utils::timeout_default;
 	while ($is_aimed && !$in_merge)
@@ -103,6 +112,7 @@ for my $round (1 .. $rounds)
 	$node->start;
 	ok(@{ metapage($node, 'busy_wide')->{merges} }, "round $round: the loss came between the steps of a merge") if $is_aimed;
 	index_is_right($node, 'busy', "round $round: every index agrees with the table", rows => $rows);
+	end_crashed_shrink($shrink, "round $round") if $shrink;
 	$control = $node->background_psql('postgres');
 	is($control->query_safe(q{SELECT checked('SELECT round FROM busy_receipts WHERE round > 0')}),
 		$round, "round $round: what was committed is there");

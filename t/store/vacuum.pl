@@ -57,6 +57,7 @@ is_deeply([ map { "$_->{id}: $_->{entries}" } @{ metapage($node, 'grown_k')->{ru
 	["$merge->{id}: 700000"], 'the next VACUUM finishes that same run');
 index_is_right($node, 'grown', 'which is right', rows => 700000);
 
+sql($node, 'ALTER TABLE grown SET (vacuum_truncate = off)');
 my $map = file_of($node, 'grown_k') . '_fsm';
 my $before = sql($node, $pages);
 for my $time (1, 2)

@@ -1,0 +1,72 @@
+# An index in format 2, release 1.1's, with marks and a merge under way, through an upgrade with a standby.
+use strict;
+use warnings;
+use LippBuilds;
+use LippTest;
+use PostgreSQL::Test::Utils;
+use Shrinking;
+use StorePages;
+use Test::More;
+
+my $released = released_build('1.1') // plan skip_all => 'the checkout has no history to build release 1.1 from';
+my $primary = start_node_with($released, 'primary', allows_streaming => 1);
+
+# The entries that the release's first merge has copied. Its metapage has them at byte 472.
+sub merged_entries
+{
+	sql($primary, 'CHECKPOINT');
+	return unpack 'x472 Q', slurp_file(file_of($primary, 'merging_wide'));
+}
+
+create_table($primary, 'marked', 60000);
+create_table($primary, 'merging', 30000);
+sql($primary, widest_index('merging') . q{;
+	DELETE FROM marked WHERE id % 20 = 0;
+	VACUUM marked;
+	DELETE FROM merging WHERE id % 4 = 0});
+my $vacuum = start_pgbench($primary, '--transactions=1',
+	1 => "SET vacuum_cost_delay = 10;\nSET vacuum_cost_limit = 200;\nVACUUM (PARALLEL 0) merging;");
+until (merged_entries() > 0)
+{
+	$vacuum->{process}->pump_nb;
+	$vacuum->{process}->pumpable or die "VACUUM ended before its merge was seen: $vacuum->{output}";
+}
+sql($primary, q{SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE application_name = 'pgbench'});
+$vacuum->{process}->finish;
+my $merged = merged_entries();
+cmp_ok($merged, '>', 0, 'the release leaves a merge unfinished');
+my $standby = start_standby($primary, 'standby', 'shared_preload_libraries = lipp');
+$primary->wait_for_catchup($standby);
+
+# The standby has loaded the release's library for good.
+install_build($primary, current_build());
+$primary->restart;
+index_is_right($primary, 'marked', "today's library reads its runs", rows => 57000);
+is(metapage($primary, 'marked_k')->{version}, 2, 'and leaves them as they are');
+index_is_right($standby, 'marked', 'so the standby still reads them too', rows => 57000);
+
+my $plain_pages = pages_of($primary, 'marked_k');
+sql($primary, 'DELETE FROM marked WHERE id % 20 = 1; VACUUM marked');
+is_deeply([ map { "$_->{leaves}: $_->{removed}" } @{ metapage($primary, 'marked_k')->{runs} } ],
+	['119: 6000'], 'plain leaves take new marks');
+index_is_right($primary, 'marked', 'which are right', rows => 54000);
+$primary->wait_for_catchup($standby);
+fails_with($standby, 'SET enable_seqscan = off; SELECT FROM marked WHERE k = 1',
+	'XX002.*"marked_k".*format version is unknown', 'the standby replays that, and refuses the index');
+
+sql($primary, 'DELETE FROM marked WHERE id > 20000; VACUUM marked');
+cmp_ok(metapage($primary, 'marked_k')->{runs}[0]{leaves}, '<', 0.7 * 18000 / 508, 'a merge packs the leaves');
+cmp_ok(pages_of($primary, 'marked_k'), '<', $plain_pages / 2, 'and the file shrinks');
+sql($primary, 'VACUUM (INDEX_CLEANUP on) merging');
+is_deeply([ map { "$_->{id}: $_->{entries}" } @{ metapage($primary, 'merging_wide')->{runs} } ],
+	['1: 22500'], "the release's merge is finished");
+
+$standby->restart;
+$primary->wait_for_catchup($standby);
+for my $node ($primary, $standby)
+{
+	index_is_right($node, 'marked', $node->name . ' reads the packed run', rows => 18000);
+	index_is_right($node, 'merging', 'and the one that both libraries wrote', rows => 22500);
+}
+
+done_testing();
