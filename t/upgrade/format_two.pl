@@ -11,45 +11,41 @@ use Test::More;
 my $released = released_build('1.1') // plan skip_all => 'the checkout has no history to build release 1.1 from';
 my $primary = start_node_with($released, 'primary', allows_streaming => 1);
 
-# The entries that the release's first merge has copied. Its metapage has them at byte 472.
-sub merged_entries
-{
-	sql($primary, 'CHECKPOINT');
-	return unpack 'x472 Q', slurp_file(file_of($primary, 'merging_wide'));
-}
-
-create_table($primary, 'marked', 60000);
+create_table($primary, 'marked', 120000);
 create_table($primary, 'merging', 30000);
 sql($primary, widest_index('merging') . q{;
+	CREATE EXTENSION pageinspect;
 	DELETE FROM marked WHERE id % 20 = 0;
 	VACUUM marked;
 	DELETE FROM merging WHERE id % 4 = 0});
 my $vacuum = start_pgbench($primary, '--transactions=1',
 	1 => "SET vacuum_cost_delay = 10;\nSET vacuum_cost_limit = 200;\nVACUUM (PARALLEL 0) merging;");
-until (merged_entries() > 0)
-{
-	$vacuum->{process}->pump_nb;
-	$vacuum->{process}->pumpable or die "VACUUM ended before its merge was seen: $vacuum->{output}";
-}
-sql($primary, q{SELECT pg_cancel_backend(pid) FROM pg_stat_activity WHERE application_name = 'pgbench'});
+
+# The release's metapage has the entries that its first merge has copied at byte 472.
+my $is_merging = q{substr(get_raw_page('merging_wide', 0), 473, 8) <> int8send(0)};
+sql($primary, qq{
+	SET statement_timeout = '${PostgreSQL::Test::Utils::timeout_default}s';
+	DO \$\$ BEGIN
+		WHILE NOT $is_merging LOOP PERFORM pg_sleep(0.002); END LOOP;
+		PERFORM pg_cancel_backend(pid) FROM pg_stat_activity WHERE application_name = 'pgbench';
+	END \$\$});
 $vacuum->{process}->finish;
-my $merged = merged_entries();
-cmp_ok($merged, '>', 0, 'the release leaves a merge unfinished');
+is(sql($primary, "SELECT $is_merging"), 't', 'the release leaves a merge unfinished');
 my $standby = start_standby($primary, 'standby', 'shared_preload_libraries = lipp');
 $primary->wait_for_catchup($standby);
 
 # The standby has loaded the release's library for good.
 install_build($primary, current_build());
 $primary->restart;
-index_is_right($primary, 'marked', "today's library reads its runs", rows => 57000);
+index_is_right($primary, 'marked', "today's library reads its runs", rows => 114000);
 is(metapage($primary, 'marked_k')->{version}, 2, 'and leaves them as they are');
-index_is_right($standby, 'marked', 'so the standby still reads them too', rows => 57000);
+index_is_right($standby, 'marked', 'so the standby still reads them too', rows => 114000);
 
 my $plain_pages = pages_of($primary, 'marked_k');
 sql($primary, 'DELETE FROM marked WHERE id % 20 = 1; VACUUM marked');
 is_deeply([ map { "$_->{leaves}: $_->{removed}" } @{ metapage($primary, 'marked_k')->{runs} } ],
-	['119: 6000'], 'plain leaves take new marks');
-index_is_right($primary, 'marked', 'which are right', rows => 54000);
+	['237: 12000'], 'plain leaves take new marks');
+index_is_right($primary, 'marked', 'which are right', rows => 108000);
 $primary->wait_for_catchup($standby);
 fails_with($standby, 'SET enable_seqscan = off; SELECT FROM marked WHERE k = 1',
 	'XX002.*"marked_k".*format version is unknown', 'the standby replays that, and refuses the index');
