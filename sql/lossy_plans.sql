@@ -68,7 +68,7 @@ SELECT query, agrees_when_tempted(query) FROM unnest(ARRAY[
 	$$SELECT path FROM events ORDER BY path USING ~<~$$,
 	$$SELECT min(amount), max(amount), min(span), max(span), min(room), max(room) FROM events$$,
 	$$SELECT DISTINCT room FROM events$$,
-	$$SELECT amount, count(*) FROM events GROUP BY amount$$,
+	$$SELECT amount, count(*) FROM events GROUP BY amount ORDER BY amount$$,
 	$$SELECT count(*) FROM events a JOIN events b USING (amount)$$,
 	$$SELECT count(*) FROM events a JOIN events b USING (room, at)$$]) query;
 
