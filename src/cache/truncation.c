@@ -9,6 +9,7 @@
 #include "commands/defrem.h"
 #include "commands/vacuum.h"
 #include "common/hashfn.h"
+#include "pause.h"
 #include "storage/bufmgr.h"
 #include "storage/lmgr.h"
 #include "storage/proc.h"

@@ -76,13 +76,18 @@ lock_for_writing(const Append *append, const StorePage *header, bool exists)
 	return buffer;
 }
 
-/* Old entries that fitted one leaf before do so again, so none of them changes its leaf. */
+/*
+ * Old entries that fitted one leaf before do so again, so none of them changes its leaf. A last
+ * leaf that was full in format 2 gains no entries, as its link may say that all of it is removed.
+ */
 static NewLeaves
 plan_leaves(const Append *append, const uint64_t *entries, size_t count)
 {
 	const Run *run = append->before;
 	size_t words = append->store->words;
-	size_t joined = Min(run->last_items + count, leaf_capacity(words));
+	size_t joined = run->last_items == page_capacity(words, 0)
+						? run->last_items
+						: Min(run->last_items + count, leaf_capacity(words));
 	NewLeaves leaves = {.plans = palloc((count / page_capacity(words, 0) + 2) * sizeof(LeafPlan)),
 						.count = 1,
 						.first_entries = palloc(entry_bytes(joined, words)),

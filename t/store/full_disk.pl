@@ -3,6 +3,7 @@ use strict;
 use warnings;
 use LippTest;
 use PostgreSQL::Test::Utils;
+use Shrinking;
 use SmallVolume;
 use StorePages;
 use Test::More;
@@ -39,6 +40,15 @@ sql($node, 'ALTER INDEX halved_k SET TABLESPACE pg_default');
 cmp_ok(sum0(map { $_->{entries} } @{ metapage($node, 'halved_k')->{runs} }), '<', 360000,
 	'their room is won back once there is some to do it in');
 sql($node, 'DROP TABLE halved');
+
+create_bloated($node, 'bloated');
+sql($node, 'VACUUM (TRUNCATE off) bloated; ALTER INDEX bloated_wide SET TABLESPACE small');
+fill_volume($node, $volume, 0);
+sql($node, 'VACUUM bloated');
+cmp_ok(free_kilobytes($node, $volume), '>', 1000, 'VACUUM gives room back on a volume that has none');
+index_is_right($node, 'bloated', 'and the index is right', rows => $KEPT_ROWS);
+sql($node, 'DROP TABLE bloated; CHECKPOINT');
+fill_volume($node, $volume);
 
 # Only the index is on the volume.
 sql($node, q{
