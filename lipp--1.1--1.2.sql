@@ -17,6 +17,12 @@ CREATE FUNCTION lipp_reindex_gain(index regclass) RETURNS text
 COMMENT ON FUNCTION lipp_reindex_gain(regclass) IS
     'what a lipp index that an earlier release built would gain by REINDEX; null if nothing';
 
+CREATE FUNCTION lipp_index_activity(index regclass, OUT tree_lookups bigint, OUT page_lookups bigint,
+    OUT loads bigint, OUT evictions bigint, OUT merged_bytes bigint, OUT absent_because text)
+    AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION lipp_index_activity(regclass) IS
+    'the figures of lipp_activity for one index; null where the caller may not see them';
+
 -- The planner may call a function before it has applied the joins and filters. So in these views
 -- each call's argument is null for every row that the function would refuse.
 CREATE OR REPLACE VIEW lipp_candidates AS
@@ -83,6 +89,16 @@ CREATE OR REPLACE VIEW lipp_indexes AS
 	JOIN pg_catalog.pg_index i ON i.indexrelid = c.oid
 	CROSS JOIN LATERAL lipp_residency(CASE WHEN c.relam = a.oid AND a.amname = 'lipp' THEN c.oid END::pg_catalog.regclass) r
 	WHERE a.amname = 'lipp' AND c.relkind = 'i';
+
+CREATE VIEW lipp_activity AS
+    SELECT c.oid::pg_catalog.regclass AS index_name, i.indrelid::pg_catalog.regclass AS table_name, activity.*
+    FROM pg_catalog.pg_class c
+    JOIN pg_catalog.pg_am a ON a.oid = c.relam
+    JOIN pg_catalog.pg_index i ON i.indexrelid = c.oid
+    CROSS JOIN LATERAL lipp_index_activity(CASE WHEN c.relam = a.oid AND a.amname = 'lipp' THEN c.oid END::pg_catalog.regclass) activity
+    WHERE a.amname = 'lipp' AND c.relkind = 'i';
+COMMENT ON VIEW lipp_activity IS 'what has served each lipp index of this database since the server started';
+GRANT SELECT ON lipp_activity TO PUBLIC;
 
 -- The codes of text_pattern_ops, under a name that shows the btree to have had the default class.
 CREATE OPERATOR CLASS text_short_ops FOR TYPE pg_catalog.text USING lipp FAMILY text_pattern_ops AS

@@ -18,6 +18,7 @@ SQL_FUNCTION(lipp_stats);
 SQL_FUNCTION(lipp_levels);
 SQL_FUNCTION(lipp_residency);
 SQL_FUNCTION(lipp_state);
+SQL_FUNCTION(lipp_index_activity);
 SQL_FUNCTION(lipp_reindex_gain);
 SQL_FUNCTION(lipp_memory);
 SQL_FUNCTION(lipp_huge_pages);
@@ -170,6 +171,36 @@ lipp_state(PG_FUNCTION_ARGS)
 
 	index_close(relation, AccessShareLock);
 	PG_RETURN_TEXT_P(cstring_to_text(state));
+}
+
+Datum
+lipp_index_activity(PG_FUNCTION_ARGS)
+{
+	static const char *const absences[] = {
+		[ABSENCE_NONE] = "",
+		[ABSENCE_NOT_ASKED] = "not searched yet",
+		[ABSENCE_LOADING] = "loading",
+		[ABSENCE_OVER_LIMIT] = "lipp.memory_limit is too small",
+		[ABSENCE_SYSTEM_FULL] = "the system's shared memory is too small",
+		[ABSENCE_DISCARDED] = "discarded as out of date",
+		[ABSENCE_MADE_ROOM] = "evicted for another tree",
+		[ABSENCE_OUTGREW_ROOM] = "it outgrew its room",
+		[ABSENCE_LIMIT_LOWERED] = "evicted by a lower lipp.memory_limit",
+		[ABSENCE_EVICTED_BY_USER] = "evicted by lipp_evict"};
+	Relation relation = named_index_try_to_inspect(PG_GETARG_OID(0));
+
+	if (relation == NULL)
+		PG_RETURN_NULL();
+
+	CacheActivity activity = cache_activity(&lipp_index(relation)->cache);
+	Datum values[] = {
+		count_datum(activity.tree_lookups), count_datum(activity.page_lookups),
+		count_datum(activity.loads),        count_datum(activity.evictions),
+		count_datum(activity.merged_bytes), CStringGetTextDatum(absences[activity.absence])};
+	bool isnull[lengthof(values)] = {[lengthof(values) - 1] = activity.absence == ABSENCE_NONE};
+
+	index_close(relation, AccessShareLock);
+	return result_row(fcinfo, values, isnull);
 }
 
 Datum

@@ -136,6 +136,7 @@ judge_key(UniqueCheck *check)
 		size_t count = cache_read(cache, &view, &rest, false, conflicts, limit);
 
 		cache_end_read(&view);
+		cache_count_lookups(cache, &view, limit == FEW_CONFLICTS);
 		for (size_t i = 0; i < count && verdict == KEY_IS_FREE; i++)
 			verdict = judge_conflict(check, &view, conflicts + i * words);
 		if (verdict != KEY_IS_FREE || count < limit ||

@@ -59,6 +59,12 @@ current_entries(CacheHandle *cache)
 	return (double) store_entries(&state) + 1;
 }
 
+bool
+admission_blames_system(const CacheHandle *cache)
+{
+	return cache->shared_index == NULL || read_refusal(cache->shared_index).by_system;
+}
+
 void
 admission_forget(CacheHandle *cache)
 {

@@ -11,6 +11,8 @@
 
 #include "postgres.h"
 
+#include "access/xact.h"
+#include "cache/absence.h"
 #include "datatype/timestamp.h"
 #include "nodes/pg_list.h"
 #include "store/store.h"
@@ -37,6 +39,9 @@ typedef struct CacheHandle
 	double counted_entries;
 	TimestampTz serving; /* in the loader: the start of the statement that asked for the load */
 	bool in_recovery;    /* redo appends to the log, and does not tell the shared state */
+	uint32 tree_lookups; /* since they were last added to the shared counts */
+	uint32 page_lookups;
+	TimestampTz reported_at;
 	DeadEntries dead;
 	Tree tree;
 	Store store;
@@ -116,6 +121,39 @@ cache_prefetch(const CacheHandle *cache, const ReadView *view, const EntryRange 
 	if (view->from_tree)
 		tree_prefetch_many(&cache->tree, backward ? ranges->high : ranges->low, count,
 						   sizeof(EntryRange) / sizeof(uint64_t));
+}
+
+/* activity.c */
+
+/* A backend adds its lookups to the shared counts when it has so many, or after so long. */
+#define LOOKUPS_PER_REPORT 65536
+#define USECS_PER_REPORT USECS_PER_SEC
+
+typedef struct CacheActivity
+{
+	uint64 tree_lookups;
+	uint64 page_lookups;
+	uint64 loads;
+	uint64 evictions;
+	uint64 merged_bytes;
+	Absence absence;
+} CacheActivity;
+
+/* It does not throw, and needs no lock on the index. */
+extern void cache_report_lookups(CacheHandle *cache);
+extern CacheActivity cache_activity(CacheHandle *cache);
+
+/* After a read that began this many searches for a user. */
+static inline void
+cache_count_lookups(CacheHandle *cache, const ReadView *view, uint32 count)
+{
+	uint32 *lookups = view->from_tree ? &cache->tree_lookups : &cache->page_lookups;
+
+	*lookups += count;
+	if (unlikely(*lookups >= LOOKUPS_PER_REPORT ||
+				 (uint64) (GetCurrentStatementStartTimestamp() - cache->reported_at) >=
+					 USECS_PER_REPORT))
+		cache_report_lookups(cache);
 }
 
 /* write.c */

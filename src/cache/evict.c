@@ -45,7 +45,7 @@ reap(const RegistryEntry *entry)
 	if (file_is_gone(&entry->file))
 		registry_remove(entry);
 	else if (status.state == TREE_INVALID || load_was_abandoned(entry->shared_index, &status))
-		shared_index_drop_tree(entry->shared_index, status.tree_id);
+		shared_index_drop_tree(entry->shared_index, status.tree_id, ABSENCE_DISCARDED);
 }
 
 static void
@@ -103,7 +103,7 @@ free_memory(CacheHandle *cache, Need need, uint64 all_needed)
 
 		if (victims.oldest == NULL)
 			return false;
-		if (shared_index_drop_tree(victims.oldest, victims.oldest_tree))
+		if (shared_index_drop_tree(victims.oldest, victims.oldest_tree, ABSENCE_MADE_ROOM))
 			victims_note_eviction(victims.oldest);
 	}
 }
@@ -124,7 +124,7 @@ evict_make_room(CacheHandle *cache, double growth)
 
 	if (need.shortage != SHORT_OF_PRIVATE_MEMORY && free_memory(cache, need, more))
 		return true;
-	shared_index_drop_tree(cache->shared_index, cache->tree_id);
+	shared_index_drop_tree(cache->shared_index, cache->tree_id, ABSENCE_OUTGREW_ROOM);
 	admission_refuse(cache, held + more, need.shortage != SHORT_OF_LIMIT);
 	return false;
 }
@@ -134,7 +134,8 @@ cache_evict(CacheHandle *cache)
 {
 	IndexStatus status = handle_status(cache);
 
-	return status.tree_id != 0 && shared_index_drop_tree(cache->shared_index, status.tree_id) &&
+	return status.tree_id != 0 &&
+		   shared_index_drop_tree(cache->shared_index, status.tree_id, ABSENCE_EVICTED_BY_USER) &&
 		   status.state == TREE_READY;
 }
 
@@ -149,7 +150,7 @@ cache_tidy(void)
 
 		if (victims.oldest == NULL)
 			break;
-		shared_index_drop_tree(victims.oldest, victims.oldest_tree);
+		shared_index_drop_tree(victims.oldest, victims.oldest_tree, ABSENCE_LIMIT_LOWERED);
 	}
 	segment_map_all();
 	pool_trim();

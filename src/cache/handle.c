@@ -81,7 +81,7 @@ check_shared_index(CacheHandle *cache, const RegistryEntry *found, const FileIde
 		  status.applied.position < state.meta.retained_from) &&
 		!store_has_history(&cache->store, &state, status.applied) &&
 		shared_index_status(found->shared_index).applied.position == status.applied.position)
-		shared_index_drop_tree(found->shared_index, status.tree_id);
+		shared_index_drop_tree(found->shared_index, status.tree_id, ABSENCE_DISCARDED);
 	return shared_index_notify(found->shared_index, found->id, state.end, state.meta.removals_end);
 }
 
@@ -102,7 +102,7 @@ enter_registry(const RegistryEntry *wanted, size_t words, RegistryEntry *found)
 			deadline_set(&common->full_until, FULL_RETRY);
 			return false;
 		}
-		shared_index_drop_tree(victims.oldest, victims.oldest_tree);
+		shared_index_drop_tree(victims.oldest, victims.oldest_tree, ABSENCE_MADE_ROOM);
 	}
 	return true;
 }
@@ -113,6 +113,7 @@ find_shared_index(CacheHandle *cache)
 	StoreMeta meta;
 	RegistryEntry found;
 
+	cache_report_lookups(cache);
 	cache->shared_index = NULL;
 	store_read_meta(&cache->store, &meta);
 

@@ -131,7 +131,7 @@ extern void victims_note_eviction(SharedIndex *shared_index);
  */
 extern bool evict_make_room(CacheHandle *cache, double growth);
 
-/* admission.c. All but the last need a shared state. */
+/* admission.c. All but admission_blames_system() and the last need a shared state. */
 
 /* Whether a load is worth a try. */
 extern bool admission_allows(CacheHandle *cache);
@@ -141,6 +141,8 @@ extern bool admission_grants_turn(const CacheHandle *cache, uint64 entries);
 extern bool admission_expects_fit(CacheHandle *cache);
 /* Whether a tree of so many entries is likely to fit without evicting, and is not refused. */
 extern bool admission_has_room_for(CacheHandle *cache, uint64 entries);
+/* Whether the last refusal was for lack of the system's memory, and not of lipp.memory_limit. */
+extern bool admission_blames_system(const CacheHandle *cache);
 extern void admission_forget(CacheHandle *cache);
 /* Notes that the tree did not fit, so that it is not tried again at once. */
 extern void admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system);

@@ -5,6 +5,7 @@
 #include "cache/lipp_index.h"
 
 #include "key/lossy.h"
+#include "storage/ipc.h"
 #include "utils/hsearch.h"
 
 typedef struct Handle
@@ -17,8 +18,21 @@ typedef struct Handle
 static HTAB *handles;
 
 static void
+report_all_lookups(int code, Datum unused)
+{
+	HASH_SEQ_STATUS all;
+
+	hash_seq_init(&all, handles);
+	for (Handle *handle; (handle = hash_seq_search(&all)) != NULL;)
+		cache_report_lookups(&handle->index.cache);
+}
+
+static void
 remove_handle(void *owner)
 {
+	Handle *handle = hash_search(handles, &owner, HASH_FIND, NULL);
+
+	cache_report_lookups(&handle->index.cache);
 	hash_search(handles, &owner, HASH_REMOVE, NULL);
 }
 
@@ -40,7 +54,10 @@ find_index(Relation relation)
 	MemoryContext owner = relation->rd_indexcxt;
 
 	if (handles == NULL)
+	{
 		handles = hash_create("lipp indexes", 16, &sizes, HASH_ELEM | HASH_BLOBS);
+		before_shmem_exit(report_all_lookups, 0);
+	}
 
 	Handle *handle = hash_search(handles, &owner, HASH_FIND, NULL);
 

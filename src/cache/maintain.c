@@ -40,9 +40,14 @@ take_step(CacheHandle *cache, Maintenance *maintenance)
 			maintenance->log_needed = status.log_end - Min(status.log_end, status.applied.position);
 	}
 
+	cache->store.run_pages_added = 0;
+
 	bool stepped = store_maintain(&cache->store, maintenance);
 
 	store_unlock_maintenance(&cache->store);
+	if (shared_index != NULL)
+		pg_atomic_fetch_add_u64(&shared_index->activity.merged_bytes,
+								(int64) cache->store.run_pages_added * BLCKSZ);
 	return stepped;
 }
 

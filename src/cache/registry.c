@@ -103,6 +103,7 @@ take_shared_index(const RegistryEntry *wanted, size_t words)
 	shared_index->index = wanted->index;
 	shared_index->words = words;
 	reset_requests(&shared_index->requests);
+	activity_reset(&shared_index->activity);
 	SpinLockAcquire(&shared_index->mutex);
 	shared_index->status = (IndexStatus){.id = id};
 	shared_index->refusal = (Refusal){0};

@@ -110,18 +110,26 @@ shared_index_free_tree(SharedIndex *shared_index)
 	shared_index->status.header = TREE_NO_REF;
 	shared_index_publish(shared_index);
 	deadline_clear(&shared_index->requests.quiet_until);
+	pg_atomic_write_u32(&shared_index->activity.last_drop, ABSENCE_DISCARDED);
 	pg_atomic_fetch_add_u64(&common->trees_dropped, 1);
 }
 
 bool
-shared_index_drop_tree(SharedIndex *shared_index, uint64 tree_id)
+shared_index_drop_tree(SharedIndex *shared_index, uint64 tree_id, Absence cause)
 {
 	shared_index_take_load_lock(shared_index);
 
 	bool present = tree_id != 0 && shared_index->status.tree_id == tree_id;
 
 	if (present)
+	{
+		bool is_eviction =
+			cause >= ABSENCE_MADE_ROOM && shared_index_status(shared_index).state == TREE_READY;
+
 		shared_index_free_tree(shared_index);
+		pg_atomic_write_u32(&shared_index->activity.last_drop, cause);
+		pg_atomic_fetch_add_u64(&shared_index->activity.evictions, is_eviction);
+	}
 	LWLockRelease(&shared_index->load_lock);
 	return present;
 }

@@ -8,6 +8,7 @@
 #ifndef LIPP_CACHE_SHARED_INDEX_H
 #define LIPP_CACHE_SHARED_INDEX_H
 
+#include "cache/absence.h"
 #include "cache/common.h"
 #include "datatype/timestamp.h"
 #include "nodes/pg_list.h"
@@ -78,6 +79,16 @@ typedef struct Evictions
 	TimestampTz latest;
 } Evictions;
 
+/* What has happened since the SharedIndex was made. Nothing depends on it. */
+typedef struct Activity
+{
+	pg_atomic_uint64 tree_lookups;
+	pg_atomic_uint64 page_lookups;
+	pg_atomic_uint64 evictions;
+	pg_atomic_uint64 merged_bytes;
+	pg_atomic_uint32 last_drop; /* an Absence */
+} Activity;
+
 typedef enum IdleFlush
 {
 	IDLE_FLUSH_NONE,
@@ -123,6 +134,7 @@ typedef struct SharedIndex
 	Requests requests;
 	Refusal refusal;
 	Evictions evictions;
+	Activity activity;
 	Oid index;
 
 	/* The registry's lock guards these. */
@@ -185,6 +197,10 @@ extern void shared_index_take_load_lock(SharedIndex *shared_index);
 /* Needs the load lock. Waits until everybody has left the tree, if there is one, and frees it. */
 extern void shared_index_free_tree(SharedIndex *shared_index);
 /* The same, but takes the load lock itself. Returns false if that tree is already gone. */
-extern bool shared_index_drop_tree(SharedIndex *shared_index, uint64 tree_id);
+extern bool shared_index_drop_tree(SharedIndex *shared_index, uint64 tree_id, Absence cause);
+
+/* activity.c */
+
+extern void activity_reset(Activity *activity);
 
 #endif

@@ -150,6 +150,7 @@ batch_read(IndexReader *reader)
 		read_ranges(reader, limit);
 	cache_end_read(&batch->view);
 	Assert(batch_is_in_order(reader));
+	reader_count_lookups(reader);
 	reader->cursor.started = true;
 	if (!reader->cursor.finished)
 		reader->batch_limit = Min(limit * BATCH_GROWTH, largest_batch(reader));

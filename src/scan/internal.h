@@ -46,6 +46,13 @@ extern void batch_read_shared(IndexReader *reader);
 extern void reader_before_batch(IndexReader *reader);
 extern void reader_after_batch(IndexReader *reader);
 
+static inline void
+reader_count_lookups(IndexReader *reader)
+{
+	cache_count_lookups(&reader->index->cache, &reader->batch.view, reader->uncounted_lookups);
+	reader->uncounted_lookups = 0;
+}
+
 /* Kills the pruned ones among some entries of the batch, and returns how many are left. */
 extern size_t reader_kill_pruned(IndexReader *reader, uint64_t *entries, size_t count);
 

@@ -76,6 +76,7 @@ reader_add_probe(IndexReader *reader)
 	if (unlikely(probes->count == probes->capacity))
 		grow_probes(reader);
 	pgstat_count_index_scan(reader->scan->indexRelation);
+	reader->uncounted_lookups++;
 	key_tighten_range(selection->layout, &selection->range);
 	entry_copy(bound_of_probe(probes, probes->count, BOUND_LOW, words), selection->range.low,
 			   words);
@@ -174,6 +175,7 @@ reader_read_probes(IndexReader *reader, uint32 number, bool rest)
 	cache_begin_read(&reader->index->cache, true, &batch->view);
 	FOR_WIDTH(words, read_probes, reader, limit);
 	cache_end_read(&batch->view);
+	reader_count_lookups(reader);
 	kill_pruned_entries(reader, number);
 	reader_after_batch(reader);
 }

@@ -134,6 +134,7 @@ reader_next_batch(IndexReader *reader)
 	{
 		pgstat_count_index_scan(scan->indexRelation);
 		count_index_search(scan);
+		reader->uncounted_lookups = !reader->estimating;
 	}
 	do
 	{

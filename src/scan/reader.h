@@ -95,7 +95,8 @@ typedef struct IndexReader
 	LippIndex *index;
 	size_t words;
 	bool mvcc;
-	bool to_bitmap;  /* the user sets this before it reads */
+	bool to_bitmap;           /* the user sets this before it reads */
+	uint32 uncounted_lookups; /* have begun, and are counted by where their first read goes */
 	bool estimating; /* for the planner, which loads no tree and gives up on dead rows itself */
 	bool followed;   /* the cache has caught up with the scan's snapshot */
 	bool backward;

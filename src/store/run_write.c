@@ -257,6 +257,7 @@ run_append(Store *store, const StoreMeta *meta, Run *run, const uint64_t *entrie
 	if (fits)
 	{
 		after.root = write_levels(&append, &leaves, entries, run_height(&after, words));
+		store->run_pages_added += (uint32) (run_pages(&after, words) - run_pages(run, words));
 		*run = after;
 	}
 	space_release(store, &reserved);

@@ -36,6 +36,7 @@ typedef struct Store
 	uint64 log_copy;        /* names this backend's sorted copy of the log, if that still exists */
 	uint32 searches_without_copy;
 	uint32 copies_made;
+	uint32 run_pages_added; /* for whoever wants to count them */
 } Store;
 
 /* The metapage and the end of the log, as they were at one moment. */

@@ -25,6 +25,7 @@ like($output, qr/^t\|100000\|\d+\|\d$/m, 'in a resident tree');
 
 like(output_of('docs/operations.md'), qr/^readings_id\|readings\|t\|100000\|/m, 'the view lists the index');
 like(output_of('docs/questions.md'), qr/^readings_id\|resident$/m, 'and its state');
+output_of('docs/monitoring.md');
 output_of('docs/types.md');
 like(output_of('docs/converting.md'), qr/^Index Scan using customers_email_lipp on customers$/m,
 	'a converted index takes over');
