@@ -7,7 +7,7 @@
  * An arena grows by a fraction that also bounds its unused room: by the smaller one if that holds
  * PIECES_PER_BLOCK pieces, since the end of each block is wasted.
  */
-#define SMALL_GROWTH_DIVISOR 48
+#define SMALL_GROWTH_DIVISOR 96
 #define LARGE_GROWTH_DIVISOR 16
 #define PIECES_PER_BLOCK 16
 

@@ -185,7 +185,7 @@ test_monotonic(TreeKernel kernel, bool floats)
 static bool
 spline_is_sound(const uint64_t *keys, size_t count, size_t *most_pieces)
 {
-	uint32_t *sizes = malloc(count * sizeof(uint32_t));
+	uint32_t *sizes = calloc(count, sizeof(uint32_t));
 	uint64_t *mapped = malloc(count * sizeof(uint64_t));
 	Piece *pieces = malloc((count + 1) * sizeof(Piece));
 	uint64_t probes[PROBES];
