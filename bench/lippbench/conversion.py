@@ -13,7 +13,7 @@ def _needless(db: Connection, statement: str) -> bool:
     analyzed again only for the statistics of an expression."""
     table = re.fullmatch(r"ANALYZE (.*);", statement)
     return table is not None and not db.run(
-        f"SELECT FROM pg_index WHERE indrelid = '{table[1]}'::regclass "
+        f"SELECT 1 FROM pg_index WHERE indrelid = '{table[1]}'::regclass "
         "AND indexprs IS NOT NULL")
 
 
