@@ -147,23 +147,38 @@ decode_text(Code code, char *place, bool *exact)
 	return size;
 }
 
-/* Returns how many digits there are, without the zeroes at the end. */
-static size_t
+/* Splits off three digits, and returns how many there are without the zeroes at the end. */
+static inline size_t
+decode_three_digits(uint64 number, uint16 *digits)
+{
+	uint32 first_two = (uint32) (number / DIGIT_BASE);
+	uint32 second = first_two % DIGIT_BASE;
+	uint32 third = (uint32) (number % DIGIT_BASE);
+
+	digits[0] = (uint16) (first_two / DIGIT_BASE);
+	digits[1] = (uint16) second;
+	digits[2] = (uint16) third;
+	return (size_t) (number != 0) + ((second | third) != 0) + (third != 0);
+}
+
+/*
+ * Returns how many digits there are. A division of 128 bits would be slow, so a double estimates
+ * the upper three. It is off by far less than the half that is added, and so is right or one over.
+ */
+static inline size_t
 decode_digits(Code mantissa, uint16 digits[KEPT_DIGITS])
 {
-	const uint64 half_base = (uint64) DIGIT_BASE * DIGIT_BASE * DIGIT_BASE;
-	uint64 upper = (uint64) (mantissa / half_base);
-	uint64 lower = (uint64) mantissa - upper * half_base;
-	size_t count = KEPT_DIGITS;
+	const int64 half_base = (int64) DIGIT_BASE * DIGIT_BASE * DIGIT_BASE;
+	const int shift = MANTISSA_BITS - 63;
+	int64 upper =
+		(int64) ((double) (int64) (mantissa >> shift) * ((1 << shift) / (double) half_base) + 0.5);
+	int64 lower = (int64) ((uint64) mantissa - (uint64) upper * (uint64) half_base);
 
-	for (int i = KEPT_DIGITS / 2; i-- > 0; upper /= DIGIT_BASE, lower /= DIGIT_BASE)
-	{
-		digits[i] = (uint16) (upper % DIGIT_BASE);
-		digits[KEPT_DIGITS / 2 + i] = (uint16) (lower % DIGIT_BASE);
-	}
-	while (count > 0 && digits[count - 1] == 0)
-		count--;
-	return count;
+	if (likely(lower == 0))
+		return decode_three_digits((uint64) upper, digits);
+	decode_three_digits((uint64) (upper - (lower < 0)), digits);
+	return KEPT_DIGITS / 2 + decode_three_digits((uint64) (lower < 0 ? lower + half_base : lower),
+												 digits + KEPT_DIGITS / 2);
 }
 
 static size_t
@@ -191,8 +206,11 @@ decode_numeric(Code code, uint8 scale, char *place, bool *exact)
 		*exact &= (code & NUMERIC_TAIL_MASK) == 0 && scale != NUMERIC_SCALE_UNKNOWN &&
 				  weight == held_weight;
 	}
-	SET_VARSIZE(place, VARHDRSZ + (1 + count) * sizeof(uint16));
-	return VARSIZE(place);
+
+	size_t size = VARHDRSZ + (1 + count) * sizeof(uint16);
+
+	SET_VARSIZE(place, size);
+	return size;
 }
 
 size_t

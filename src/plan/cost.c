@@ -43,6 +43,8 @@
 #define TOAST_CHUNKS_PER_PAGE 4
 /* For a shorter scan, looking at the lengths of values would take longer than fetching its rows. */
 #define MIN_ENTRIES_FOR_STATISTICS 20
+/* What a row costs in a hash table of groups, beyond core's price. */
+#define HASHED_GROUPING_OPERATORS 3
 /* Enough to decide between two paths that are otherwise equal. */
 #define TIE_BREAK 0.02
 
@@ -400,6 +402,8 @@ estimate_scan(PlannerInfo *root, IndexPath *path, bool is_batched, double loop_c
 	price = price_with_fetches(&estimate, path, price_with_risks(&estimate, path, price));
 
 	price.total += cost_of_long_values(&estimate, path, lipp->layout);
+	if (!lipp->layout->columns[0].ordered && btree_has_groups_in_order(root, index))
+		price.total += work.entries_kept * HASHED_GROUPING_OPERATORS * cpu_operator_cost;
 
 	/* Wherever the two are priced alike, the batched join is faster than the nested loop. */
 	price.total *= is_batched ? 1 - TIE_BREAK : 1;

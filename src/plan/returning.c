@@ -9,6 +9,8 @@
 #include "utils/selfuncs.h"
 
 #define SAMPLED_VALUES 16
+/* Numbers that are no wider than this on average have at most 16 digits, but for a few. */
+#define NARROW_NUMERIC_BYTES 11
 /* Without statistics. */
 #define LONG_STRINGS_SHARE 0.5
 
@@ -48,10 +50,15 @@ share_in_slot(const KeyType *type, HeapTuple statistics, int kind, double *cover
 double
 returning_share_in_statistics(const KeyType *type, HeapTuple statistics)
 {
+	const FormData_pg_statistic *column = (Form_pg_statistic) GETSTRUCT(statistics);
+
+	if (type->kind == CODE_NUMERIC && column->stawidth <= NARROW_NUMERIC_BYTES)
+		return 0;
+
 	double common = 0;
 	double among_common = share_in_slot(type, statistics, STATISTIC_KIND_MCV, &common);
 	double among_rest = share_in_slot(type, statistics, STATISTIC_KIND_HISTOGRAM, &common);
-	double rest = Max(1 - common - ((Form_pg_statistic) GETSTRUCT(statistics))->stanullfrac, 0);
+	double rest = Max(1 - common - column->stanullfrac, 0);
 
 	/* ANALYZE leaves very long values out of both lists. */
 	return common * Max(among_common, 0) + rest * (among_rest >= 0 ? among_rest : 1);

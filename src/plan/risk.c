@@ -3,6 +3,7 @@
 #include "access/sysattr.h"
 #include "access/table.h"
 #include "access/visibilitymap.h"
+#include "catalog/pg_am_d.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
@@ -121,6 +122,43 @@ filter_of_path(const IndexPath *path, const ScanWork *work)
 	if (filters == NIL)
 		return FILTER_NONE;
 	return has_better_index(path, work, filters) ? FILTER_AVOIDABLE : FILTER_NEEDED;
+}
+
+static bool
+sorts_by(const PathKey *order, const Expr *value)
+{
+	ListCell *cell;
+
+	foreach (cell, order->pk_eclass->ec_members)
+	{
+		const Expr *member = lfirst_node(EquivalenceMember, cell)->em_expr;
+
+		if (equal(IsA(member, RelabelType) ? ((const RelabelType *) member)->arg : member, value))
+			return true;
+	}
+	return false;
+}
+
+bool
+btree_has_groups_in_order(const PlannerInfo *root, const IndexOptInfo *index)
+{
+	const List *groups =
+		root->group_pathkeys != NIL ? root->group_pathkeys : root->distinct_pathkeys;
+	const Expr *first = linitial_node(TargetEntry, index->indextlist)->expr;
+	ListCell *cell;
+
+	if (groups == NIL || !sorts_by(linitial(groups), first))
+		return false;
+	foreach (cell, index->rel->indexlist)
+	{
+		const IndexOptInfo *other = lfirst(cell);
+
+		if (other->relam == BTREE_AM_OID && other->amhasgettuple &&
+			other->indexoid != index->indexoid &&
+			equal(linitial_node(TargetEntry, other->indextlist)->expr, first))
+			return true;
+	}
+	return false;
 }
 
 double

@@ -15,6 +15,12 @@ typedef enum Filtering
 extern Filtering filter_of_path(const IndexPath *path, const ScanWork *work);
 
 /*
+ * Whether the query groups by the index's first column, and a btree has that column in order. Core
+ * prices grouping by a hash table like grouping sorted rows, though it takes much longer.
+ */
+extern bool btree_has_groups_in_order(const PlannerInfo *root, const IndexOptInfo *index);
+
+/*
  * Core prices an index-only scan by the pages that were all-visible at the last VACUUM or ANALYZE.
  * This is the share of the table's pages that have stopped being so, by a sample of the map.
  */

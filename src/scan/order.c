@@ -110,13 +110,32 @@ order_drop_group(IndexReader *reader)
 	reader->group = NULL;
 }
 
+/* How many entries at the batch's front are in no group, as far as a quick look can tell. */
+static size_t
+count_short_numbers(const IndexReader *reader)
+{
+	const KeyColumn *column =
+		&reader->index->layout->columns[pg_rightmost_one_pos32(reader->sorted_columns)];
+	size_t tail = (size_t) column->offset + column->bits - NUMERIC_TAIL_BITS;
+	uint64_t no_tail = column->descending ? (uint64_t) NUMERIC_TAIL_MASK : 0;
+	size_t count = 0;
+
+	if (column->type->kind != CODE_NUMERIC || pg_popcount32(reader->sorted_columns) > 1)
+		return 0;
+	while (count < reader->batch.count &&
+		   bits_get(reader_entry(reader, count), tail, NUMERIC_TAIL_BITS) == no_tail)
+		count++;
+	return count;
+}
+
 void
 order_cut_batch(IndexReader *reader)
 {
 	Batch *batch = &reader->batch;
 	EntryRange range;
 
-	for (size_t i = 0; i < batch->count; i++)
+	Assert(reader->sorted_columns != 0);
+	for (size_t i = count_short_numbers(reader); i < batch->count; i++)
 	{
 		const uint64_t *entry = reader_entry(reader, i);
 		int column = find_group(reader, entry, &range);

@@ -119,6 +119,9 @@ is(join("\n", grep { /^--/ } split /\n/, $used) =~ s/ \(scans.*//r, qq{-- $SCHEM
 	'only the btree that served a range of text is kept, and it says why');
 is(scalar(grep { /DROP INDEX.*by_email_btree/ } statements('finish', "'by_email', force => true")), 1, 'unless it is told otherwise');
 
+like(as_app(q{VACUUM "Users"; SET enable_seqscan = off; SELECT plan_of('SELECT status, count(*) FROM "Users" GROUP BY status')}), qr/by_status$/m,
+	'a btree that has the groups in order stays in use');
+
 sql($node, qq{CREATE ROLE stranger; GRANT USAGE ON SCHEMA $SCHEMA TO stranger});
 fails_with($node, "SET ROLE stranger; SELECT lipp_conversion('build', '$SCHEMA.parted')", '42501', 'a stranger is refused');
 fails_with($node, "SELECT lipp_conversion('build', '$SCHEMA.high_note_expr_idx')", '42809.*partitioned index', "and so is a partition's index");
