@@ -89,12 +89,8 @@ void
 truncation_request(CacheHandle *cache)
 {
 	if (!IsParallelWorker())
-	{
 		note_request(RelationGetRelid(cache->store.index));
-		return;
-	}
-	handle_status(cache);
-	if (cache->shared_index != NULL)
+	else if (cache->shared_index != NULL)
 		pg_atomic_write_u64(&cache->shared_index->requests.truncated_by, parallel_vacuum_name());
 }
 

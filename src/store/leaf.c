@@ -216,8 +216,8 @@ leaf_init(Page page, StorePage *header, const LeafPlan *plan, const uint64_t *en
 	run_page_init(page, header, items, parts.end * sizeof(uint64));
 }
 
-bool
-leaf_is_well_formed(Page page, size_t least_count, size_t words)
+static bool
+is_well_formed(Page page, size_t least_count, size_t words)
 {
 	const uint64_t *items = page_body(page)->items;
 	const LeafField *fields = (const LeafField *) (items + parts_of(0, 0, words).fields);
@@ -240,6 +240,18 @@ leaf_is_well_formed(Page page, size_t least_count, size_t words)
 		   ((PageHeader) page)->pd_lower ==
 			   PAGE_ITEMS_OFFSET +
 				   parts_of(items[0], sum_bits(fields, words), words).end * sizeof(uint64);
+}
+
+const char *
+leaf_fault(Page page, uint64 identity, const Run *run, uint64 sequence, bool read_items,
+		   size_t words)
+{
+	const char *fault = run_page_fault(page, identity, run, 0, sequence, read_items, words);
+
+	if (fault == NULL && page_body(page)->kind == PAGE_PACKED_LEAF &&
+		!is_well_formed(page, run_page_items(run, 0, sequence, words), words))
+		return "the packed entries do not match their description";
+	return fault;
 }
 
 /* The last leaf may hold more than the run counts, from a step that was cut short or came later. */

@@ -52,10 +52,12 @@ extern void leaf_plan(LeafPlan *plan, const uint64_t *entries, size_t count, siz
 /* Writes the planned entries, with their marks. It sets the header's kind itself. */
 extern void leaf_init(Page page, StorePage *header, const LeafPlan *plan, const uint64_t *entries,
 					  size_t words);
-/* Whether a packed leaf has at least so many entries, and all that it describes is in the page. */
-extern bool leaf_is_well_formed(Page page, size_t least_count, size_t words);
+/* Like run_page_fault(), but it also checks that all that a packed leaf describes is in the page.
+ */
+extern const char *leaf_fault(Page page, uint64 identity, const Run *run, uint64 sequence,
+							  bool read_items, size_t words);
 
-/* The page has passed run_page_fault() as a leaf of this run. */
+/* The page has passed leaf_fault() for this run. */
 extern Leaf leaf_open(Page page, const Run *run, size_t words);
 /* The place of the first entry, from `from` on, that is not less than `bound`; or the count. */
 extern size_t leaf_find(const Leaf *leaf, size_t from, const uint64_t *bound);

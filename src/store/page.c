@@ -1,5 +1,5 @@
 /* Making and checking the pages of runs and of the log. */
-#include "store/leaf.h"
+#include "store/format.h"
 
 #include "port/pg_crc32c.h"
 
@@ -196,8 +196,6 @@ run_page_fault(Page page, uint64 identity, const Run *run, uint32 level, uint64 
 		return "it is not the expected page of the sorted run";
 	if (read_items && body->checksum != run_page_checksum(page))
 		return "the checksum does not match";
-	if (is_packed && !leaf_is_well_formed(page, items, words))
-		return "the packed entries do not match their description";
 	return NULL;
 }
 

@@ -40,7 +40,9 @@ lock_block(Store *store, const Run *run, BlockNumber block, uint32 level, uint64
 								(uint64) page_body(page)->checksum << 32 | block);
 	bool known = *checked == tag && blocks_read() == read_before && strategy == NULL;
 	const char *fault =
-		run_page_fault(page, store->identity, run, level, sequence, !known, store->words);
+		level == 0
+			? leaf_fault(page, store->identity, run, sequence, !known, store->words)
+			: run_page_fault(page, store->identity, run, level, sequence, !known, store->words);
 	StoreMeta meta;
 
 	*checked = fault == NULL ? tag : 0;

@@ -93,7 +93,7 @@ write_leaf(Page page, StorePage *header, const Choices *choices, size_t words)
 	Run run = {.entries = plan.count, .leaves = 1, .last_items = (uint32) plan.count};
 
 	require(plan.count <= count && plan.count >= Min(count, page_capacity(words, 0)) &&
-			run_page_fault(page, IDENTITY, &run, 0, 0, true, words) == NULL);
+			leaf_fault(page, IDENTITY, &run, 0, true, words) == NULL);
 
 	Leaf leaf = leaf_open(page, &run, words);
 
@@ -208,7 +208,7 @@ read_page_of_run(Page page, const StoreMeta *meta, const Run *run, bool mend)
 		require(body->level == level && !page_is_free(page, meta) &&
 				(body->kind == PAGE_PACKED_LEAF ||
 				 PAGE_ITEMS_OFFSET + entry_bytes(items, words + (level > 0)) <= lower));
-		if (level == 0)
+		if (level == 0 && leaf_fault(page, meta->identity, run, sequence, true, words) == NULL)
 			use_leaf(page, run, words);
 	}
 }
