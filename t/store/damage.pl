@@ -159,7 +159,7 @@ change_and_mend($file{$_}, @{ $subtle{$_} }[ 1, 2 ]) for keys %subtle;
 $node->start;
 fails_with($node, "SELECT lipp_verify('${_}_k')", "XX002.*$subtle{$_}[0]", "lipp_verify finds $_") for sort keys %subtle;
 
-sql($node, join '', map { "REINDEX INDEX ${_}_k;" } @tables);
+sql($node, join '', map { "REINDEX INDEX ${_}_k;" } @tables, keys %subtle);
 index_is_right($node, $_, "REINDEX mends $_") for sort keys %cases;
 
 done_testing();
