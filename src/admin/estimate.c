@@ -7,6 +7,7 @@
 #include "access/nbtree.h"
 #include "key/approximate.h"
 #include "miscadmin.h"
+#include "shmem/segment.h"
 #include "storage/bufmgr.h"
 
 #define SAMPLED_PAGES 64
@@ -19,7 +20,6 @@
 #define ROWS_IN_ONE_LIST 512
 #define BYTES_IN_ONE_LIST 8.5
 #define BYTES_IN_MANY_LISTS 10.3
-#define MEMORY_PAGE_BYTES 4096
 
 typedef struct Sample
 {
@@ -161,7 +161,8 @@ estimate_tree_bytes(Relation btree, size_t words, const KeyType *last_key)
 
 	/* The tree's header takes a page, and has room for the first few entries. */
 	if (sample.cells <= ROWS_IN_CELLS && sample.list_bytes == 0)
-		return MEMORY_PAGE_BYTES;
-	return (int64) TYPEALIGN(MEMORY_PAGE_BYTES, bytes * (double) pages / (double) Max(sampled, 1)) +
-		   MEMORY_PAGE_BYTES;
+		return (int64) segment_page_bytes();
+	return (
+		int64) (TYPEALIGN(segment_page_bytes(), bytes * (double) pages / (double) Max(sampled, 1)) +
+				segment_page_bytes());
 }

@@ -157,6 +157,7 @@ catchup_enter_tree(CacheHandle *cache, uint64 *removals_end)
 	{
 		gate_enter();
 		*removals_end = pg_atomic_read_u64(&cache->shared_index->removals_end);
+		/* Pairs with shared_index_notify(): a tree that is still current has those removals. */
 		pg_read_barrier();
 		if (likely(pg_atomic_read_u64(&cache->shared_index->current_tree) == cache->tree_id))
 			return true;

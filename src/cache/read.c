@@ -33,6 +33,7 @@ cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view)
 	{
 		view->tree_id = cache->tree_id;
 		view->withdrawals = pg_atomic_read_u64(&cache->shared_index->withdrawals);
+		/* The tree must not be read before that count, or before it was found to be current. */
 		pg_read_barrier();
 		handle_mark_used(cache);
 		PAUSE_POINT("inside-gate");
@@ -76,6 +77,7 @@ cache_removed_since(CacheHandle *cache, const ReadView *view)
 	Assert(!gate_is_held());
 	if (likely(!cache->in_recovery && cache->shared_index != NULL && view->from_tree))
 	{
+		/* The caller's look at the heap or its visibility map comes first. */
 		pg_read_barrier();
 
 		uint64 removals_end = pg_atomic_read_u64(&cache->shared_index->removals_end);

@@ -123,7 +123,7 @@ trim(bool break_all)
 {
 	uint32 count = shared->segment_count;
 
-	pg_read_barrier();
+	pg_read_barrier(); /* pairs with publish_segment() */
 	for (size_t number = 0; number < count && page_map_spare_bytes() > 0; number++)
 	{
 		if (segment_addresses[number] == 0 || !shared->segments[number].sparse)
@@ -210,6 +210,9 @@ publish_segment(void)
 	if (map.segment->sparse)
 		segment_give_back(map.start + header * segment_page_bytes(),
 						  (count - header) * segment_page_bytes());
+
+	/* Whoever reads the count without the lock must find the segment's description and its map. */
+	pg_write_barrier();
 	LWLockAcquire(&shared->pool_lock, LW_EXCLUSIVE);
 	shared->segment_count++;
 	LWLockRelease(&shared->pool_lock);

@@ -85,7 +85,7 @@ segment_map_all(void)
 {
 	uint32 count = shared->segment_count;
 
-	pg_read_barrier();
+	pg_read_barrier(); /* pairs with publish_segment() */
 	for (size_t number = 0; number < count; number++)
 		segment_map(number);
 	return count;

@@ -135,11 +135,12 @@ setting_value(Setting setting)
 		if (rank > pg_atomic_read_u64(&cluster->rank))
 		{
 			pg_atomic_write_u32(&cluster->value, own_value(setting));
+			/* Whoever sees this rank must not go on to read an older value. */
 			pg_write_barrier();
 			pg_atomic_write_u64(&cluster->rank, rank);
 		}
 		SpinLockRelease(&cluster->mutex);
 	}
-	pg_read_barrier();
+	pg_read_barrier(); /* pairs with the one above */
 	return pg_atomic_read_u32(&cluster->value);
 }
