@@ -87,6 +87,14 @@ SELECT (node->'Batches')::integer >= 1000 * 4000 / 65536 AS is_within
 FROM plan_nodes('SELECT max(body) FROM wide JOIN accounts ON id = account', 'ANALYZE') node WHERE node ? 'Batches';
 RESET work_mem;
 
+-- A subquery in the join filter does not make a hash join of the whole table look cheaper.
+CREATE TABLE postings AS SELECT g % 5000 AS account, g AS amount FROM generate_series(1, 100000) g;
+CREATE INDEX ON postings USING lipp (account);
+VACUUM ANALYZE postings;
+SELECT is_batched(query), joined(query) FROM (VALUES ($$SELECT amount FROM postings JOIN accounts a ON id = account
+	WHERE id < 60 AND branch = 3 AND amount < (SELECT avg(amount) FROM postings WHERE account = a.id) ORDER BY amount$$)) one (query);
+DROP TABLE postings;
+
 -- Privileges, and row security: no function of the query sees a hidden row.
 CREATE ROLE regress_lipp_clerk;
 GRANT SELECT ON payments TO regress_lipp_clerk;

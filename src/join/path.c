@@ -7,6 +7,7 @@
 
 #include "join/join.h"
 #include "join/state.h"
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
@@ -15,8 +16,7 @@
 #include "utils/guc.h"
 #include "utils/memutils.h"
 
-/* With fewer rows there is nothing to overlap, and planning the join would cost more than it saves.
- */
+/* With fewer rows there is nothing to overlap, and planning the join costs more than it saves. */
 #define MIN_ROWS 2
 
 static bool enable_join = true;
@@ -129,6 +129,34 @@ price_probes(const JoinPair *join, const InnerSide *inner)
 	return sum;
 }
 
+/*
+ * A subquery in a join filter runs for the same pairs of rows under any join method. But core's
+ * hash join hardly charges for it if the hashed side is unique, and would win for that alone. So we
+ * charge only for the pairs that pass. This is the cost of the others.
+ */
+static Cost
+cost_of_failed_subqueries(const JoinPair *join, const List *filters, double rows)
+{
+	Cost cost = 0;
+	ListCell *cell;
+
+	foreach (cell, join->type == JOIN_INNER && !join->extra->inner_unique ? filters : NIL)
+	{
+		RestrictInfo *filter = lfirst(cell);
+		QualCost each;
+
+		if (!contain_subplans((Node *) filter->clause))
+			continue;
+		cost_qual_eval_node(&each, (Node *) filter, join->root);
+
+		Selectivity passing =
+			clause_selectivity(join->root, (Node *) filter, 0, JOIN_INNER, join->extra->sjinfo);
+
+		cost += passing > 0 ? each.per_tuple * (rows / passing - rows) : 0;
+	}
+	return cost;
+}
+
 static Path *
 make_path(const JoinPair *join, const InnerSide *inner, Path *probes, Path *outer, bool may_throw)
 {
@@ -152,6 +180,10 @@ make_path(const JoinPair *join, const InnerSide *inner, Path *probes, Path *oute
 	LippJoinPath *path = palloc0(sizeof(LippJoinPath));
 
 	path->custom.path = loop->jpath.path;
+	path->custom.path.total_cost =
+		Max(loop->jpath.path.total_cost -
+				cost_of_failed_subqueries(join, clauses, loop->jpath.path.rows),
+			Max(outer->total_cost, loop->jpath.path.startup_cost));
 	path->custom.path.type = T_CustomPath;
 	path->custom.path.pathtype = T_CustomScan;
 	path->custom.path.parallel_safe =
