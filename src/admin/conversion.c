@@ -163,7 +163,8 @@ copy_properties(Script *script, const Pair *pair, Relation twin)
 	{
 		int target = statistics_target(index, column);
 
-		/* On a partitioned index this would also overwrite the partitions' own, so theirs follow.
+		/*
+		 * On a partitioned index this would also overwrite the partitions' own, so theirs follow.
 		 */
 		if (index->rd_index->indkey.values[column - 1] == 0 &&
 			(target != statistics_target(twin, column) ||

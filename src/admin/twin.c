@@ -233,7 +233,8 @@ note_losses(Twin *twin, int number, bool has_ranges)
 		note_loss(twin, "some speed in scans that have no condition on", 0);
 }
 
-/* Returns whether a lipp index can have the column under this class, or under one yet to be made.
+/*
+ * Returns whether a lipp index can have the column under this class, or under one yet to be made.
  */
 static bool
 judge_lipp_key(Twin *twin, int number, KeyDefinition key, Oid class)

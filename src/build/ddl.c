@@ -113,8 +113,10 @@ ddl_prepare_missed_statement(void)
 	if (!creates_lipp_index(statement))
 		return;
 
-	/* An event trigger may be indexing another table. From 17 the search path is no longer the
-	 * user's. */
+	/*
+	 * An event trigger may be indexing another table. From 17 the search path is no longer the
+	 * user's.
+	 */
 	const IndexStmt *create = (const IndexStmt *) statement;
 
 	if (strcmp(create->relation->relname, get_rel_name(table)) != 0)

@@ -69,7 +69,8 @@ remember_values(Duplicates *search)
 	MemoryContextSwitchTo(caller);
 }
 
-/* During a concurrent build the row may have been deleted since the scan: then it is no duplicate.
+/*
+ * During a concurrent build the row may have been deleted since the scan: then it is no duplicate.
  */
 static void
 compare_with_group(Duplicates *search, ItemPointerData tid)

@@ -146,7 +146,8 @@ cache_vacuum_step(CacheHandle *cache, Maintenance *maintenance)
 	return stepped;
 }
 
-/* Writers whose log is too long cannot get the lock between these steps, so this flushes for them.
+/*
+ * Writers whose log is too long cannot get the lock between these steps, so this flushes for them.
  */
 bool
 cache_shrink_step(CacheHandle *cache, Shrink *shrink)

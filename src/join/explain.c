@@ -86,8 +86,10 @@ show_clauses(const char *label, List *clauses, const List *context, ExplainState
 			output);
 }
 
-/* Rows are given for each loop, as core gives them. It shows the filtered ones if the plan has a
- * qual. */
+/*
+ * Rows are given for each loop, as core gives them. It shows the filtered ones if the plan has a
+ * qual.
+ */
 static void
 show_counts(const LippJoinState *state, const Instrumentation *counts, ExplainState *output)
 {

@@ -1,4 +1,5 @@
-/* Matching a join's conditions with the lipp indexes of its inner table, or of all its partitions.
+/*
+ * Matching a join's conditions with the lipp indexes of its inner table, or of all its partitions.
  */
 #include "join/planner.h"
 

@@ -113,8 +113,10 @@ take_from_index(LippJoinState *state, InnerScan *scan, uint32 number, TupleTable
 	return exact;
 }
 
-/* Sets the inner columns from the row, which stays pinned until the next. False if it is not
- * visible. */
+/*
+ * Sets the inner columns from the row, which stays pinned until the next. False if it is not
+ * visible.
+ */
 static inline bool
 take_from_table(LippJoinState *state, InnerScan *scan, uint32 number, TupleTableSlot *slot)
 {

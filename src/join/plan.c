@@ -177,8 +177,10 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 		make_filter(root, inner->clauses, inner->own_clauses, list_length(inner->clauses),
 					inner->enforced));
 
-	/* The output comes first, here and in the inner side's columns: upper nodes refer to it as it
-	 * is. */
+	/*
+	 * The output comes first, here and in the inner side's columns: upper nodes refer to it as it
+	 * is.
+	 */
 	foreach (cell, pull_var_clause((Node *) list_make3(path->output, late_filter, expressions),
 								   PVC_INCLUDE_PLACEHOLDERS))
 	{

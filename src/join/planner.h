@@ -62,7 +62,8 @@ typedef struct LippJoinPath
  */
 extern List *inner_sides(PlannerInfo *root, RelOptInfo *rel, List *join_clauses, List *used);
 
-/* A condition's clause in one table's columns, or the inner side's, with the indexed value first.
+/*
+ * A condition's clause in one table's columns, or the inner side's, with the indexed value first.
  */
 extern RestrictInfo *inner_condition_clause(const ProbeCondition *condition, const List *clauses);
 

@@ -2,8 +2,8 @@
  * The join computes outer rows before a nested loop would. Nobody must be able to tell.
  *
  * - Side effects would come in another order. So there is no path in a statement that calls a
- *   volatile function anywhere, or that locks or changes the rows that it reads. That also spares
- * us EvalPlanQual, which core does not do for a custom join.
+ *   volatile function anywhere, or that locks or changes the rows that it reads. That also
+ *   spares us EvalPlanQual, which core does not do for a custom join.
  * - An outer row could raise an error, although the query would have ended before it. So if it
  *   might, the join reads ahead only where the executor is certain to take all its rows. Otherwise
  *   it takes one at a time, as it also does if the hook below does not run.
@@ -20,7 +20,8 @@
 
 static ExecutorRun_hook_type earlier_run;
 
-/* The latest verdict. Each pair of relations asks, and the answer takes a walk over the statement.
+/*
+ * The latest verdict. Each pair of relations asks, and the answer takes a walk over the statement.
  */
 static const PlannerInfo *judged_root;
 static bool judged_allowed;

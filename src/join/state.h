@@ -125,7 +125,8 @@ typedef struct LippJoinState
 	JoinPosition position;
 } LippJoinState;
 
-/* Counters for EXPLAIN. Core sums those of Instrumentation over parallel workers, so we use them.
+/*
+ * Counters for EXPLAIN. Core sums those of Instrumentation over parallel workers, so we use them.
  */
 #define count_filtered_row(state) InstrCountFiltered1(&(state)->custom.ss.ps, 1)
 #define count_batch(state) InstrCountFiltered2(&(state)->custom.ss.ps, 1)

@@ -269,7 +269,8 @@ lossy_encode(const KeyLayout *layout, const KeyColumn *column, Oid type, Datum v
 			? (Approximation){hash_of(coder, type, value, layout->seed), column->highest, 0, false}
 			: approximate(column->type, value, layout->seed);
 
-	/* Check again: the catalog lookups of hashing can process the invalidation for a changed type.
+	/*
+	 * Check again: the catalog lookups of hashing can process the invalidation for a changed type.
 	 */
 	check_column_if_due(layout, coder);
 	MemoryContextSwitchTo(caller);

@@ -24,8 +24,10 @@
 
 /* A descent of the tree, in operator calls. */
 #define SEARCH_OPERATORS 25
-/* The same in a batched join, which overlaps the cache misses and makes no call through the
- * executor. */
+/*
+ * The same in a batched join, which overlaps the cache misses and makes no call through the
+ * executor.
+ */
 #define BATCHED_SEARCH_OPERATORS 6
 /* Copying entries out of the tree, against reading as many from a btree's cached pages. */
 #define COPY_SHARE 0.5

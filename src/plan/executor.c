@@ -31,7 +31,8 @@ start_executor(QueryDesc *query, int flags)
 	MemoryContextSwitchTo(caller);
 }
 
-/* An index-only scan's reader fetches invisible rows itself, so core's "Heap Fetches" lacks them.
+/*
+ * An index-only scan's reader fetches invisible rows itself, so core's "Heap Fetches" lacks them.
  */
 static bool
 count_hidden_fetches(PlanState *node, void *context)

@@ -109,12 +109,15 @@ use_btree_families(IndexOptInfo *index)
 	return all;
 }
 
-/* The catalogs deny the order of numeric and interval, which core would expect of their codes
- * alone. */
+/*
+ * The catalogs deny the order of numeric and interval, which core would expect of their codes
+ * alone.
+ */
 static void
 offer_order(IndexOptInfo *index)
 {
-	/* Core may read the extremes of any ordered index, without asking whether it can return them.
+	/*
+	 * Core may read the extremes of any ordered index, without asking whether it can return them.
 	 */
 	if (CORE_TAKES_ANY_ORDERED_INDEX && !index->canreturn[0])
 		return;

@@ -176,7 +176,8 @@ current_scan(PlanState *node)
 
 	BitmapIndexScanState *scan = castNode(BitmapIndexScanState, node);
 
-	/* Another parallel worker may have made the bitmap, or BitmapAnd may have left this part out.
+	/*
+	 * Another parallel worker may have made the bitmap, or BitmapAnd may have left this part out.
 	 */
 	if (node->chgParam != NULL || !scan->biss_RuntimeKeysReady)
 		ExecReScan(node);
@@ -257,8 +258,10 @@ recheck_prepare_node(PlanState *node)
 		replace_recheck(((BitmapHeapScanState *) node)->bitmapqualorig,
 						castNode(BitmapHeapScan, node->plan)->bitmapqualorig, &search, node);
 
-		/* Core makes a filter of a condition that it had to turn round, if that calls a stable
-		 * function. */
+		/*
+		 * Core makes a filter of a condition that it had to turn round, if that calls a stable
+		 * function.
+		 */
 		replace_recheck(node->qual, node->plan->qual, &search, node);
 	}
 }

@@ -20,7 +20,8 @@ extern void batch_read(IndexReader *reader);
 /* The columns that can need sorting under the scan's keys, a bit each. */
 extern uint32 order_columns(const IndexReader *reader);
 
-/* Ends the batch before its first group. If that is at its front, the group becomes the reader's.
+/*
+ * Ends the batch before its first group. If that is at its front, the group becomes the reader's.
  */
 extern void order_cut_batch(IndexReader *reader);
 

@@ -13,7 +13,8 @@
 #define MAX_DOUBLINGS 6
 #define UPDATES_PER_LOOK 4
 #define VERSIONS_PER_LOOK 64
-/* A standby without a tree has only the pages, so updates clean those too: rarely, but at length.
+/*
+ * A standby without a tree has only the pages, so updates clean those too: rarely, but at length.
  */
 #define UPDATES_PER_STORE_LOOK 1024
 #define VERSIONS_PER_STORE_LOOK 8192

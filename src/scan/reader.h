@@ -189,7 +189,8 @@ extern void reader_kill_dead(IndexReader *reader, const uint64_t *entry);
  */
 extern bool reader_check_row(IndexReader *reader, const uint64_t *entry);
 
-/* After that check: the index's columns, from the row itself. The tuple lasts until the next row.
+/*
+ * After that check: the index's columns, from the row itself. The tuple lasts until the next row.
  */
 extern HeapTuple reader_tuple_from_row(IndexReader *reader);
 

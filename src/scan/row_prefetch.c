@@ -14,7 +14,8 @@
 #define REMEMBERED_PAGES (1 << 17)
 /* Pages move to other buffers, so one use in so many asks the buffer table again. */
 #define USES_PER_REFRESH 61
-/* ReadRecentBuffer() does not count a use, so a buffer with a lower count is left to ReadBuffer().
+/*
+ * ReadRecentBuffer() does not count a use, so a buffer with a lower count is left to ReadBuffer().
  */
 #define MIN_USAGE_COUNT 2
 

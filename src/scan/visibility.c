@@ -28,7 +28,8 @@
 #define HEAP_BLOCKS_PER_MAP_PAGE                                                                   \
 	((BlockNumber) (BLCKSZ - MAXALIGN(SizeOfPageHeaderData)) * HEAP_BLOCKS_PER_MAP_BYTE)
 
-/* Core pins the map's page. We then read its bits ourselves: a call for each would double our work.
+/*
+ * Core pins the map's page. We then read its bits ourselves: a call for each would double our work.
  */
 ALWAYS_INLINE bool
 block_is_all_visible(Relation heap, MapPage *pages, BlockNumber block)
@@ -133,7 +134,8 @@ fetch_row(IndexReader *reader, const uint64_t *entry)
 	return false;
 }
 
-/* Whether another transaction's upsert may yet take the row back, and its toasted values with it.
+/*
+ * Whether another transaction's upsert may yet take the row back, and its toasted values with it.
  */
 static bool
 row_is_speculative(const IndexReader *reader)
