@@ -129,19 +129,8 @@ cache_prefetch(const CacheHandle *cache, const ReadView *view, const EntryRange 
 #define LOOKUPS_PER_REPORT 65536
 #define USECS_PER_REPORT USECS_PER_SEC
 
-typedef struct CacheActivity
-{
-	uint64 tree_lookups;
-	uint64 page_lookups;
-	uint64 loads;
-	uint64 evictions;
-	uint64 merged_bytes;
-	Absence absence;
-} CacheActivity;
-
 /* It does not throw, and needs no lock on the index. */
 extern void cache_report_lookups(CacheHandle *cache);
-extern CacheActivity cache_activity(CacheHandle *cache);
 
 /* After a read that began this many searches for a user. */
 static inline void
@@ -254,6 +243,16 @@ typedef struct CacheFigures
 	uint64 loads;
 } CacheFigures;
 
+typedef struct CacheActivity
+{
+	uint64 tree_lookups;
+	uint64 page_lookups;
+	uint64 loads;
+	uint64 evictions;
+	uint64 merged_bytes;
+	Absence absence;
+} CacheActivity;
+
 typedef struct CacheTotals
 {
 	uint64 bytes;
@@ -271,6 +270,7 @@ extern Availability cache_availability(CacheHandle *cache);
 /* Whether a load is under way or has been asked for. */
 extern bool cache_is_loading(CacheHandle *cache);
 extern CacheFigures cache_figures(CacheHandle *cache);
+extern CacheActivity cache_activity(CacheHandle *cache);
 /* Returns false if the tree is not resident from start to end. */
 extern bool cache_tree_stats(CacheHandle *cache, TreeStats *stats, bool check);
 /* Calls cache_tidy() first, so it can evict. */

@@ -33,6 +33,36 @@ cache_figures(CacheHandle *cache)
 						  status.loads};
 }
 
+static Absence
+find_absence(CacheHandle *cache)
+{
+	if (handle_status(cache).state == TREE_READY)
+		return ABSENCE_NONE;
+	if (cache_is_loading(cache))
+		return ABSENCE_LOADING;
+	if (cache_availability(cache) == CACHE_REFUSED)
+		return admission_blames_system(cache) ? ABSENCE_SYSTEM_FULL : ABSENCE_OVER_LIMIT;
+	return (Absence) pg_atomic_read_u32(&cache->shared_index->activity.last_drop);
+}
+
+CacheActivity
+cache_activity(CacheHandle *cache)
+{
+	CacheActivity result = {.absence = find_absence(cache), .loads = handle_status(cache).loads};
+
+	cache_report_lookups(cache);
+	if (cache->shared_index != NULL)
+	{
+		Activity *activity = &cache->shared_index->activity;
+
+		result.tree_lookups = pg_atomic_read_u64(&activity->tree_lookups);
+		result.page_lookups = pg_atomic_read_u64(&activity->page_lookups);
+		result.evictions = pg_atomic_read_u64(&activity->evictions);
+		result.merged_bytes = pg_atomic_read_u64(&activity->merged_bytes);
+	}
+	return result;
+}
+
 bool
 cache_tree_stats(CacheHandle *cache, TreeStats *stats, bool check)
 {
