@@ -111,6 +111,24 @@ FROM unnest(ARRAY[
 SET enable_partitionwise_join = on;
 SELECT joined('SELECT a.id, b.id FROM by_hash a JOIN by_hash b USING (name) WHERE a.id < 500');
 
+-- A subquery's computed column under an outer join is a placeholder, even where only a filter needs it.
+CREATE FUNCTION rows_if_join_is(enabled text, query text) RETURNS integer[] LANGUAGE plpgsql
+SET enable_hashjoin = off SET enable_mergejoin = off SET enable_memoize = off SET lipp.enable_join = on AS $$
+DECLARE
+	found_rows integer[];
+BEGIN
+	PERFORM set_config('lipp.enable_join', enabled, true);
+	EXECUTE format('SELECT array(%s ORDER BY 1)', query) INTO found_rows;
+	RETURN found_rows;
+END
+$$;
+SELECT tail, cardinality(found_rows), found_rows = rows_if_join_is('off', query) AS agrees
+FROM unnest(ARRAY['WHERE computed > 5', 'WHERE computed > n % 20', 'WHERE computed > 5 OR n = 3', 'AND computed > 5',
+		'AND one = n', 'WHERE one = n']) tail,
+	format('SELECT n FROM wishes LEFT JOIN (SELECT id, coalesce(shelf, 0) AS computed, 1 AS one FROM items) i ON id = item %s', tail) query,
+	rows_if_join_is('on', query) found_rows;
+DROP FUNCTION rows_if_join_is;
+
 -- Under Gather, with the workers doing all of it.
 SET parallel_setup_cost = 0;
 SET parallel_tuple_cost = 0;

@@ -12,6 +12,7 @@
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
+#include "optimizer/restrictinfo.h"
 #include "plan/cost.h"
 #include "utils/guc.h"
 #include "utils/memutils.h"
@@ -248,6 +249,24 @@ can_make_output(const JoinPair *join)
 	return true;
 }
 
+/* Nor can it evaluate a clause that has any other placeholder. */
+static bool
+can_test_clauses(const JoinPair *join, List *clauses)
+{
+	ListCell *cell;
+
+	if (join->root->placeholder_list == NIL)
+		return true;
+	foreach (cell, pull_var_clause((Node *) extract_actual_clauses(clauses, false),
+								   PVC_INCLUDE_PLACEHOLDERS))
+	{
+		if (IsA(lfirst(cell), PlaceHolderVar) &&
+			join_find_column(join->outer->reltarget->exprs, lfirst(cell)) < 0)
+			return false;
+	}
+	return true;
+}
+
 static void
 consider_join(JoinPair *join, RelOptInfo *inner_rel)
 {
@@ -274,7 +293,11 @@ consider_join(JoinPair *join, RelOptInfo *inner_rel)
 			join_clauses = lappend(join_clauses, clause);
 	}
 
-	List *sides = can_make_output(join) ? inner_sides(root, inner_rel, join_clauses, used) : NIL;
+	if (!can_make_output(join) || !can_test_clauses(join, join->extra->restrictlist) ||
+		!can_test_clauses(join, inner_rel->baserestrictinfo))
+		return;
+
+	List *sides = inner_sides(root, inner_rel, join_clauses, used);
 
 	if (sides == NIL || !read_ahead_is_allowed(root))
 		return;
