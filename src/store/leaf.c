@@ -339,6 +339,11 @@ find_entry(const Leaf *leaf, size_t from, const uint64_t *bound, size_t words)
 	while (count > 0)
 	{
 		size_t half = count / 2;
+
+		/* The page is seldom in the CPU's cache, so both places that may come next are fetched. */
+		__builtin_prefetch(leaf->packed + (from + half / 2) * leaf->entry_bits / WORD_BITS);
+		__builtin_prefetch(leaf->packed + (from + half + half / 2) * leaf->entry_bits / WORD_BITS);
+
 		bool below = packed_is_below(leaf, from + half, bound, words);
 
 		from = below ? from + half + 1 : from;

@@ -127,8 +127,8 @@ counters_agree(const StoreMeta *meta)
 	{
 		const Run *output = &meta->merges[i].output;
 
-		agree =
-			run_is_possible(output, meta->words) && (output->merge == 0 || output->merge == i + 1);
+		agree = run_is_possible(output, meta->words) &&
+				(output->merge == 0 ? output->leaves == 0 : output->merge == i + 1);
 	}
 	return agree;
 }

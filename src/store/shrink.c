@@ -142,7 +142,9 @@ move_log(Step *step)
 		BlockNumber block = link.next;
 
 		if (!log_read_link(step->store, block, &link, shrink->strategy) ||
-			(!is_first && link.start != shrink->log_start + capacity))
+			(is_first ? link.start > step->meta.retained_from ||
+							link.start + capacity < step->meta.retained_from
+					  : link.start != shrink->log_start + capacity))
 			store_corrupt(step->store, block, "it is not the expected page of the log");
 		block = move_forward(step, block, is_first ? InvalidBlockNumber : shrink->log_block);
 		if (block == InvalidBlockNumber)
