@@ -35,11 +35,12 @@ $session->query_safe('COMMIT');
 finish_pgbench($build, 'the build ends');
 
 sql($node, 'DROP INDEX watched_paused; CREATE INDEX watched_k ON watched USING lipp (k); DELETE FROM watched WHERE id > 6000');
+
+# All but the metapage and the log's one page belong to the run, which VACUUM replaces.
+my $run = sql($node, q{SELECT pg_relation_size('watched_k') / 8192 - 2});
 my (undef, undef, $report) = $node->psql('postgres', 'VACUUM VERBOSE watched');
 my $pages = sql($node, q{SELECT pg_relation_size('watched_k') / 8192});
-
-# The old run had 20 leaves and a root.
-like($report, qr/index "watched_k": pages: $pages in total, 21 newly deleted, 21 currently deleted, 21 reusable/,
+like($report, qr/index "watched_k": pages: $pages in total, $run newly deleted, $run currently deleted, $run reusable/,
 	'VACUUM VERBOSE counts the pages');
 is(sql($node, q{SELECT reltuples, relpages FROM pg_class WHERE relname = 'watched_k'}), "6000|$pages",
 	'and the catalog has true numbers');
