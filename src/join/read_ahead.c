@@ -61,14 +61,14 @@ read_ahead_is_allowed(PlannerInfo *root)
 
 	if (root == judged_root)
 		return judged_allowed;
-	for (const PlannerInfo *level = root; level != NULL && allowed; level = level->parent_root)
-		allowed = !has_side_effects(level) && !locks_rows((Node *) level->parse, NULL);
 
 	/* Sublinks that have been planned already are no longer in their query. */
 	foreach (cell, root->glob->subroots)
 		allowed = allowed && (lfirst(cell) == NULL ||
 							  (!has_side_effects(lfirst(cell)) &&
 							   !locks_rows((Node *) lfirst_node(PlannerInfo, cell)->parse, NULL)));
+	for (const PlannerInfo *level = root; level != NULL && allowed; level = level->parent_root)
+		allowed = !has_side_effects(level) && !locks_rows((Node *) level->parse, NULL);
 
 	MemoryContextCallback *at_end =
 		MemoryContextAllocZero(root->planner_cxt, sizeof(MemoryContextCallback));
