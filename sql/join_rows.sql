@@ -111,6 +111,16 @@ FROM unnest(ARRAY[
 SET enable_partitionwise_join = on;
 SELECT joined('SELECT a.id, b.id FROM by_hash a JOIN by_hash b USING (name) WHERE a.id < 500');
 
+-- As the clocks go forward, two local times are one instant. The next column must still match.
+SET timezone = 'America/New_York';
+CREATE TABLE shifts AS SELECT at, crew FROM generate_series(timestamp '2024-03-09', '2024-03-12', '30 min') at, generate_series(1, 3) crew;
+CREATE INDEX ON shifts USING lipp (at, crew);
+VACUUM ANALYZE shifts;
+SELECT joined('SELECT at, crew FROM (VALUES (timestamptz ''2024-03-10 07:30Z'', 1), (''2024-03-10 07:00Z'', 2)) v (instant, wanted)
+	JOIN shifts ON at = instant AND crew ' || operator || ' wanted') FROM unnest('{=,>}'::text[]) operator;
+DROP TABLE shifts;
+RESET timezone;
+
 -- A subquery's computed column under an outer join is a placeholder, even where only a filter needs it.
 CREATE FUNCTION rows_if_join_is(enabled text, query text) RETURNS integer[] LANGUAGE plpgsql
 SET enable_hashjoin = off SET enable_mergejoin = off SET enable_memoize = off SET lipp.enable_join = on AS $$

@@ -89,12 +89,12 @@ match_clause(RestrictInfo *clause, IndexOptInfo *index, int column, ProbeConditi
 	if (strategy == 0 || contain_subplans(argument))
 		return false;
 	op_input_types(operator, & left, &right);
-	*condition =
-		(ProbeCondition){.column = column,
-						 .commuted = commuted,
-						 .is_equality = strategy == BTEqualStrategyNumber,
-						 .may_recheck = key_type_is_lossy(order_column_type(index, column)) ||
-										(right == TIMESTAMPTZOID && left != right)};
+	*condition = (ProbeCondition){.column = column,
+								  .commuted = commuted,
+								  .is_equality = strategy == BTEqualStrategyNumber,
+								  .may_widen = right == TIMESTAMPTZOID && left != right};
+	condition->may_recheck =
+		condition->may_widen || key_type_is_lossy(order_column_type(index, column));
 	return true;
 }
 
@@ -104,6 +104,7 @@ match_index(const List *clauses, IndexOptInfo *index)
 {
 	List *conditions = NIL;
 	List *bounds = NIL;
+	bool is_widened = false;
 
 	if (!cost_is_for_lipp(index) || (index->indpred != NIL && !index->predOK))
 		return NIL;
@@ -119,6 +120,8 @@ match_index(const List *clauses, IndexOptInfo *index)
 			if (!match_clause(list_nth(clauses, i), index, column, &found))
 				continue;
 			found.source = i;
+			found.may_recheck |= is_widened;
+			is_widened |= found.is_equality && found.may_widen;
 
 			ProbeCondition *condition = memcpy(palloc(sizeof(found)), &found, sizeof(found));
 

@@ -14,6 +14,7 @@ typedef struct ProbeCondition
 	int column;    /* of the index, from 0 */
 	bool commuted; /* the clause has its indexed value on the right */
 	bool is_equality;
+	bool may_widen; /* an instant can equal several local times, so later columns bound nothing */
 	bool may_recheck;
 } ProbeCondition;
 
