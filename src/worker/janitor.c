@@ -10,6 +10,7 @@
 #include "miscadmin.h"
 #include "postmaster/interrupt.h"
 #include "shmem/huge.h"
+#include "shmem/pool.h"
 #include "storage/latch.h"
 #include "utils/guc.h"
 #include "utils/wait_event.h"
@@ -58,6 +59,9 @@ janitor_loop(void (*task)(void))
 		}
 		cache_tidy();
 		huge_collapse_some();
+
+		/* Whoever has freed a tree meanwhile had to leave the chunk that was being collapsed. */
+		pool_trim();
 		if (task != NULL)
 			task();
 		if (!has_work() && task == NULL && retire())

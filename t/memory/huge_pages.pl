@@ -77,7 +77,9 @@ cmp_ok(supplied_bytes() - $base, '<', $used + $MB, 'huge pages give way to the l
 is(figure($node, 'large_k', 'resident'), 't', 'and the tree does not');
 set_limit($node, '256MB');
 
-sql($node, q{SELECT lipp_evict('large_k'), lipp_memory()});
+# The janitor may be collapsing a chunk just now. It must then give that back itself, before it retires.
+sql($node, q{SELECT lipp_evict('large_k'), lipp_evict('small_k'), lipp_memory()});
+wait_until($node, q{SELECT NOT EXISTS (SELECT FROM pg_stat_activity WHERE backend_type = 'lipp janitor')});
 is(huge_bytes(), 0, 'an evicted tree leaves no huge page');
 cmp_ok(supplied_bytes() - $base, '<', $MB, 'and its memory goes back');
 
