@@ -23,6 +23,7 @@ typedef struct LippScan
 	size_t returned;        /* entries of the batch; the last of them is the current one */
 	size_t returned_before; /* from earlier batches */
 	size_t fast_entries;    /* so many at the batch's front can take lipp_get_tuple()'s fast path */
+	bool decodes_each;      /* those do not share one tuple */
 	bool on_entry;
 	uint64 batch_number;
 	Mark mark;
@@ -95,7 +96,7 @@ entries_share_tuple(const IndexReader *reader)
 		   key_decode(layout, first, &tuple);
 }
 
-/* How many entries at the batch's front need no check, no prefetch and no tuple of their own. */
+/* How many entries at the batch's front need no check of visibility and no prefetch. */
 static size_t
 count_fast_entries(const IndexReader *reader)
 {
@@ -105,8 +106,6 @@ count_fast_entries(const IndexReader *reader)
 		return 0;
 	if (!reader->scan->xs_want_itup)
 		return batch->prefetched == batch->count ? batch->count : 0;
-	if (!entries_share_tuple(reader))
-		return 0;
 
 	const bool *first_unknown = memchr(batch->all_visible, false, batch->count);
 
@@ -124,7 +123,11 @@ next_batch(LippScan *state)
 	if (!reader_next_batch(&state->reader))
 		return false;
 	if (state->reader.batch.count > 1)
+	{
 		state->fast_entries = count_fast_entries(&state->reader);
+		state->decodes_each = state->fast_entries > 0 && state->reader.scan->xs_want_itup &&
+							  !entries_share_tuple(&state->reader);
+	}
 	return true;
 }
 
@@ -194,6 +197,18 @@ offer_next_entry(IndexScanDesc scan, LippScan *state, ScanDirection direction)
 	return true;
 }
 
+/* For a batch whose tuples differ. A value that its code does not hold whole needs its row. */
+static pg_noinline bool
+decode_fast_entry(IndexScanDesc scan, LippScan *state, const uint64_t *entry,
+				  ScanDirection direction)
+{
+	scan->xs_hitup = NULL;
+	if (likely(key_decode(state->reader.index->layout, entry, &state->tuple)))
+		return true;
+	state->returned--;
+	return offer_next_entry(scan, state, direction);
+}
+
 /* Most calls take the fast path: the batch's next entry, with no call and no stack frame. */
 bool
 lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
@@ -210,7 +225,11 @@ lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
 
 	state->returned = next + 1;
 	key_tid(layout, entry, &scan->xs_heaptid);
-	if (scan->xs_want_itup && layout->one_integer)
+	if (!scan->xs_want_itup)
+		return true;
+	if (state->decodes_each)
+		return decode_fast_entry(scan, state, entry, direction);
+	if (layout->one_integer)
 		key_replace_integer(layout, entry, &state->tuple);
 	return true;
 }

@@ -116,6 +116,14 @@ get_key(const KeyColumn *column, const uint64_t *entry, char *place)
 	return (flags & FLOAT_IS_LOSSY) == 0;
 }
 
+ALWAYS_INLINE uint8
+get_scale(const KeyColumn *column, const uint64_t *entry)
+{
+	return column->extra_bits > 0
+			   ? (uint8) bits_get(entry, column->extra_offset, column->extra_bits)
+			   : 0;
+}
+
 /* Returns the value's size. */
 static size_t
 get_lossy(const KeyColumn *column, const uint64_t *entry, char *place, bool *exact)
@@ -123,12 +131,7 @@ get_lossy(const KeyColumn *column, const uint64_t *entry, char *place, bool *exa
 	Code code = field_code(column, field_get(column, entry));
 
 	if (column->type->kind != CODE_ENUM)
-		return approximate_decode(
-			column->type, code,
-			column->extra_bits > 0
-				? (uint8) bits_get(entry, column->extra_offset, column->extra_bits)
-				: 0,
-			place, exact);
+		return approximate_decode(column->type, code, get_scale(column, entry), place, exact);
 	*(Oid *) place = (Oid) code;
 	return sizeof(Oid);
 }
@@ -180,13 +183,30 @@ decode_columns(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 	return exact;
 }
 
+/* A string or a numeric alone. Without a NULL bitmap, the executor also reads the tuple sooner. */
+static pg_noinline bool
+decode_one_approximation(const KeyColumn *column, const uint64_t *entry, KeyTuple *tuple)
+{
+	size_t offset = IndexInfoFindDataOffset(0);
+	Field field = {.code = (Code) entry[0] << 64 | entry[1]};
+	bool exact = true;
+
+	Assert(column->offset == 0 && column->bits == 128);
+	offset += approximate_decode(column->type, field_code(column, field), get_scale(column, entry),
+								 (char *) tuple + offset, &exact);
+	tuple->header.t_info = (uint16) (offset | INDEX_VAR_MASK);
+	return exact;
+}
+
 bool
 key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 {
 	const KeyColumn *column = &layout->columns[0];
 
-	if (!layout->one_integer || column_is_null(column, entry))
+	if (!(layout->one_integer || layout->one_approximation) || column_is_null(column, entry))
 		return decode_columns(layout, entry, tuple);
+	if (layout->one_approximation)
+		return decode_one_approximation(column, entry, tuple);
 	tuple->header.t_info = (uint16) (IndexInfoFindDataOffset(0) + (size_t) column->length);
 	key_replace_integer(layout, entry, tuple);
 	return true;

@@ -103,9 +103,10 @@ typedef struct KeyLayout
 	uint64_t padding; /* the unused bits of the word before the last */
 	int key_count;
 	int column_count;
-	bool narrow;      /* an entry has two words, and the first column's code at most one */
-	bool one_integer; /* the only column is an ascending integer or time: the commonest key */
-	bool lossy;       /* some column is */
+	bool narrow;            /* an entry has two words, and the first column's code at most one */
+	bool one_integer;       /* the only column is an ascending integer or time: the commonest key */
+	bool one_approximation; /* the only column is a string or a numeric that can be returned */
+	bool lossy;             /* some column is */
 	bool collations_unproven; /* the seed does not vouch for today's version of a collation */
 	uint64 seed;              /* of all hashes: the store's identity; see lossy_use_seed() */
 	KeyColumn columns[FLEXIBLE_ARRAY_MEMBER];

@@ -163,5 +163,8 @@ key_layout(Relation index, KeyFormat format)
 
 	layout->narrow = layout->words == ENTRY_MIN_WORDS && first->bits <= 64;
 	layout->one_integer = count == 1 && first->type->kind == CODE_SIGNED && !first->descending;
+	layout->one_approximation =
+		count == 1 && first->returnable &&
+		(first->type->kind == CODE_PREFIX || first->type->kind == CODE_NUMERIC);
 	return layout;
 }
