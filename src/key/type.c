@@ -5,8 +5,10 @@
 
 #include "catalog/pg_type_d.h"
 #include "port/pg_bswap.h"
+#include "utils/inval.h"
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
+#include "utils/syscache.h"
 
 StaticAssertDecl(sizeof(Datum) == sizeof(uint64), "lipp needs a 64-bit platform");
 
@@ -37,6 +39,18 @@ static const KeyType approximate_types[] = {
 static const KeyType enum_type = {ANYENUMOID, ANYENUMOID, CODE_ENUM, 32};
 static const KeyType any_hashed_type = {InvalidOid, InvalidOid, CODE_HASH, 64};
 
+#define REMEMBERED_CLASSES 61
+
+/* Planning any query needs the code of each column of each of the table's indexes. */
+typedef struct RememberedClass
+{
+	Oid family;
+	Oid oid;
+	const KeyType *type;
+} RememberedClass;
+
+static RememberedClass remembered[REMEMBERED_CLASSES];
+
 const KeyType *
 key_type(Oid oid)
 {
@@ -56,8 +70,8 @@ family_has_less_than(Oid family, const KeyType *type)
 	return OidIsValid(get_opfamily_member(family, type->oid, type->oid, strategy));
 }
 
-const KeyType *
-key_class_type(Oid family, Oid oid)
+static const KeyType *
+find_class_type(Oid family, Oid oid)
 {
 	const KeyType *type = key_type(oid);
 
@@ -67,6 +81,30 @@ key_class_type(Oid family, Oid oid)
 			type = &approximate_types[i];
 	}
 	return type != NULL && family_has_less_than(family, type) ? type : &any_hashed_type;
+}
+
+static void
+forget_classes(Datum argument, int cache, uint32 hash)
+{
+	memset(remembered, 0, sizeof(remembered));
+}
+
+const KeyType *
+key_class_type(Oid family, Oid oid)
+{
+	static bool has_callback;
+	RememberedClass *class = &remembered[(family * 31 + oid) % REMEMBERED_CLASSES];
+
+	if (likely(class->type != NULL && class->family == family && class->oid == oid))
+		return class->type;
+	if (!has_callback)
+		CacheRegisterSyscacheCallback(AMOPSTRATEGY, forget_classes, 0);
+	has_callback = true;
+
+	const KeyType *type = find_class_type(family, oid);
+
+	*class = (RememberedClass){family, oid, type};
+	return type;
 }
 
 const KeyType *

@@ -16,11 +16,11 @@
 #include "parser/parsetree.h"
 #include "plan/returning.h"
 #include "plan/risk.h"
+#include "plan/statistics.h"
 #include "storage/bufmgr.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
-#include "utils/syscache.h"
 
 /* A descent of the tree, in operator calls. */
 #define SEARCH_OPERATORS 25
@@ -106,21 +106,14 @@ count_descents(IndexOptInfo *index, CacheHandle *cache)
 static double
 rows_per_key(const Estimate *estimate)
 {
-	const RelOptInfo *rel = estimate->index->rel;
-	double rows = rel->tuples;
-	ListCell *cell;
+	const IndexOptInfo *index = estimate->index;
+	double rows = index->rel->tuples;
 
-	foreach (cell, estimate->index->indextlist)
+	for (int i = 0; i < index->ncolumns && rows > 1; i++)
 	{
-		VariableStatData column;
-		bool is_guess;
+		double values = statistics_distinct_values(estimate->root, index, i);
 
-		examine_variable(estimate->root, (Node *) lfirst_node(TargetEntry, cell)->expr,
-						 (int) rel->relid, &column);
-		rows /= get_variable_numdistinct(&column, &is_guess);
-		ReleaseVariableStats(column);
-		if (is_guess)
-			return 1;
+		rows = values > 0 ? rows / values : 1;
 	}
 	return Max(rows, 1);
 }
@@ -251,7 +244,7 @@ cost_of_table_pages(const Estimate *estimate)
 static Price
 price_with_fetches(const Estimate *estimate, const IndexPath *path, Price price)
 {
-	const RelOptInfo *rel = estimate->index->rel;
+	RelOptInfo *rel = estimate->index->rel;
 	const ScanWork *work = &estimate->work;
 
 	if (path->path.pathtype != T_IndexOnlyScan ||
@@ -334,26 +327,6 @@ cost_of_recheck(const Estimate *estimate, const IndexPath *path, const KeyLayout
 		   toast_pages * estimate->sequential_page;
 }
 
-/* examine_variable() also checks privileges, which is slow, and needless for a correlation. */
-static void
-find_statistics(PlannerInfo *root, const IndexOptInfo *index, VariableStatData *column)
-{
-	if (get_relation_stats_hook != NULL || get_index_stats_hook != NULL)
-	{
-		examine_variable(root, (Node *) linitial_node(TargetEntry, index->indextlist)->expr,
-						 (int) index->rel->relid, column);
-		return;
-	}
-
-	bool is_expression = index->indexkeys[0] == 0;
-	Oid owner = is_expression ? index->indexoid : planner_rt_fetch(index->rel->relid, root)->relid;
-
-	column->statsTuple = SearchSysCache3(STATRELATTINH, ObjectIdGetDatum(owner),
-										 Int16GetDatum(is_expression ? 1 : index->indexkeys[0]),
-										 BoolGetDatum(false));
-	column->freefunc = ReleaseSysCache;
-}
-
 static double
 estimate_correlation(const Estimate *estimate, const KeyColumn *first)
 {
@@ -366,7 +339,7 @@ estimate_correlation(const Estimate *estimate, const KeyColumn *first)
 	if ((first->type->kind == CODE_HASH || first->type->kind == CODE_ENUM) &&
 		!estimate->work.starts_with_equality)
 		return 0;
-	find_statistics(estimate->root, index, &column);
+	statistics_of_column(estimate->root, index, 0, &column);
 	if (HeapTupleIsValid(column.statsTuple) &&
 		get_attstatsslot(&slot, column.statsTuple, STATISTIC_KIND_CORRELATION, InvalidOid,
 						 ATTSTATSSLOT_NUMBERS))

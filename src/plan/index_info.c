@@ -7,12 +7,16 @@
  */
 #include "plan/cost.h"
 
+#include "access/sysattr.h"
 #include "catalog/pg_am_d.h"
 #include "compat.h"
+#include "optimizer/optimizer.h"
 #include "optimizer/plancat.h"
+#include "parser/parsetree.h"
 #include "plan/family.h"
 #include "plan/hooks.h"
 #include "plan/order.h"
+#include "plan/trial.h"
 
 static get_relation_info_hook_type earlier_hook;
 
@@ -45,15 +49,32 @@ add_stand_in(const IndexOptInfo *index)
 }
 
 /*
+ * Only the estimate of a condition can need a column's extremes. If the query reads just this
+ * table, this sets the columns in its conditions, as pull_varattnos() numbers them, and returns
+ * true.
+ */
+static bool
+find_estimated_columns(PlannerInfo *root, const RelOptInfo *rel, Bitmapset **columns)
+{
+	const FromExpr *from = root->parse->jointree;
+	const RangeTblRef *only =
+		from != NULL && list_length(from->fromlist) == 1 ? linitial(from->fromlist) : NULL;
+
+	if (only == NULL || !IsA(only, RangeTblRef) || (Index) only->rtindex != rel->relid ||
+		root->parse->havingQual != NULL || planner_rt_fetch(rel->relid, root)->securityQuals != NIL)
+		return false;
+	pull_varattnos(from->quals, rel->relid, columns);
+	return true;
+}
+
+/*
  * Core reads a column's least and greatest values only from a btree, so this stand-in claims to be
  * one. It has no columns, so that it matches no condition.
  */
 static void
 offer_extremes(const IndexOptInfo *index)
 {
-	if (index->indpred != NIL || !index->canreturn[0] ||
-		(index->sortopfamily == NULL && !order_column_is_ordered(index, 0)) ||
-		(CORE_TAKES_ANY_ORDERED_INDEX && index->sortopfamily != NULL))
+	if (CORE_TAKES_ANY_ORDERED_INDEX && index->sortopfamily != NULL)
 		return;
 
 	IndexOptInfo *stand_in = add_stand_in(index);
@@ -119,14 +140,37 @@ offer_order(IndexOptInfo *index)
 	/*
 	 * Core may read the extremes of any ordered index, without asking whether it can return them.
 	 */
-	if (CORE_TAKES_ANY_ORDERED_INDEX && !index->canreturn[0])
+	if (!CORE_TAKES_ANY_ORDERED_INDEX || index->canreturn[0])
+		order_claim(index, index->nkeycolumns);
+}
+
+/* The index must still have its own families. */
+static int
+count_ordered_columns(const IndexOptInfo *index)
+{
+	int count = index->sortopfamily != NULL ? index->nkeycolumns : 0;
+
+	while (count < index->nkeycolumns &&
+		   key_type_is_ordered(key_class_type(index->opfamily[count], index->opcintype[count])))
+		count++;
+	return count;
+}
+
+static void
+describe_index(IndexOptInfo *index, bool may_need_extremes)
+{
+	int ordered_columns = count_ordered_columns(index);
+
+	if (!use_btree_families(index))
+		offer_uniqueness(index);
+	else if (index->sortopfamily == NULL && ordered_columns == index->nkeycolumns)
+		offer_order(index);
+	if (!may_need_extremes || index->indpred != NIL)
 		return;
-	for (int i = 0; i < index->nkeycolumns; i++)
-	{
-		if (!order_column_is_ordered(index, i))
-			return;
-	}
-	order_claim(index, index->nkeycolumns);
+	if (ordered_columns > 0 && index->canreturn[0])
+		offer_extremes(index);
+	else
+		trial_hide_from_conditions(index);
 }
 
 static void
@@ -134,18 +178,22 @@ describe_indexes(PlannerInfo *root, Oid table, bool is_parent, RelOptInfo *rel)
 {
 	if (earlier_hook != NULL)
 		earlier_hook(root, table, is_parent, rel);
+	if (!cost_has_lipp_index(rel))
+		return;
+
+	/* Core plans with each stand-in, which is a good part of a short query's time. */
+	Bitmapset *estimated = NULL;
+	bool is_known = find_estimated_columns(root, rel, &estimated);
 
 	for (int i = 0; i < list_length(rel->indexlist); i++)
 	{
 		IndexOptInfo *index = list_nth(rel->indexlist, i);
 
-		if (!cost_is_for_lipp(index))
-			continue;
-		if (!use_btree_families(index))
-			offer_uniqueness(index);
-		else if (index->sortopfamily == NULL)
-			offer_order(index);
-		offer_extremes(index);
+		if (cost_is_for_lipp(index))
+			describe_index(
+				index, !is_known || index->indexkeys[0] == 0 ||
+						   bms_is_member(index->indexkeys[0] - FirstLowInvalidHeapAttributeNumber,
+										 estimated));
 	}
 }
 

@@ -11,6 +11,7 @@
 #include "plan/hooks.h"
 #include "plan/order.h"
 #include "plan/row_compare.h"
+#include "plan/trial.h"
 
 typedef struct IndexCopy
 {
@@ -90,12 +91,28 @@ add_missing_paths(PlannerInfo *root, RelOptInfo *rel)
 	rel->indexlist = real_indexes;
 }
 
+static void
+prepare_for_joins(const RelOptInfo *rel)
+{
+	ListCell *cell;
+
+	foreach (cell, rel->indexlist)
+	{
+		const IndexOptInfo *index = lfirst(cell);
+
+		if (cost_is_for_lipp(index) && index->sortopfamily == NULL)
+			trial_hide_from_joins(index);
+	}
+}
+
 /* Ours come first, like core's, so that an earlier hook can strike them out. */
 static void
 complete_paths(PlannerInfo *root, RelOptInfo *rel, Index number, RangeTblEntry *entry)
 {
 	if (may_scan_lipp(rel, entry))
 		add_missing_paths(root, rel);
+	if (rel->has_eclass_joins || rel->joininfo != NIL)
+		prepare_for_joins(rel);
 	if (earlier_hook != NULL)
 		earlier_hook(root, rel, number, entry);
 }

@@ -5,8 +5,8 @@
 #include "key/approximate.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
+#include "plan/statistics.h"
 #include "utils/lsyscache.h"
-#include "utils/selfuncs.h"
 
 #define SAMPLED_VALUES 16
 /* Numbers that are no wider than this on average have at most 16 digits, but for a few. */
@@ -91,14 +91,12 @@ fixed_value(PlannerInfo *root, const IndexPath *path, int column)
 static double
 share_of_column(PlannerInfo *root, const IndexPath *path, int column, const KeyType *type)
 {
-	const IndexOptInfo *index = path->indexinfo;
 	const Const *value = type->kind == CODE_PREFIX ? fixed_value(root, path, column) : NULL;
 	VariableStatData statistics;
 
 	if (value != NULL)
 		return needs_row(type, value->constvalue);
-	examine_variable(root, (Node *) list_nth_node(TargetEntry, index->indextlist, column)->expr,
-					 (int) index->rel->relid, &statistics);
+	statistics_of_column(root, path->indexinfo, column, &statistics);
 
 	double share = HeapTupleIsValid(statistics.statsTuple)
 					   ? returning_share_in_statistics(type, statistics.statsTuple)

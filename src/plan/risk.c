@@ -9,6 +9,7 @@
 #include "parser/parsetree.h"
 #include "pause.h"
 #include "storage/bufmgr.h"
+#include "utils/memutils.h"
 
 /*
  * Core prices a path for each arm of an OR, and each such path has the whole OR as a filter. To
@@ -23,6 +24,10 @@ typedef struct ColumnSearch
 	int nodes_left;
 	Bitmapset *columns; /* numbered as by pull_varattnos() */
 } ColumnSearch;
+
+/* A table's paths are priced one after the other, and share one sample of its map. */
+static const RelOptInfo *sampled_table;
+static double sampled_loss;
 
 static bool
 find_first_columns(Node *node, void *context)
@@ -161,12 +166,9 @@ btree_has_groups_in_order(const PlannerInfo *root, const IndexOptInfo *index)
 	return false;
 }
 
-double
-visible_pages_lost(PlannerInfo *root, const RelOptInfo *rel)
+static double
+sample_pages_lost(PlannerInfo *root, const RelOptInfo *rel)
 {
-	if (rel->allvisfrac <= 0)
-		return 0;
-
 	Relation table = table_open(planner_rt_fetch(rel->relid, root)->relid, NoLock);
 	Buffer map = InvalidBuffer;
 	int visible = 0;
@@ -179,4 +181,28 @@ visible_pages_lost(PlannerInfo *root, const RelOptInfo *rel)
 	table_close(table, NoLock);
 	/* One page of the sample may be off by chance. */
 	return Max(rel->allvisfrac - (visible + 1.0) / SAMPLED_PAGES, 0);
+}
+
+static void
+forget_sample(void *unused)
+{
+	sampled_table = NULL;
+}
+
+double
+visible_pages_lost(PlannerInfo *root, RelOptInfo *rel)
+{
+	if (rel->allvisfrac <= 0)
+		return 0;
+	if (rel != sampled_table)
+	{
+		MemoryContext memory = GetMemoryChunkContext(rel);
+		MemoryContextCallback *at_end = MemoryContextAlloc(memory, sizeof(MemoryContextCallback));
+
+		*at_end = (MemoryContextCallback){.func = forget_sample};
+		MemoryContextRegisterResetCallback(memory, at_end);
+		sampled_loss = sample_pages_lost(root, rel);
+		sampled_table = rel;
+	}
+	return sampled_loss;
 }

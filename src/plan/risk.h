@@ -24,6 +24,6 @@ extern bool btree_has_groups_in_order(const PlannerInfo *root, const IndexOptInf
  * Core prices an index-only scan by the pages that were all-visible at the last VACUUM or ANALYZE.
  * This is the share of the table's pages that have stopped being so, by a sample of the map.
  */
-extern double visible_pages_lost(PlannerInfo *root, const RelOptInfo *rel);
+extern double visible_pages_lost(PlannerInfo *root, RelOptInfo *rel);
 
 #endif

@@ -10,6 +10,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/plancat.h"
+#include "plan/statistics.h"
 #include "utils/builtins.h"
 #include "utils/lsyscache.h"
 #include "utils/selfuncs.h"
@@ -154,22 +155,16 @@ entries_of(const IndexOptInfo *index, Selectivity selectivity)
 static double
 values_visited(PlannerInfo *root, const IndexOptInfo *index, int number, const ColumnWork *column)
 {
-	int relid = (int) index->rel->relid;
-	VariableStatData statistics;
-	bool is_guess;
-
 	if (column->is_equal)
 		return column->array_elements;
-	examine_variable(root, (Node *) list_nth_node(TargetEntry, index->indextlist, number)->expr,
-					 relid, &statistics);
 
-	double values = get_variable_numdistinct(&statistics, &is_guess);
+	double values = statistics_distinct_values(root, index, number);
 
-	ReleaseVariableStats(statistics);
-	if (is_guess)
+	if (values <= 0)
 		return index->tuples;
-	return clamp_row_est(values *
-						 clauselist_selectivity(root, column->conditions, relid, JOIN_INNER, NULL));
+	return clamp_row_est(values * clauselist_selectivity(root, column->conditions,
+														 (int) index->rel->relid, JOIN_INNER,
+														 NULL));
 }
 
 /* Within each combination of the earlier columns' values, the scan skips to what it wants. */

@@ -122,6 +122,15 @@ is(scalar(grep { /DROP INDEX.*by_email_btree/ } statements('finish', "'by_email'
 like(as_app(q{VACUUM "Users"; SET enable_seqscan = off; SELECT plan_of('SELECT status, count(*) FROM "Users" GROUP BY status')}), qr/by_status$/m,
 	'a btree that has the groups in order stays in use');
 
+# The planner reads the extremes of these columns, which lipp cannot supply, to estimate the join and the range.
+as_app(q{CREATE TABLE parts AS SELECT md5(g::text) AS sku, g * interval '1 min' AS wait FROM generate_series(1, 5000) g;
+	CREATE INDEX by_sku ON parts (sku); CREATE INDEX by_wait ON parts (wait); ANALYZE parts});
+run_statements(statements('build', "'parts'"));
+my $estimated = as_app(q{SELECT count(*) FROM parts a JOIN parts b USING (sku) WHERE a.wait > '4999 min';
+	SELECT lipp_conversion('finish', 'parts')});
+is_deeply([ $estimated =~ /^(\d+|--.*)$/mg, $estimated =~ /DROP INDEX.*\.(\w+)_btree/g ], [ 1, 'by_sku', 'by_wait' ],
+	"the planner's look at a column's extremes keeps no btree");
+
 sql($node, qq{CREATE ROLE stranger; GRANT USAGE ON SCHEMA $SCHEMA TO stranger});
 fails_with($node, "SET ROLE stranger; SELECT lipp_conversion('build', '$SCHEMA.parted')", '42501', 'a stranger is refused');
 fails_with($node, "SELECT lipp_conversion('build', '$SCHEMA.high_note_expr_idx')", '42809.*partitioned index', "and so is a partition's index");
