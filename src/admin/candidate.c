@@ -11,6 +11,7 @@
 #include "utils/lsyscache.h"
 
 SQL_FUNCTION(lipp_candidate);
+SQL_FUNCTION(lipp_candidate_beside);
 SQL_FUNCTION(lipp_candidate_bytes);
 
 /* False if the index has been dropped. Otherwise the caller closes the twin's original. */
@@ -68,6 +69,25 @@ lipp_candidate(PG_FUNCTION_ARGS)
 	named_index_close(&twin.original);
 	tuplestore_putvalues(result->setResult, result->setDesc, values, isnull);
 	return (Datum) 0;
+}
+
+/* A btree that stays goes on checking uniqueness, so the index beside it is a plain one. */
+Datum
+lipp_candidate_beside(PG_FUNCTION_ARGS)
+{
+	Twin twin;
+
+	if (!open_candidate(&twin, PG_GETARG_OID(0)))
+		PG_RETURN_NULL();
+	twin.is_unique = false;
+
+	char *statement =
+		twin.reason == NULL ? twin_statement(&twin, new_name(twin.original.index), false) : NULL;
+
+	named_index_close(&twin.original);
+	if (statement == NULL)
+		PG_RETURN_NULL();
+	PG_RETURN_TEXT_P(cstring_to_text(statement));
 }
 
 static bool

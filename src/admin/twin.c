@@ -312,6 +312,7 @@ twin_of(NamedIndex original)
 	bool to_lipp = index->rd_rel->relam == BTREE_AM_OID;
 	Twin twin = {.original = original,
 				 .method = to_lipp ? get_index_am_oid("lipp", false) : BTREE_AM_OID,
+				 .is_unique = index->rd_index->indisunique,
 				 .is_reversible = true};
 	int key_count = IndexRelationGetNumberOfKeyAttributes(index);
 
@@ -373,13 +374,13 @@ twin_statement(const Twin *twin, const char *name, bool only)
 	Assert(twin->reason == NULL);
 	initStringInfo(&statement);
 	appendStringInfo(
-		&statement, "CREATE %sINDEX %s%s ON %s%s USING %s %s%s",
-		index->rd_index->indisunique ? "UNIQUE " : "", is_partitioned ? "" : "CONCURRENTLY ",
-		quote_identifier(name), is_partitioned && only ? "ONLY " : "",
+		&statement, "CREATE %sINDEX %s%s ON %s%s USING %s %s%s", twin->is_unique ? "UNIQUE " : "",
+		is_partitioned ? "" : "CONCURRENTLY ", quote_identifier(name),
+		is_partitioned && only ? "ONLY " : "",
 		quote_qualified_identifier(get_namespace_name_or_temp(RelationGetNamespace(index)),
 								   RelationGetRelationName(twin->original.heap)),
 		get_am_name(twin->method), twin->columns.data,
-		index->rd_index->indnullsnotdistinct ? " NULLS NOT DISTINCT" : "");
+		twin->is_unique && index->rd_index->indnullsnotdistinct ? " NULLS NOT DISTINCT" : "");
 	append_options(&statement, index);
 	if (OidIsValid(tablespace))
 		appendStringInfo(&statement, " TABLESPACE %s",

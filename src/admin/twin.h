@@ -16,6 +16,7 @@ typedef struct Twin
 	Oid method;
 	const char *reason;     /* the first why there can be none, or NULL */
 	StringInfoData columns; /* as in CREATE INDEX, from the first parenthesis on */
+	bool is_unique;         /* like the original, unless the caller clears it */
 	bool is_reversible;     /* the twin's own twin has the original's operator classes */
 
 	/* For a lipp twin: */
