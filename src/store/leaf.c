@@ -10,6 +10,8 @@
 #define BLOCK_MASK (~(REST_MASK | OFFSET_MASK | ENTRY_SPARE_MASK))
 /* A plan takes in this many entries at a time, until they no longer fit. */
 #define PLAN_STRIDE 64
+/* In a leaf of random keys, most lie within this many places of where a straight line puts them. */
+#define GUESS_MARGIN 16
 
 /* Where the parts of a packed leaf begin, and where it ends, in words. */
 typedef struct Parts
@@ -323,20 +325,58 @@ packed_is_below(const Leaf *leaf, size_t place, const uint64_t *bound, size_t wo
 	return false;
 }
 
-/* A search that goes on from an earlier one often ends at once, so that is tried first. */
+/*
+ * Narrows a search of a whole leaf to the entries around where the bound would be if their first
+ * words were evenly spread. Where they are not, this still rules out one side.
+ */
+ALWAYS_INLINE void
+narrow_by_guess(const Leaf *leaf, const uint64_t *bound, size_t *from, size_t *to, size_t words)
+{
+	uint64_t least = leaf->least[0];
+	uint64_t most = unpack_word(leaf, (leaf->count - 1) * leaf->entry_bits, 0, words);
+
+	if (bound[0] <= least || bound[0] >= most)
+		return;
+
+	size_t guess = (size_t) ((double) (bound[0] - least) / (double) (most - least) *
+							 (double) (leaf->count - 1));
+	size_t low = guess - Min(guess, GUESS_MARGIN);
+	size_t high = Min(guess + GUESS_MARGIN, leaf->count - 1);
+
+	__builtin_prefetch(leaf->packed + guess * leaf->entry_bits / WORD_BITS);
+	__builtin_prefetch(leaf->packed + high * leaf->entry_bits / WORD_BITS);
+	if (!packed_is_below(leaf, low, bound, words))
+		*to = low;
+	else if (packed_is_below(leaf, high, bound, words))
+		*from = high + 1;
+	else
+	{
+		*from = low + 1;
+		*to = high;
+	}
+}
+
+/*
+ * A search that goes on from an earlier one often ends at once, or else beyond the leaf, so those
+ * are tried first.
+ */
 ALWAYS_INLINE size_t
 find_entry(const Leaf *leaf, size_t from, const uint64_t *bound, size_t words)
 {
-	size_t count = leaf->count - from;
+	size_t to = leaf->count;
 
 	if (leaf->plain != NULL)
-		return from + entries_below(leaf->plain + from * words, count, bound, words);
-	for (int tries = from > 0 ? 2 : 0; tries > 0 && count > 0; tries--, from++, count--)
+		return from + entries_below(leaf->plain + from * words, to - from, bound, words);
+	for (int tries = from > 0 ? 2 : 0; tries > 0 && from < to; tries--, from++)
 	{
 		if (!packed_is_below(leaf, from, bound, words))
 			return from;
 	}
-	while (count > 0)
+	if (from == to || packed_is_below(leaf, to - 1, bound, words))
+		return to;
+	if (from == 0)
+		narrow_by_guess(leaf, bound, &from, &to, words);
+	for (size_t count = to - from; count > 0;)
 	{
 		size_t half = count / 2;
 

@@ -199,6 +199,14 @@ run_page_fault(Page page, uint64 identity, const Run *run, uint32 level, uint64 
 	return NULL;
 }
 
+/* Each search checks most of a page, which memcmp() does several times as fast as a loop. */
+static bool
+is_zeroed(const uint64_t *items, size_t words)
+{
+	return words == 0 ||
+		   (items[0] == 0 && memcmp(items, items + 1, entry_bytes(1, words - 1)) == 0);
+}
+
 /* The last log page stores no count either: its records end at the first zeroed cell. */
 const char *
 log_tail_fault(Page page, const StoreMeta *meta, size_t *count)
@@ -206,7 +214,6 @@ log_tail_fault(Page page, const StoreMeta *meta, size_t *count)
 	const StorePage *body = page_body(page);
 	size_t words = meta->words;
 	size_t capacity = page_capacity(words, 0);
-	uint64_t stray = 0;
 
 	if (!page_is_log_tail(page, meta->identity) || body->sequence != meta->tail_start)
 		return "it is not the last page of the log";
@@ -215,9 +222,8 @@ log_tail_fault(Page page, const StoreMeta *meta, size_t *count)
 		if (record_kind(body->items + *count * words, words) == RECORD_NONE)
 			break;
 	}
-	for (size_t word = *count * words; word < capacity * words; word++)
-		stray |= body->items[word];
-	if (stray != 0 || body->sequence + *count < Max(meta->flushed.position, meta->removals_end))
+	if (!is_zeroed(body->items + *count * words, (capacity - *count) * words) ||
+		body->sequence + *count < Max(meta->flushed.position, meta->removals_end))
 		return "a log record is missing";
 	return NULL;
 }
