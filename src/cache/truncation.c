@@ -2,6 +2,7 @@
 #include "cache/truncation.h"
 
 #include "access/genam.h"
+#include "access/htup_details.h"
 #include "access/parallel.h"
 #include "access/table.h"
 #include "access/xact.h"
@@ -15,6 +16,7 @@
 #include "storage/proc.h"
 #include "tcop/pquery.h"
 #include "utils/memutils.h"
+#include "utils/syscache.h"
 #include "utils/wait_event.h"
 
 /* For all of a table's indexes together. */
@@ -94,6 +96,42 @@ truncation_request(CacheHandle *cache)
 		pg_atomic_write_u64(&cache->shared_index->requests.truncated_by, parallel_vacuum_name());
 }
 
+static bool
+belongs_to_method(Oid relation, Oid method)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(relation));
+	bool belongs = HeapTupleIsValid(tuple) && ((Form_pg_class) GETSTRUCT(tuple))->relam == method;
+
+	if (HeapTupleIsValid(tuple))
+		ReleaseSysCache(tuple);
+	return belongs;
+}
+
+/*
+ * Whether workers may have vacuumed a lipp index for this transaction. A process stays a group's
+ * leader after its first parallel query, so that alone says little. No other VACUUM may attach to
+ * our shared memory, which fails between installing a new library and the restart.
+ */
+static bool
+may_have_had_workers(void)
+{
+	Oid method = MyProc->lockGroupLeader == MyProc ? get_index_am_oid("lipp", true) : InvalidOid;
+
+	if (!OidIsValid(method))
+		return false;
+
+	/* VACUUM keeps its locks on the table's indexes until the commit. */
+	const LockData *all = GetLockStatusData();
+
+	for (const LockInstanceData *lock = all->locks; lock < all->locks + all->nelements; lock++)
+	{
+		if (lock->pid == MyProcPid && lock->locktag.locktag_type == LOCKTAG_RELATION &&
+			belongs_to_method(lock->locktag.locktag_field2, method))
+			return true;
+	}
+	return false;
+}
+
 static void
 collect_workers_requests(void)
 {
@@ -164,7 +202,7 @@ truncate_requested(void)
 	int tries_left = LOCK_TRIES;
 	ListCell *cell;
 
-	if (MyProc->lockGroupLeader == MyProc)
+	if (may_have_had_workers())
 		collect_workers_requests();
 	foreach (cell, requested)
 	{

@@ -196,21 +196,22 @@ store_shrink_step(Store *store, Shrink *shrink)
 	return !is_done;
 }
 
+/* The rest of the log is followed with a copy of the cursor, so that a later step can still move
+ * it. */
 BlockNumber
-store_needed_blocks(Store *store, Shrink *shrink)
+store_needed_blocks(Store *store, const Shrink *shrink)
 {
-	Step step = {.store = store, .shrink = shrink, .pages_left = PG_INT64_MAX};
+	Shrink ahead = *shrink;
+	Step step = {.store = store, .shrink = &ahead, .pages_left = PG_INT64_MAX};
 	BlockList listed = {0};
-	uint64 moves_left = shrink->moves_left;
 
 	Assert(store->is_maintaining);
 	store_read_meta(store, &step.meta);
-	shrink->log_end = step.meta.tail_start;
-	shrink->moves_left = 0;
+	ahead.log_end = step.meta.tail_start;
+	ahead.moves_left = 0;
 	move_log(&step);
-	shrink->moves_left = moves_left;
 
-	BlockNumber highest = shrink->log_highest;
+	BlockNumber highest = ahead.log_highest;
 
 	list_run_pages(store, &step.meta, &listed);
 	for (size_t i = 0; i < listed.count; i++)

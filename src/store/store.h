@@ -234,7 +234,7 @@ extern bool store_is_worth_shrinking(Store *store);
 /* The others need the maintenance lock. This moves some pages, and returns whether more may be. */
 extern bool store_shrink_step(Store *store, Shrink *shrink);
 /* A length of the file that holds every page in use. */
-extern BlockNumber store_needed_blocks(Store *store, Shrink *shrink);
+extern BlockNumber store_needed_blocks(Store *store, const Shrink *shrink);
 /* Cuts off the unused end of the file. It also needs an AccessExclusiveLock on the index. */
 extern void store_truncate(Store *store, Shrink *shrink);
 

@@ -20,6 +20,13 @@ install_build($node, changed_build('src/tree/kernel.c', "/* Any change counts. *
 fails_with($node, $_, q{55000: lipp's library has changed.*HINT:  Restart the server}, "refused: $_")
   for $lookup, 'INSERT INTO kept VALUES (1, 1)', 'CREATE INDEX ON kept USING lipp (id)', 'VACUUM kept',
   q{SELECT lipp_evict('kept_k')}, 'SELECT lipp_memory()';
+like(sql($node, q{
+		LOAD 'lipp';
+		CREATE TABLE other WITH (parallel_workers = 1) AS SELECT generate_series(1, 1000) AS id;
+		SET parallel_setup_cost = 0;
+		EXPLAIN ANALYZE SELECT count(*) FROM other;
+		VACUUM other}),
+	qr/Workers Launched: 1/, 'a table with no lipp index can be vacuumed, even after a parallel query');
 
 is($older->query_safe(qq{
 		INSERT INTO kept VALUES (0, 0);
