@@ -3,6 +3,7 @@ use strict;
 use warnings;
 use LippTest;
 use PostgreSQL::Test::Utils;
+use Shrinking;
 use StorePages;
 use Test::More;
 
@@ -142,7 +143,8 @@ my %subtle = (
 	bounds => [ 'outside the bounds', 0, sub { substr $_, 680 + 56 + 24, 8, "\0" x 8 } ],
 	miscounted => [ 'count of entries', 0, sub { substr $_, 680, 8, pack 'Q', 20001 } ],
 	lost_run => [ 'missing from', 0, sub { substr $_, 116, 4, pack 'L', 1; substr $_, 12, 2, pack 'S', 680 + 56 } ],
-	no_such_merge => [ 'contradict', 0, sub { substr $_, 680 + 40, 4, pack 'L', 2 } ]);
+	no_such_merge => [ 'contradict', 0, sub { substr $_, 680 + 40, 4, pack 'L', 2 } ],
+	idle_merge => [ 'contradict', 0, sub { substr $_, 128, 56, substr $_, 680 + 56, 56 } ]);
 for my $table (sort keys %subtle)
 {
 	sql($node, qq{
@@ -158,6 +160,15 @@ $node->stop;
 change_and_mend($file{$_}, @{ $subtle{$_} }[ 1, 2 ]) for keys %subtle;
 $node->start;
 fails_with($node, "SELECT lipp_verify('${_}_k')", "XX002.*$subtle{$_}[0]", "lipp_verify finds $_") for sort keys %subtle;
+
+# The metapage names the log's first page at byte 96, and its last at 100. Shrinking must not take the pages between for unused.
+create_bloated($node, 'late_log');
+sql($node, 'VACUUM (TRUNCATE off) late_log');
+my $bloated = file_of($node, 'late_log_wide');
+$node->stop;
+change_and_mend($bloated, 0, sub { substr $_, 96, 4, substr $_, 100, 4 });
+$node->start;
+fails_with($node, 'VACUUM late_log', 'XX002.*expected page of the log', 'VACUUM does not shrink a file whose log begins at the wrong page');
 
 sql($node, join '', map { "REINDEX INDEX ${_}_k;" } @tables, keys %subtle);
 index_is_right($node, $_, "REINDEX mends $_") for sort keys %cases;

@@ -11,6 +11,7 @@ use Test::More;
 my $SMALL = 70;
 my $LARGE = 147;
 my $node = start_node('main', settings => [ 'autovacuum_naptime = 1', 'min_parallel_index_scan_size = 0' ]);
+enable_pause_points($node);
 
 for my $case (
 	[ 'serial keys', 'g::bigint', 0.4 ],
@@ -86,6 +87,33 @@ $node->stop;
 unlink $map or die "$map: $!";
 $node->start;
 shrinks('VACUUM t', 1, 'pages that the free space map has lost go too');
+
+SKIP:
+{
+	skip 'lipp was built without PAUSE_POINTS=1', 3 unless have_pause_points();
+
+	# More pages must move than one step takes, and that step costs about a minute of sleep.
+	sql($node, qq{
+		CREATE TABLE slow AS SELECT g::bigint AS id, scrambled(g) AS k FROM generate_series(1, 60000) g;
+		${\ widest_index('slow')};
+		DELETE FROM slow WHERE id % 4 > 0;
+		VACUUM (TRUNCATE off) slow;
+		CHECKPOINT});
+	my $long = pages_of($node, 'slow_wide');
+	my $vacuum = open_session($node);
+	run_sql($vacuum, 'SET vacuum_cost_delay = 10; SET vacuum_cost_limit = 1; SET vacuum_cost_page_hit = 0; SET vacuum_cost_page_miss = 0');
+	release(hold_at($vacuum, 'shrink-before-move', 'VACUUM slow'));
+	wait_until($node, "SELECT wait_event = 'VacuumDelay' FROM pg_stat_activity WHERE pid = $vacuum->{pid}");
+	my $run = metapage($node, 'slow_wide')->{runs}[0];
+	ok($run->{moves} > 0 && $run->{moves} < $run->{leaves} / 2, 'the cost delay comes between the moves')
+	  or diag "$run->{moves} of $run->{leaves} leaves have moved";
+	is(sql($node, "SELECT count(*) FROM pg_locks WHERE pid = $vacuum->{pid} AND locktype = 'page'"), 0, 'without the maintenance lock');
+	sql($node, "SELECT pg_cancel_backend($vacuum->{pid})");
+	result_of($vacuum);
+	close_session($vacuum);
+	cmp_ok(sql($node, q{VACUUM slow; SELECT pg_relation_size('slow_wide') / 8192 FROM lipp_verify('slow_wide')}),
+		'<', $long / 3, 'and the next VACUUM finishes what a cancelled one began');
+}
 
 create_bloated($node, 't');
 $node->append_conf('postgresql.conf', 'autovacuum = on');
