@@ -24,6 +24,8 @@ ROUND_SHARE = 0.2
 MAX_EXECUTIONS = 2000
 # After five executions, the server may change to a generic plan.
 PREPARED_WARM_UPS = 7
+# A query whose first run is quicker than this stays on one CPU.
+SHORT_SECONDS = 0.005
 # A first run that takes this long is not discarded as a warm-up.
 SLOW_SECONDS = 0.5
 
@@ -128,8 +130,10 @@ class _Race:
                                 int(options.seconds * ROUND_SHARE / slowest)))
         fastest = min(first.values(), default=SLOW_SECONDS)
         rounds = [first] if fastest >= SLOW_SECONDS else []
-        while len(rounds) < options.repeats:
-            rounds.append(self._round(executions))
+        is_short = query.prepared or slowest < SHORT_SECONDS
+        with _on_one_cpu(self._sides) if is_short else nullcontext():
+            while len(rounds) < options.repeats:
+                rounds.append(self._round(executions))
         for method, db in self._sides.items():
             if method not in self._timed_out:
                 for seconds in rounds:
@@ -150,6 +154,5 @@ def race(context: Context, sides: Sides, queries: Sequence[Query], rows: int,
                        f"FROM pg_settings WHERE name IN {TUNED_SETTINGS}")
         for query in queries:
             if context.options.wants(f"{name} {query.name}"):
-                with _on_one_cpu(sides) if query.prepared else nullcontext():
-                    _Race(context, sides, query,
-                          f"{context.recorder.suite} {name}", rows).run()
+                _Race(context, sides, query,
+                      f"{context.recorder.suite} {name}", rows).run()
