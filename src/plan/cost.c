@@ -124,6 +124,7 @@ entries_per_btree_page(const Estimate *estimate, const KeyLayout *layout)
 {
 	const IndexOptInfo *index = estimate->index;
 	size_t bytes = sizeof(IndexTupleData);
+	bool deduplicates = !index->unique && index->ncolumns == index->nkeycolumns;
 
 	for (int i = 0; i < layout->column_count; i++)
 	{
@@ -131,14 +132,16 @@ entries_per_btree_page(const Estimate *estimate, const KeyLayout *layout)
 
 		bytes = column->length > 0 ? TYPEALIGN(column->alignment, bytes) + (size_t) column->length
 								   : bytes + column->bits / BITS_PER_BYTE;
+		/* Equal values of these types can differ, so btree keeps each. */
+		deduplicates = deduplicates && column->type->kind != CODE_NUMERIC &&
+					   column->type->kind != CODE_FLOAT && column->type->kind != CODE_INTERVAL;
 	}
 
 	double room = BLCKSZ * BTREE_FILL;
 	double entry = (double) (MAXALIGN(bytes) + sizeof(ItemIdData));
 
 	/* btree stores a repeated key once. That matters only to a scan of more than a page. */
-	if (estimate->work.entries_read > room / entry && !index->unique &&
-		index->ncolumns == index->nkeycolumns)
+	if (deduplicates && estimate->work.entries_read > room / entry)
 		entry = Min(entry, sizeof(ItemPointerData) + entry / rows_per_key(estimate));
 	return room / entry;
 }

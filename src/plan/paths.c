@@ -86,6 +86,8 @@ add_missing_paths(PlannerInfo *root, RelOptInfo *rel)
 		if (copy != NULL || compares_rows)
 			indexes = lappend(indexes, copy != NULL ? copy : index);
 	}
+	if (indexes == NIL)
+		return;
 	rel->indexlist = indexes;
 	create_index_paths(root, rel);
 	rel->indexlist = real_indexes;
