@@ -17,13 +17,24 @@ typedef struct Mark
 	uint64_t entry[ENTRY_MAX_WORDS];
 } Mark;
 
+/* How an index-only scan's fast path gets an entry's tuple from that of an earlier one in the
+ * batch. */
+typedef enum TupleChange
+{
+	CHANGE_NOTHING,
+	CHANGE_ONLY_INTEGER,
+	CHANGE_LAST_COLUMN,
+	CHANGE_ALL
+} TupleChange;
+
 typedef struct LippScan
 {
 	IndexReader reader;     /* first, for reader_of() */
 	size_t returned;        /* entries of the batch; the last of them is the current one */
 	size_t returned_before; /* from earlier batches */
 	size_t fast_entries;    /* so many at the batch's front can take lipp_get_tuple()'s fast path */
-	bool decodes_each;      /* those do not share one tuple */
+	TupleChange change;
+	const uint64_t *decoded; /* an entry of the batch whose exact tuple this is, or NULL */
 	bool on_entry;
 	uint64 batch_number;
 	Mark mark;
@@ -77,23 +88,28 @@ lipp_rescan(IndexScanDesc scan, ScanKey keys, int key_count, ScanKey orders, int
 		state->reader.batch_limit = Min(used + used / 4, MAX_TREE_BATCH);
 }
 
-/* Whether the tuple of the batch's first entry serves all, but for the one integer of some keys. */
-static bool
-entries_share_tuple(const IndexReader *reader)
+static TupleChange
+find_tuple_change(const IndexReader *reader)
 {
 	const KeyLayout *layout = reader->index->layout;
 	const uint64_t *first = reader->batch.entries;
 	const uint64_t *last = reader_entry(reader, reader->batch.count - 1);
 	KeyTuple tuple;
 
+	/* A group that the scan has sorted is not in the entries' order, so its ends prove nothing. */
+	if (reader->sorted_columns != 0)
+		return CHANGE_ALL;
+
 	/* NULLs lie at one end. */
 	if (layout->one_integer)
-		return !key_has_null(layout, first) && !key_has_null(layout, last);
-	return entry_equal(first, last, layout->words - 1) &&
-		   (first[layout->words - 1] ^ last[layout->words - 1]) >>
-				   (ENTRY_TID_BITS + ENTRY_SPARE_BITS) ==
-			   0 &&
-		   key_decode(layout, first, &tuple);
+		return key_has_null(layout, first) || key_has_null(layout, last) ? CHANGE_ALL
+																		 : CHANGE_ONLY_INTEGER;
+
+	TupleChange change = key_only_tid_differs(layout, first, last)    ? CHANGE_NOTHING
+						 : key_only_last_differs(layout, first, last) ? CHANGE_LAST_COLUMN
+																	  : CHANGE_ALL;
+
+	return change != CHANGE_ALL && key_decode(layout, first, &tuple) ? change : CHANGE_ALL;
 }
 
 /* How many entries at the batch's front need no check of visibility and no prefetch. */
@@ -123,11 +139,9 @@ next_batch(LippScan *state)
 	if (!reader_next_batch(&state->reader))
 		return false;
 	if (state->reader.batch.count > 1)
-	{
 		state->fast_entries = count_fast_entries(&state->reader);
-		state->decodes_each = state->fast_entries > 0 && state->reader.scan->xs_want_itup &&
-							  !entries_share_tuple(&state->reader);
-	}
+	if (state->fast_entries > 0 && state->reader.scan->xs_want_itup)
+		state->change = find_tuple_change(&state->reader);
 	return true;
 }
 
@@ -145,6 +159,7 @@ offer_entry(IndexScanDesc scan, LippScan *state)
 	if (scan->xs_want_itup)
 	{
 		exact = key_decode(layout, entry, &state->tuple);
+		state->decoded = exact ? entry : NULL;
 		scan->xs_hitup = NULL;
 		trusted = reader->estimating || (exact && reader->batch.all_visible[state->returned - 1]);
 	}
@@ -197,13 +212,23 @@ offer_next_entry(IndexScanDesc scan, LippScan *state, ScanDirection direction)
 	return true;
 }
 
-/* For a batch whose tuples differ. A value that its code does not hold whole needs its row. */
+/* A value that its code does not hold whole needs its row, so that entry goes back to the slow
+ * path. */
 static pg_noinline bool
-decode_fast_entry(IndexScanDesc scan, LippScan *state, const uint64_t *entry,
-				  ScanDirection direction)
+change_tuple(IndexScanDesc scan, LippScan *state, const uint64_t *entry, ScanDirection direction)
 {
+	const KeyLayout *layout = state->reader.index->layout;
+
+	if (state->change == CHANGE_LAST_COLUMN)
+	{
+		key_replace_last(layout, entry, &state->tuple);
+		return true;
+	}
+	if (state->decoded != NULL && key_only_tid_differs(layout, state->decoded, entry))
+		return true;
 	scan->xs_hitup = NULL;
-	if (likely(key_decode(state->reader.index->layout, entry, &state->tuple)))
+	state->decoded = entry;
+	if (likely(key_decode(layout, entry, &state->tuple)))
 		return true;
 	state->returned--;
 	return offer_next_entry(scan, state, direction);
@@ -225,12 +250,11 @@ lipp_get_tuple(IndexScanDesc scan, ScanDirection direction)
 
 	state->returned = next + 1;
 	key_tid(layout, entry, &scan->xs_heaptid);
-	if (!scan->xs_want_itup)
+	if (!scan->xs_want_itup || state->change == CHANGE_NOTHING)
 		return true;
-	if (state->decodes_each)
-		return decode_fast_entry(scan, state, entry, direction);
-	if (layout->one_integer)
-		key_replace_integer(layout, entry, &state->tuple);
+	if (state->change != CHANGE_ONLY_INTEGER)
+		return change_tuple(scan, state, entry, direction);
+	key_replace_integer(layout, entry, &state->tuple);
 	return true;
 }
 

@@ -4,6 +4,7 @@
 #include "catalog/pg_type_d.h"
 #include "common/hashfn.h"
 #include "libpq/pqformat.h"
+#include "port/pg_bitutils.h"
 #include "port/pg_bswap.h"
 #include "utils/builtins.h"
 #include "utils/timestamp.h"
@@ -139,7 +140,13 @@ static size_t
 decode_text(Code code, char *place, bool *exact)
 {
 	uint64 halves[] = {pg_hton64((uint64) (code >> 64)), pg_hton64((uint64) code)};
-	size_t size = VARHDRSZ + strnlen((const char *) halves, KEY_PREFIX_BYTES);
+	uint64 front = (uint64) (code >> 64);
+	uint64 rest = (uint64) (code & ~PREFIX_TAIL_MASK);
+	/* Only the padding has zero bytes. */
+	int bits = rest != 0    ? 128 - pg_rightmost_one_pos64(rest)
+			   : front != 0 ? 64 - pg_rightmost_one_pos64(front)
+							: 0;
+	size_t size = VARHDRSZ + (size_t) (bits + BITS_PER_BYTE - 1) / BITS_PER_BYTE;
 
 	memcpy(place + VARHDRSZ, halves, KEY_PREFIX_BYTES);
 	SET_VARSIZE(place, size);

@@ -212,6 +212,38 @@ key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
 	return true;
 }
 
+/* Entries are in the order of their bits, so what two of them begin with, all between them do. */
+bool
+key_only_last_differs(const KeyLayout *layout, const uint64_t *a, const uint64_t *b)
+{
+	const KeyColumn *last = &layout->columns[layout->column_count - 1];
+	size_t word = last->offset / 64;
+
+	if (last->type == NULL || last->type->kind != CODE_SIGNED)
+		return false;
+
+	/* A float's flags and a numeric's scale come after the last column. */
+	for (const KeyColumn *column = layout->columns; column < last; column++)
+	{
+		if (column->extra_bits > 0)
+			return false;
+	}
+	return entry_equal(a, b, word) &&
+		   ((a[word] ^ b[word]) & ~(UINT64_MAX >> last->offset % 64)) == 0 &&
+		   !column_is_null(last, a) && !column_is_null(last, b);
+}
+
+void
+key_replace_last(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple)
+{
+	const KeyColumn *last = &layout->columns[layout->column_count - 1];
+	Field field = {.code = bits_get(entry, last->offset, last->bits)};
+	uint64 value = (uint64) field_code(last, field) - (UINT64CONST(1) << (last->bits - 1));
+
+	store_att_byval((char *) tuple + IndexTupleSize(&tuple->header) - last->length, (Datum) value,
+					last->length);
+}
+
 Datum
 key_decode_column(const KeyLayout *layout, const uint64_t *entry, int number, KeyTuple *room,
 				  bool *isnull, bool *exact)

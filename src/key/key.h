@@ -173,6 +173,14 @@ extern bool key_decode(const KeyLayout *layout, const uint64_t *entry, KeyTuple 
  */
 extern Datum key_decode_column(const KeyLayout *layout, const uint64_t *entry, int number,
 							   KeyTuple *room, bool *isnull, bool *exact);
+
+/*
+ * Whether all entries from `a` to `b` differ only in their TIDs and in the last column, which is an
+ * integer or a time and never NULL. Then key_replace_last() turns the tuple of one into another's.
+ */
+extern bool key_only_last_differs(const KeyLayout *layout, const uint64_t *a, const uint64_t *b);
+extern void key_replace_last(const KeyLayout *layout, const uint64_t *entry, KeyTuple *tuple);
+
 extern bool key_has_null(const KeyLayout *layout, const uint64_t *entry);
 
 /* Sets the range of all entries that have this one's key. */
@@ -231,6 +239,16 @@ key_tighten_range(const KeyLayout *layout, EntryRange *range)
 		range->high[word] &= ~layout->padding;
 		range->high[word + 1] = UINT64_MAX;
 	}
+}
+
+/* Whether two entries differ at most in their TIDs. */
+static inline bool
+key_only_tid_differs(const KeyLayout *layout, const uint64_t *a, const uint64_t *b)
+{
+	size_t last = layout->words - 1;
+
+	return (a[last] ^ b[last]) >> (ENTRY_TID_BITS + ENTRY_SPARE_BITS) == 0 &&
+		   entry_equal(a, b, last);
 }
 
 static inline void
