@@ -23,8 +23,14 @@ CREATE FUNCTION lipp_reindex_gain(index regclass) RETURNS text
 COMMENT ON FUNCTION lipp_reindex_gain(regclass) IS
 	'what a lipp index that an earlier release built would gain by REINDEX; null if nothing';
 
+CREATE FUNCTION lipp_resident_entries(index regclass) RETURNS bigint
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
+COMMENT ON FUNCTION lipp_resident_entries(regclass) IS
+	'how many entries of a lipp index are in shared memory; null where the caller may not see that';
+
 CREATE FUNCTION lipp_index_activity(index regclass, OUT tree_lookups bigint, OUT page_lookups bigint,
-	OUT loads bigint, OUT evictions bigint, OUT merged_bytes bigint, OUT absent_because text)
+	OUT loads bigint, OUT evictions bigint, OUT merged_bytes bigint,
+	OUT range_loads bigint, OUT range_evictions bigint, OUT absent_because text)
 	AS 'MODULE_PATHNAME' LANGUAGE C STRICT PARALLEL RESTRICTED;
 COMMENT ON FUNCTION lipp_index_activity(regclass) IS
 	'the figures of lipp_activity for one index; null where the caller may not see them';
@@ -89,7 +95,8 @@ CREATE OR REPLACE VIEW lipp_candidates AS
 CREATE OR REPLACE VIEW lipp_indexes AS
 	SELECT c.oid::pg_catalog.regclass AS index_name, i.indrelid::pg_catalog.regclass AS table_name,
 		r.resident, r.entries, r.memory_bytes, r.file_bytes,
-		lipp_reindex_gain(CASE WHEN c.relam = a.oid AND a.amname = 'lipp' THEN c.oid END::pg_catalog.regclass) AS reindex_gain
+		lipp_reindex_gain(CASE WHEN c.relam = a.oid AND a.amname = 'lipp' THEN c.oid END::pg_catalog.regclass) AS reindex_gain,
+		lipp_resident_entries(CASE WHEN c.relam = a.oid AND a.amname = 'lipp' THEN c.oid END::pg_catalog.regclass) AS resident_entries
 	FROM pg_catalog.pg_class c
 	JOIN pg_catalog.pg_am a ON a.oid = c.relam
 	JOIN pg_catalog.pg_index i ON i.indexrelid = c.oid

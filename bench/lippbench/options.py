@@ -13,9 +13,9 @@ from .tpch_files import TpchFiles
 
 # In the order of a run, which lets each suite reuse the tables before it.
 SUITES = ("reads", "planner", "load", "mixes", "writes", "join", "tpcb",
-          "tails", "strings", "bad_days", "file", "under_load",
+          "tails", "strings", "bad_days", "file", "hot_ranges", "under_load",
           "planned_joins", "shop", "tpch", "sysbench", "tree", "scale")
-ONLY_WHEN_NAMED = ("strings", "bad_days", "file", "under_load",
+ONLY_WHEN_NAMED = ("strings", "bad_days", "file", "hot_ranges", "under_load",
                    "planned_joins", "shop", "tpch", "sysbench", "scale")
 DEFAULT_SUITES = tuple(suite for suite in SUITES
                        if suite not in ONLY_WHEN_NAMED)
@@ -128,7 +128,7 @@ def _parser() -> argparse.ArgumentParser:
         help="TPC-H's .tbl files and 1.sql to 22.sql, for the suite tpch, "
              "which then runs by default")
     add("--only", type=_pattern, default="", metavar="REGEX",
-        help="run only the matching parts of file, under_load, "
+        help="run only the matching parts of file, hot_ranges, under_load, "
              "planned_joins, shop, tpch and sysbench, such as "
              "'tuned Q(9|17)$'")
     add("--query-timeout", type=_count, default=60, metavar="S",

@@ -15,6 +15,7 @@ class Table:
         self._recorder = recorder
         self.name = name
         self.dataset = dataset
+        self.key = "k"
         self.methods: set[str] = set()
         db.run(f"DROP TABLE IF EXISTS {name}")
         self.rows = db.changed(
@@ -41,7 +42,7 @@ class Table:
         index = self.index(method)
         seconds, _ = self._db.timed(
             f"CREATE {'UNIQUE' if unique else ''} INDEX {index} "
-            f"ON {self.name} USING {method} (k)")
+            f"ON {self.name} USING {method} ({self.key})")
         if method == "lipp":
             # A build is not done until the tree can answer.
             seconds += self._db.timed(f"SELECT lipp_prewarm('{index}')")[0]

@@ -17,6 +17,7 @@
 SQL_FUNCTION(lipp_stats);
 SQL_FUNCTION(lipp_levels);
 SQL_FUNCTION(lipp_residency);
+SQL_FUNCTION(lipp_resident_entries);
 SQL_FUNCTION(lipp_state);
 SQL_FUNCTION(lipp_index_activity);
 SQL_FUNCTION(lipp_reindex_gain);
@@ -146,17 +147,41 @@ lipp_residency(PG_FUNCTION_ARGS)
 	return result_row(fcinfo, values, isnull);
 }
 
-static const char *
-state_of(CacheHandle *cache)
+Datum
+lipp_resident_entries(PG_FUNCTION_ARGS)
 {
-	if (cache_is_loading(cache))
-		return "loading";
+	Relation relation = named_index_try_to_inspect(PG_GETARG_OID(0));
+	StoreState state;
 
-	Availability availability = cache_availability(cache);
+	if (relation == NULL)
+		PG_RETURN_NULL();
 
-	return availability == CACHE_RESIDENT   ? "resident"
-		   : availability == CACHE_LOADABLE ? "not loaded"
-											: "does not fit";
+	CacheHandle *cache = &lipp_index(relation)->cache;
+
+	store_read_state(&cache->store, &state);
+
+	uint64 entries =
+		cache_figures(cache).resident ? store_entries(&state) : cache_partial_entries(cache);
+
+	index_close(relation, AccessShareLock);
+	return count_datum(entries);
+}
+
+static const char *
+state_of(Absence absence)
+{
+	switch (absence)
+	{
+		case ABSENCE_NONE:
+			return "resident";
+		case ABSENCE_LOADING:
+			return "loading";
+		case ABSENCE_OVER_LIMIT:
+		case ABSENCE_SYSTEM_FULL:
+			return "does not fit";
+		default:
+			return "not loaded";
+	}
 }
 
 Datum
@@ -167,7 +192,7 @@ lipp_state(PG_FUNCTION_ARGS)
 	if (relation == NULL)
 		PG_RETURN_NULL();
 
-	const char *state = state_of(&lipp_index(relation)->cache);
+	const char *state = state_of(cache_absence(&lipp_index(relation)->cache));
 
 	index_close(relation, AccessShareLock);
 	PG_RETURN_TEXT_P(cstring_to_text(state));
@@ -194,9 +219,10 @@ lipp_index_activity(PG_FUNCTION_ARGS)
 
 	CacheActivity activity = cache_activity(&lipp_index(relation)->cache);
 	Datum values[] = {
-		count_datum(activity.tree_lookups), count_datum(activity.page_lookups),
-		count_datum(activity.loads),        count_datum(activity.evictions),
-		count_datum(activity.merged_bytes), CStringGetTextDatum(absences[activity.absence])};
+		count_datum(activity.tree_lookups),    count_datum(activity.page_lookups),
+		count_datum(activity.loads),           count_datum(activity.evictions),
+		count_datum(activity.merged_bytes),    count_datum(activity.range_loads),
+		count_datum(activity.range_evictions), CStringGetTextDatum(absences[activity.absence])};
 	bool isnull[lengthof(values)] = {[lengthof(values) - 1] = activity.absence == ABSENCE_NONE};
 
 	index_close(relation, AccessShareLock);

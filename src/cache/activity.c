@@ -28,5 +28,7 @@ activity_reset(Activity *activity)
 	pg_atomic_init_u64(&activity->page_lookups, 0);
 	pg_atomic_init_u64(&activity->evictions, 0);
 	pg_atomic_init_u64(&activity->merged_bytes, 0);
+	pg_atomic_init_u64(&activity->range_loads, 0);
+	pg_atomic_init_u64(&activity->range_evictions, 0);
 	pg_atomic_init_u32(&activity->last_drop, ABSENCE_NOT_ASKED);
 }

@@ -101,7 +101,7 @@ review_refusal(CacheHandle *cache)
 		return refusal;
 	uint64 needed_bytes = (uint64) (refusal.bytes_per_entry * current_entries(cache));
 
-	refusal.has_room = needed_bytes <= victims_room(cache, needed_bytes);
+	refusal.has_room = needed_bytes <= victims_room(cache, needed_bytes, false);
 	refusal.checked = now;
 	refusal.trees_dropped = dropped;
 	write_refusal(cache->shared_index, &refusal);
@@ -156,6 +156,24 @@ admission_allows(CacheHandle *cache)
 	return false;
 }
 
+/* A partial tree is given up only for a load that is likely to succeed. */
+bool
+admission_allows_whole(CacheHandle *cache)
+{
+	Refusal refusal = read_refusal(cache->shared_index);
+	double held = (double) pg_atomic_read_u64(&cache->shared_index->bytes);
+	double entries = current_entries(cache);
+	double resident = (double) cache_partial_entries(cache);
+	double per_entry = resident >= TREE_LOAD_ENTRIES
+						   ? held / resident
+						   : (double) (cache->store.words * USUAL_WORD_BYTES);
+
+	double needed = entries * Max(MARGIN * per_entry, refusal.bytes_per_entry);
+	uint64 more = (uint64) Max(needed - held, 0);
+
+	return needed <= (double) limit_bytes() && victims_room(cache, more, false) >= more;
+}
+
 bool
 admission_grants_turn(const CacheHandle *cache, uint64 entries)
 {
@@ -173,7 +191,7 @@ admission_refuse(CacheHandle *cache, uint64 needed_bytes, bool by_system)
 	bool due_for_log = (refusal.logged == 0 || now >= refusal.logged + LOG_INTERVAL) &&
 					   rate_limit_take(&common->refusals_logged, LOG_INTERVAL / LOGS_PER_INTERVAL,
 									   LOGS_PER_INTERVAL);
-	uint64 room = victims_room(cache, (uint64) (MARGIN * (double) needed_bytes));
+	uint64 room = victims_room(cache, (uint64) (MARGIN * (double) needed_bytes), false);
 
 	/* It has just failed with the room that there is, whatever the estimate says. */
 	needed_bytes = Max(needed_bytes, room);
@@ -204,17 +222,19 @@ admission_report(CacheHandle *cache, int level)
 		level = DEBUG1;
 	else if (level == WARNING)
 		warned_statement = GetCurrentStatementStartTimestamp();
-	ereport(level, errcode(ERRCODE_OUT_OF_MEMORY),
-			errmsg("lipp index \"%s\" does not fit in shared memory",
-				   RelationGetRelationName(cache->store.index)),
-			errdetail("It still works, from its pages and more slowly. Other trees hold %llu kB, "
-					  "and lipp.memory_limit is %llu kB.",
-					  (unsigned long long) pg_atomic_read_u64(&shared->tree_bytes) / 1024,
-					  (unsigned long long) limit_bytes() / 1024),
-			refusal.by_system
-				? errhint("The system has less shared memory than lipp.memory_limit. Enlarge "
-						  "/dev/shm; for a container, raise --shm-size.")
-				: errhint("Raise lipp.memory_limit: run LOAD 'lipp', ALTER SYSTEM SET "
-						  "lipp.memory_limit and SELECT pg_reload_conf()."),
-			errhidestmt(level < WARNING));
+	ereport(
+		level, errcode(ERRCODE_OUT_OF_MEMORY),
+		errmsg("lipp index \"%s\" does not fit in shared memory",
+			   RelationGetRelationName(cache->store.index)),
+		errdetail(
+			"It still works, but keys that are little used come from its pages, more slowly. Trees hold %llu kB, "
+			"and lipp.memory_limit is %llu kB.",
+			(unsigned long long) pg_atomic_read_u64(&shared->tree_bytes) / 1024,
+			(unsigned long long) limit_bytes() / 1024),
+		refusal.by_system
+			? errhint("The system has less shared memory than lipp.memory_limit. Enlarge "
+					  "/dev/shm; for a container, raise --shm-size.")
+			: errhint("Raise lipp.memory_limit: run LOAD 'lipp', ALTER SYSTEM SET "
+					  "lipp.memory_limit and SELECT pg_reload_conf()."),
+		errhidestmt(level < WARNING));
 }

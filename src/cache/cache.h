@@ -1,6 +1,6 @@
 /*
- * An index as its users see it: entries that come from the shared tree when there is one, and from
- * the store when there is not.
+ * An index as its users see it: entries that come from the shared tree where it has them, and from
+ * the store where it does not.
  *
  * Unless a function says otherwise, its caller holds a lock on the index relation, but no buffer
  * lock, gate or other LWLock; it leaves no lock or pin; and it can throw. Arrays of entries belong
@@ -42,6 +42,8 @@ typedef struct CacheHandle
 	uint32 tree_lookups; /* since they were last added to the shared counts */
 	uint32 page_lookups;
 	TimestampTz reported_at;
+	uint32 sample_intervals[2]; /* of a partial tree's hits and misses, when last seen */
+	bool owes_request;          /* after a miss or a sample, a partial tree may be due for work */
 	DeadEntries dead;
 	Tree tree;
 	Store store;
@@ -74,17 +76,26 @@ cache_follow(CacheHandle *cache)
 /* Where entries were read from, and when. It stays useful after the read has ended. */
 typedef struct ReadView
 {
-	bool from_tree;
+	bool from_tree; /* all of it, but for the absent ranges of a partial tree */
+	bool in_gate;   /* until the read ends, or finds that the tree has gone */
+	bool in_whole_tree;
+	uint32 store_reads; /* how often a read of a partial tree has turned to the store */
 	uint64 tree_id;
 	uint64 removals_end; /* what is read reflects all removals before this position of the log */
 	uint64 withdrawals;  /* and, from a tree, so many failed inserts that were taken back */
 } ReadView;
 
+static inline bool
+view_has_read_store(const ReadView *view)
+{
+	return !view->from_tree || view->store_reads > 0;
+}
+
 /*
- * Begins a read that sees all that was logged before the call. If it is from the tree, the gate is
- * held until cache_end_read(): do only a bounded amount of reading and computing until then. With
- * `may_load`, it first adds this backend's buffered inserts, finishes its kills, and asks for a
- * missing tree. That can take milliseconds, so do not pass it under a key lock.
+ * Begins a read that sees all that was logged before the call. If it is from the tree, the gate may
+ * be held until cache_end_read(): do only a bounded amount of reading and computing until then.
+ * With `may_load`, it first adds this backend's buffered inserts, finishes its kills, and asks for
+ * a missing tree. That can take milliseconds, so do not pass it under a key lock.
  */
 extern void cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view);
 /*
@@ -103,13 +114,21 @@ extern bool cache_removed_since(CacheHandle *cache, const ReadView *view);
 extern bool cache_holds(CacheHandle *cache, const uint64_t *entry);
 /* Catches up or asks for a load now, so that the next read has little to wait for. */
 extern void cache_prepare(CacheHandle *cache);
+/* Call at the end of a query's scan, with no key lock held. It asks for hot ranges to be loaded. */
+extern void cache_finish_reading(CacheHandle *cache);
+
+/* In range_read.c, for cache_read() alone. */
+extern size_t cache_read_partial(CacheHandle *cache, ReadView *view, const EntryRange *range,
+								 bool backward, uint64_t *out, size_t limit);
 
 /* Within a read: copies up to `limit` entries of the range in scan order, and returns how many. */
 static inline size_t
-cache_read(CacheHandle *cache, const ReadView *view, const EntryRange *range, bool backward,
+cache_read(CacheHandle *cache, ReadView *view, const EntryRange *range, bool backward,
 		   uint64_t *out, size_t limit)
 {
-	return view->from_tree ? tree_read(&cache->tree, range, backward, out, limit)
+	if (likely(view->in_whole_tree))
+		return tree_read(&cache->tree, range, backward, out, limit);
+	return view->from_tree ? cache_read_partial(cache, view, range, backward, out, limit)
 						   : store_search(&cache->store, range, backward, out, limit);
 }
 
@@ -118,7 +137,7 @@ static inline void
 cache_prefetch(const CacheHandle *cache, const ReadView *view, const EntryRange *ranges,
 			   size_t count, bool backward)
 {
-	if (view->from_tree)
+	if (view->in_gate)
 		tree_prefetch_many(&cache->tree, backward ? ranges->high : ranges->low, count,
 						   sizeof(EntryRange) / sizeof(uint64_t));
 }
@@ -136,10 +155,11 @@ extern void cache_report_lookups(CacheHandle *cache);
 static inline void
 cache_count_lookups(CacheHandle *cache, const ReadView *view, uint32 count)
 {
-	uint32 *lookups = view->from_tree ? &cache->tree_lookups : &cache->page_lookups;
+	uint32 in_pages = view->from_tree ? Min(view->store_reads, count) : count;
 
-	*lookups += count;
-	if (unlikely(*lookups >= LOOKUPS_PER_REPORT ||
+	cache->page_lookups += in_pages;
+	cache->tree_lookups += count - in_pages;
+	if (unlikely(cache->tree_lookups + cache->page_lookups >= LOOKUPS_PER_REPORT ||
 				 (uint64) (GetCurrentStatementStartTimestamp() - cache->reported_at) >=
 					 USECS_PER_REPORT))
 		cache_report_lookups(cache);
@@ -220,12 +240,20 @@ extern bool cache_load_during_build(CacheHandle *cache, uint64 expected);
 
 /* background.c */
 
-/* One step of a load or, if the tree does not fit, of maintenance. False if no other is due. */
+/*
+ * One step of a load or, if the tree does not fit, of maintenance or of loading its hot ranges.
+ * False if no other is due.
+ */
 extern bool cache_background_step(CacheHandle *cache);
 /* Tries once to make the tree resident and current, unless it is known not to fit. */
 extern void cache_load(CacheHandle *cache);
 /* Does so whatever was refused before. Reports at `level` if the tree does not fit. */
 extern void cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries));
+
+/* range_load.c */
+
+/* Loads a range into a partial tree, which it makes if there is none, while there is free room. */
+extern void cache_load_range(CacheHandle *cache, const EntryRange *range);
 
 /* inspect.c. None of these loads a tree or counts as its use. */
 
@@ -233,12 +261,13 @@ typedef enum Availability
 {
 	CACHE_RESIDENT,
 	CACHE_LOADABLE,
+	CACHE_PARTIAL,
 	CACHE_REFUSED
 } Availability;
 
 typedef struct CacheFigures
 {
-	bool resident;
+	bool resident; /* whole */
 	uint64 bytes;
 	uint64 loads;
 } CacheFigures;
@@ -250,6 +279,8 @@ typedef struct CacheActivity
 	uint64 loads;
 	uint64 evictions;
 	uint64 merged_bytes;
+	uint64 range_loads;
+	uint64 range_evictions;
 	Absence absence;
 } CacheActivity;
 
@@ -266,17 +297,29 @@ typedef struct ResidentIndex
 	Oid index;
 } ResidentIndex;
 
+/* Neighbouring resident ranges of a partial tree, as one. */
+typedef struct ResidentRange
+{
+	ResidentIndex index;
+	EntryRange bounds;
+} ResidentRange;
+
 extern Availability cache_availability(CacheHandle *cache);
-/* Whether a load is under way or has been asked for. */
-extern bool cache_is_loading(CacheHandle *cache);
+/* The share of the latest lookups that a partial tree has served; 0 for any other. */
+extern double cache_served_share(const CacheHandle *cache);
+/* The entries that a partial tree has; 0 for any other. */
+extern uint64 cache_partial_entries(CacheHandle *cache);
+extern Absence cache_absence(CacheHandle *cache);
 extern CacheFigures cache_figures(CacheHandle *cache);
 extern CacheActivity cache_activity(CacheHandle *cache);
-/* Returns false if the tree is not resident from start to end. */
+/* Returns false if the tree is not resident and whole from start to end. It checks any tree. */
 extern bool cache_tree_stats(CacheHandle *cache, TreeStats *stats, bool check);
 /* Calls cache_tidy() first, so it can evict. */
 extern CacheTotals cache_totals(void);
 /* A new list of ResidentIndex, without the temporary ones. */
 extern List *cache_resident_indexes(void);
+/* The same for the ResidentRange of partial trees. */
+extern List *cache_resident_ranges(void);
 
 /* evict.c */
 

@@ -141,12 +141,7 @@ enter_after_catching_up(CacheHandle *cache, uint64 *removals_end)
 		return false;
 
 	/* The tree may be behind again, but only by records that were logged after this call began. */
-	gate_enter();
-	status = shared_index_status(cache->shared_index);
-	if (status.tree_id == cache->tree_id && status.state == TREE_READY)
-		return true;
-	gate_leave();
-	return false;
+	return shared_index_enter_tree(cache->shared_index, cache->tree_id);
 }
 
 bool

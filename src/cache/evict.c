@@ -1,5 +1,8 @@
-/* Freeing trees: those whose index is gone, and then the least recently used. */
-#include "cache/internal.h"
+/*
+ * Freeing memory: the trees of indexes that are gone, and then the least recently used. A large
+ * tree gives only its coldest ranges.
+ */
+#include "cache/ranges.h"
 
 #include <sys/stat.h>
 
@@ -80,6 +83,16 @@ limit_has_room(uint64 bytes)
 	return pg_atomic_read_u64(&shared->tree_bytes) + bytes <= limit_bytes();
 }
 
+/* Frees at least a part of the victim, and about so many bytes if it has them. */
+static void
+evict_from(const Victims *victims, uint64 bytes, Absence cause)
+{
+	if (!range_evict_bytes(victims->oldest, victims->oldest_tree, bytes, cause) &&
+		shared_index_drop_tree(victims->oldest, victims->oldest_tree, cause) &&
+		cause == ABSENCE_MADE_ROOM)
+		victims_note_eviction(victims->oldest);
+}
+
 /*
  * Evicts until the allocation that failed is worth another try. Nothing is evicted for a tree that
  * would not fit in the end, when it needs `all_needed` bytes more.
@@ -88,6 +101,7 @@ static bool
 free_memory(CacheHandle *cache, Need need, uint64 all_needed)
 {
 	uint64 dropped = pg_atomic_read_u64(&common->trees_dropped);
+	bool is_partial = shared_index_status(cache->shared_index).is_partial;
 
 	reap_if_few();
 	for (bool has_counted = false;; has_counted = true)
@@ -95,7 +109,7 @@ free_memory(CacheHandle *cache, Need need, uint64 all_needed)
 		if (need.shortage == SHORT_OF_LIMIT ? limit_has_room(need.bytes)
 											: pg_atomic_read_u64(&common->trees_dropped) != dropped)
 			return true;
-		if (!has_counted && victims_room(cache, all_needed) < all_needed)
+		if (!has_counted && victims_room(cache, all_needed, is_partial) < all_needed)
 			return false;
 		CHECK_FOR_INTERRUPTS();
 
@@ -103,8 +117,8 @@ free_memory(CacheHandle *cache, Need need, uint64 all_needed)
 
 		if (victims.oldest == NULL)
 			return false;
-		if (shared_index_drop_tree(victims.oldest, victims.oldest_tree, ABSENCE_MADE_ROOM))
-			victims_note_eviction(victims.oldest);
+		evict_from(&victims, Max(all_needed - Min(all_needed, pool_free_bytes()), need.bytes),
+				   ABSENCE_MADE_ROOM);
 	}
 }
 
@@ -120,13 +134,21 @@ evict_make_room(CacheHandle *cache, double growth)
 		return true;
 
 	uint64 held = pg_atomic_read_u64(&cache->shared_index->bytes);
-	uint64 more = need.bytes + (uint64) (growth * (double) (held + need.bytes));
+	bool was_partial = shared_index_status(cache->shared_index).is_partial;
+	uint64 more = need.bytes + (was_partial ? 0 : (uint64) (growth * (double) (held + need.bytes)));
+	bool room_helps = need.shortage != SHORT_OF_PRIVATE_MEMORY;
 
-	if (need.shortage != SHORT_OF_PRIVATE_MEMORY && free_memory(cache, need, more))
+	if (room_helps && free_memory(cache, need, more))
 		return true;
-	shared_index_drop_tree(cache->shared_index, cache->tree_id, ABSENCE_OUTGREW_ROOM);
-	admission_refuse(cache, held + more, need.shortage != SHORT_OF_LIMIT);
-	return false;
+
+	bool stays = room_helps && range_evict_bytes(cache->shared_index, cache->tree_id, need.bytes,
+												 ABSENCE_OUTGREW_ROOM);
+
+	if (!stays)
+		shared_index_drop_tree(cache->shared_index, cache->tree_id, ABSENCE_OUTGREW_ROOM);
+	if (!stays || !was_partial)
+		admission_refuse(cache, held + more, need.shortage != SHORT_OF_LIMIT);
+	return stays;
 }
 
 bool
@@ -136,7 +158,7 @@ cache_evict(CacheHandle *cache)
 
 	return status.tree_id != 0 &&
 		   shared_index_drop_tree(cache->shared_index, status.tree_id, ABSENCE_EVICTED_BY_USER) &&
-		   status.state == TREE_READY;
+		   status_is_whole(&status);
 }
 
 void
@@ -146,11 +168,12 @@ cache_tidy(void)
 	reap_all();
 	while (!limit_has_room(0))
 	{
-		Victims victims = victims_find(NULL, PG_INT64_MAX, 0, 0);
+		Victims victims = victims_find(NULL, PG_INT64_MAX, true, 0, 0);
+		uint64 used = pg_atomic_read_u64(&shared->tree_bytes);
 
 		if (victims.oldest == NULL)
 			break;
-		shared_index_drop_tree(victims.oldest, victims.oldest_tree, ABSENCE_LIMIT_LOWERED);
+		evict_from(&victims, used - Min(used, limit_bytes()), ABSENCE_LIMIT_LOWERED);
 	}
 	segment_map_all();
 	pool_trim();

@@ -95,7 +95,7 @@ enter_registry(const RegistryEntry *wanted, size_t words, RegistryEntry *found)
 		return false;
 	while (!registry_enter(wanted, words, found))
 	{
-		Victims victims = victims_find(NULL, GetCurrentStatementStartTimestamp(), 0, 0);
+		Victims victims = victims_find(NULL, GetCurrentStatementStartTimestamp(), true, 0, 0);
 
 		if (victims.oldest == NULL)
 		{

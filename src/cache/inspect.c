@@ -6,21 +6,31 @@
 Availability
 cache_availability(CacheHandle *cache)
 {
-	if (handle_tree_is_current(cache) || handle_status(cache).state == TREE_READY)
-		return CACHE_RESIDENT;
-	return cache->shared_index != NULL && admission_expects_fit(cache) ? CACHE_LOADABLE
-																	   : CACHE_REFUSED;
+	if (handle_tree_is_current(cache))
+		return pg_atomic_read_u32(&cache->shared_index->is_partial) ? CACHE_PARTIAL
+																	: CACHE_RESIDENT;
+
+	IndexStatus status = handle_status(cache);
+
+	if (status.state == TREE_READY)
+		return status.is_partial ? CACHE_PARTIAL : CACHE_RESIDENT;
+	return cache->shared_index != NULL && !status.is_partial && admission_expects_fit(cache)
+			   ? CACHE_LOADABLE
+			   : CACHE_REFUSED;
 }
 
-bool
-cache_is_loading(CacheHandle *cache)
+/* Whether the load of a whole tree is under way, or has been asked for. */
+static bool
+is_loading(CacheHandle *cache)
 {
 	bool asked = cache->shared_index != NULL &&
 				 pg_atomic_read_u64(&cache->shared_index->requests.asked_by) != 0;
-	TreeState state = handle_status(cache).state;
+	IndexStatus status = handle_status(cache);
 
-	return state == TREE_LOADING ||
-		   (state != TREE_READY && asked && cache->shared_index != NULL && admission_allows(cache));
+	if (status.is_partial)
+		return asked && admission_allows_whole(cache);
+	return status.state == TREE_LOADING || (status.state != TREE_READY && asked &&
+											cache->shared_index != NULL && admission_allows(cache));
 }
 
 CacheFigures
@@ -28,19 +38,23 @@ cache_figures(CacheHandle *cache)
 {
 	IndexStatus status = handle_status(cache);
 
-	return (CacheFigures){status.state == TREE_READY,
+	return (CacheFigures){status_is_whole(&status),
 						  status.tree_id != 0 ? pg_atomic_read_u64(&cache->shared_index->bytes) : 0,
 						  status.loads};
 }
 
-static Absence
-find_absence(CacheHandle *cache)
+Absence
+cache_absence(CacheHandle *cache)
 {
-	if (handle_status(cache).state == TREE_READY)
-		return ABSENCE_NONE;
-	if (cache_is_loading(cache))
+	if (is_loading(cache))
 		return ABSENCE_LOADING;
-	if (cache_availability(cache) == CACHE_REFUSED)
+
+	Availability availability = cache_availability(cache);
+
+	if (availability == CACHE_RESIDENT)
+		return ABSENCE_NONE;
+	if (availability == CACHE_REFUSED ||
+		(availability == CACHE_PARTIAL && !admission_allows_whole(cache)))
 		return admission_blames_system(cache) ? ABSENCE_SYSTEM_FULL : ABSENCE_OVER_LIMIT;
 	return (Absence) pg_atomic_read_u32(&cache->shared_index->activity.last_drop);
 }
@@ -48,7 +62,7 @@ find_absence(CacheHandle *cache)
 CacheActivity
 cache_activity(CacheHandle *cache)
 {
-	CacheActivity result = {.absence = find_absence(cache), .loads = handle_status(cache).loads};
+	CacheActivity result = {.absence = cache_absence(cache), .loads = handle_status(cache).loads};
 
 	cache_report_lookups(cache);
 	if (cache->shared_index != NULL)
@@ -59,6 +73,8 @@ cache_activity(CacheHandle *cache)
 		result.page_lookups = pg_atomic_read_u64(&activity->page_lookups);
 		result.evictions = pg_atomic_read_u64(&activity->evictions);
 		result.merged_bytes = pg_atomic_read_u64(&activity->merged_bytes);
+		result.range_loads = pg_atomic_read_u64(&activity->range_loads);
+		result.range_evictions = pg_atomic_read_u64(&activity->range_evictions);
 	}
 	return result;
 }
@@ -79,12 +95,13 @@ cache_tree_stats(CacheHandle *cache, TreeStats *stats, bool check)
 	while (catchup_enter_tree(cache, &removals_end))
 	{
 		bool same_tree = tree_id == 0 || tree_id == cache->tree_id;
-		bool more = same_tree && tree_stats_step(&cache->tree, stats, check);
+		bool is_whole = !pg_atomic_read_u32(&cache->shared_index->is_partial);
+		bool more = same_tree && (is_whole || check) && tree_stats_step(&cache->tree, stats, check);
 
 		tree_id = cache->tree_id;
 		gate_leave();
 		if (!more)
-			return same_tree;
+			return same_tree && is_whole;
 		CHECK_FOR_INTERRUPTS();
 	}
 	return false;
@@ -100,8 +117,11 @@ cache_totals(void)
 	ListCell *cell;
 
 	foreach (cell, registered)
-		totals.trees +=
-			shared_index_status(((RegistryEntry *) lfirst(cell))->shared_index).state == TREE_READY;
+	{
+		IndexStatus status = shared_index_status(((RegistryEntry *) lfirst(cell))->shared_index);
+
+		totals.trees += status_is_whole(&status);
+	}
 	list_free_deep(registered);
 	return totals;
 }
@@ -116,8 +136,9 @@ cache_resident_indexes(void)
 	foreach (cell, registered)
 	{
 		const RegistryEntry *entry = lfirst(cell);
+		IndexStatus status = shared_index_status(entry->shared_index);
 
-		if (entry->file.backend < 0 && shared_index_status(entry->shared_index).state == TREE_READY)
+		if (entry->file.backend < 0 && status_is_whole(&status))
 		{
 			ResidentIndex *index = palloc(sizeof(ResidentIndex));
 

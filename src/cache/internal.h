@@ -33,6 +33,11 @@ handle_tree_is_current(const CacheHandle *cache)
 		   pg_atomic_read_u64(&cache->shared_index->current_tree) == cache->tree_id;
 }
 
+/* read.c */
+
+/* Whether an entry of this view may have left a tree with no removal in the log. */
+extern bool read_may_be_withdrawn(const CacheHandle *cache, const ReadView *view);
+
 /* log_ahead.c */
 
 /* Copies the log that the status's tree has yet to apply, up to maintenance_work_mem. */
@@ -79,6 +84,8 @@ extern void write_log_removals(CacheHandle *cache, const uint64_t *entries, size
 
 /* One short step towards a tree that is resident and current. */
 extern void load_step(CacheHandle *cache, void (*progress)(uint64 entries));
+/* Makes a tree whose ranges are all absent, unless there is a tree. load_step() completes it. */
+extern void load_begin_partial(CacheHandle *cache);
 /* For a writer that has added a page to the log: takes such a step if a tree is far behind. */
 extern void load_help(CacheHandle *cache);
 
@@ -91,6 +98,8 @@ typedef enum StepResult
 	STEP_BUSY  /* another process holds the maintenance lock */
 } StepResult;
 
+/* Whether the store gets so many searches that it must be kept quick for them. */
+extern bool maintain_serves_searches(CacheHandle *cache);
 /* Tries one step of maintenance, without waiting for another process. */
 extern StepResult maintain_try_step(CacheHandle *cache, MergePolicy policy);
 
@@ -113,21 +122,26 @@ typedef struct Victims
 
 /*
  * Looks for trees that were last used before `idle_since`, until it has one and they have `wanted`
- * bytes. It searches longer for a larger load.
+ * bytes. It searches longer for a larger load. With `takes_ranges`, partial trees count as long
+ * idle.
  */
-extern Victims victims_find(const SharedIndex *spared, TimestampTz idle_since, uint64 wanted,
-							uint64 load_bytes);
+extern Victims victims_find(const SharedIndex *spared, TimestampTz idle_since, bool takes_ranges,
+							uint64 wanted, uint64 load_bytes);
 /* Finds a tree that this index may evict. */
 extern Victims victims_next(CacheHandle *cache, uint64 load_bytes);
-/* The memory that this index could get, free or by evicting. It stops counting at `wanted`. */
-extern uint64 victims_room(CacheHandle *cache, uint64 wanted);
+/*
+ * The memory that this index could get, free or by evicting. It stops counting at `wanted`. Room
+ * `for_ranges` comes only from partial trees, and from those that have long been idle.
+ */
+extern uint64 victims_room(CacheHandle *cache, uint64 wanted, bool for_ranges);
 extern void victims_note_eviction(SharedIndex *shared_index);
 
 /* evict.c */
 
 /*
  * Call after TREE_NO_MEMORY, outside the gate. The tree is expected to grow by `growth` times its
- * size. If there cannot be room, the tree is dropped and refused, and this returns false.
+ * size. If there cannot be room, the tree is refused, and loses its coldest ranges. If it has none
+ * to lose, it is dropped, and this returns false.
  */
 extern bool evict_make_room(CacheHandle *cache, double growth);
 
@@ -135,6 +149,8 @@ extern bool evict_make_room(CacheHandle *cache, double growth);
 
 /* Whether a load is worth a try. */
 extern bool admission_allows(CacheHandle *cache);
+/* The same for an index that has a partial tree. It takes up to a millisecond. */
+extern bool admission_allows_whole(CacheHandle *cache);
 /* Whether a query may have so many entries loaded now. Loads that would evict are rationed. */
 extern bool admission_grants_turn(const CacheHandle *cache, uint64 entries);
 /* Whether a load is likely to succeed. */

@@ -1,7 +1,8 @@
 /*
  * Killing the entries of dead rows before VACUUM comes, so that scans do not pass over them again
  * and again. An entry that was read from a tree leaves only that tree. One that was read from the
- * store gets a removal in the log.
+ * store gets a removal in the log. So do all entries of a read that crossed from a partial tree to
+ * the store, unless an insert has failed since: that may have been in the tree alone.
  *
  * Once an entry has left the index, VACUUM may free its TID, and a new row with the same key may
  * take it. Killing the entry then would lose that row. So every kill is called off if anything has
@@ -58,13 +59,20 @@ kill_in_tree(CacheHandle *cache, const ReadView *view, const uint64_t *entries, 
 		evict_make_room(cache, 0);
 }
 
+static bool
+kills_in_tree(const CacheHandle *cache, const ReadView *view)
+{
+	return view->from_tree && (cache->in_recovery || !view_has_read_store(view));
+}
+
 /* A standby has the tree alone to kill in. The primary's pruning has raised its conflict there. */
 void
 cache_kill_pruned(CacheHandle *cache, ReadView *view, const uint64_t *entries, size_t count)
 {
-	if (view->from_tree)
+	if (kills_in_tree(cache, view))
 		kill_in_tree(cache, view, entries, count);
-	else if (!cache->in_recovery && store_has_spare_room(&cache->store))
+	else if (!cache->in_recovery && !read_may_be_withdrawn(cache, view) &&
+			 store_has_spare_room(&cache->store))
 		write_log_removals(cache, entries, count, &view->removals_end);
 }
 
@@ -100,9 +108,9 @@ cache_kill_dead(CacheHandle *cache, const ReadView *view, const uint64_t *entry)
 {
 	if (cache->in_recovery)
 		return;
-	if (view->from_tree)
+	if (kills_in_tree(cache, view))
 		kill_in_tree(cache, view, entry, 1);
-	else
+	else if (!read_may_be_withdrawn(cache, view))
 		note_dead_entry(cache, view, entry);
 }
 

@@ -26,7 +26,7 @@ learn_log_end(CacheHandle *cache, StoreState *state)
 
 /* Needs the load lock. Returns false if there is no room. */
 static bool
-create_tree(CacheHandle *cache, const StoreState *state, uint64 being_built)
+create_tree(CacheHandle *cache, const StoreState *state, uint64 being_built, bool is_partial)
 {
 	SharedIndex *shared_index = cache->shared_index;
 	uint64 tree_id = common_new_id();
@@ -39,21 +39,31 @@ create_tree(CacheHandle *cache, const StoreState *state, uint64 being_built)
 
 	if (header == TREE_NO_REF)
 		return false;
-	shared_index->progress = (LoadProgress){.expected = Max(store_entries(state), being_built)};
+	shared_index->progress =
+		(LoadProgress){.began = GetCurrentTimestamp(),
+					   .earlier_lookups = pg_atomic_read_u64(&shared_index->activity.tree_lookups),
+					   .expected = Max(store_entries(state), being_built),
+					   .runs_taken = is_partial};
+	if (is_partial)
+		tree_drop_range(&cache->tree, shared_index->progress.next);
 	SpinLockAcquire(&shared_index->mutex);
 	shared_index->status.tree_id = tree_id;
 	shared_index->status.header = header;
 	shared_index->status.state = TREE_LOADING;
 	shared_index->status.for_build = being_built > 0;
+	shared_index->status.is_partial = is_partial;
 	shared_index->status.applied = state->meta.flushed;
 	shared_index_publish(shared_index);
 	tree_ring_add(shared_index);
 	return true;
 }
 
-/* `being_built` is the number of entries that a build is writing, or 0. */
-static void
-begin_load(CacheHandle *cache, uint64 being_built)
+/*
+ * `being_built` is the number of entries that a build is writing, or 0. Returns whether it has only
+ * made room, for another try.
+ */
+static bool
+begin_load(CacheHandle *cache, uint64 being_built, bool is_partial)
 {
 	StoreState state;
 
@@ -63,13 +73,21 @@ begin_load(CacheHandle *cache, uint64 being_built)
 
 	IndexStatus status = shared_index_status(cache->shared_index);
 	bool has_room = status.id != cache->shared_index_id || status.state == TREE_LOADING ||
-					status.state == TREE_READY || create_tree(cache, &state, being_built);
+					status.state == TREE_READY ||
+					create_tree(cache, &state, being_built, is_partial);
 
 	LWLockRelease(&cache->shared_index->load_lock);
 	if (has_room)
 		request_janitor();
-	else
-		evict_make_room(cache, 0);
+	return !has_room && evict_make_room(cache, 0);
+}
+
+void
+load_begin_partial(CacheHandle *cache)
+{
+	handle_mark_used(cache);
+	while (begin_load(cache, 0, true))
+		CHECK_FOR_INTERRUPTS();
 }
 
 /* Takes the load lock, whatever it returns. Returns false if our tree is no longer being loaded. */
@@ -188,13 +206,13 @@ apply_log(CacheHandle *cache)
 					 shared_index->status.state == TREE_LOADING &&
 					 !status_is_far_behind(&shared_index->status);
 
+	bool completes_whole = completes && !shared_index->status.is_partial;
+
 	if (completes)
-	{
 		shared_index->status.state = TREE_READY;
-		shared_index->status.loads++;
-	}
+	shared_index->status.loads += completes_whole;
 	shared_index_publish(shared_index);
-	if (completes)
+	if (completes_whole)
 		admission_forget(cache);
 }
 
@@ -221,7 +239,7 @@ load_step(CacheHandle *cache, void (*progress)(uint64 entries))
 	handle_mark_used(cache);
 	if (status.state != TREE_LOADING && status.state != TREE_READY)
 	{
-		begin_load(cache, 0);
+		begin_load(cache, 0, false);
 		return;
 	}
 
@@ -267,10 +285,10 @@ cache_load_during_build(CacheHandle *cache, uint64 expected)
 	pg_atomic_write_u64(&cache->shared_index->last_used, (uint64) GetCurrentTimestamp());
 	if (status.state == TREE_ABSENT && admission_has_room_for(cache, expected))
 	{
-		begin_load(cache, expected);
+		begin_load(cache, expected, false);
 		return true;
 	}
-	if (status.state != TREE_LOADING || !join_load(cache, &status, &start))
+	if (status.state != TREE_LOADING || status.is_partial || !join_load(cache, &status, &start))
 		return false;
 	store_read_state(&cache->store, &state);
 

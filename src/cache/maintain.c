@@ -20,6 +20,8 @@
 /* While one step takes longer than this, writers go on, and only pause after each page. */
 #define STALL_USECS (2 * USECS_PER_SEC)
 #define STALLED_PAUSE_MILLISECONDS 10
+/* While a partial tree serves this share of the lookups, the store is kept as for a whole one. */
+#define AMPLE_SHARE 0.98
 
 /* Takes one step, and releases the maintenance lock. */
 static bool
@@ -93,10 +95,13 @@ wait_for_step(CacheHandle *cache)
 	return !is_stalled;
 }
 
-static bool
-tree_is_refused(CacheHandle *cache)
+bool
+maintain_serves_searches(CacheHandle *cache)
 {
-	return cache_availability(cache) == CACHE_REFUSED;
+	Availability availability = cache_availability(cache);
+
+	return availability == CACHE_REFUSED ||
+		   (availability == CACHE_PARTIAL && cache_served_share(cache) < AMPLE_SHARE);
 }
 
 /*
@@ -111,7 +116,7 @@ cache_maintain(CacheHandle *cache)
 	cache->store.owes_maintenance = false;
 	load_help(cache);
 
-	MergePolicy policy = tree_is_refused(cache) ? POLICY_EAGER : POLICY_LAZY;
+	MergePolicy policy = maintain_serves_searches(cache) ? POLICY_EAGER : POLICY_LAZY;
 
 	for (;;)
 	{
@@ -171,6 +176,6 @@ cache_shrink_step(CacheHandle *cache, Shrink *shrink)
 bool
 cache_idle_step(CacheHandle *cache)
 {
-	return maintain_try_step(cache, tree_is_refused(cache) ? POLICY_EAGER : POLICY_IDLE) ==
+	return maintain_try_step(cache, maintain_serves_searches(cache) ? POLICY_EAGER : POLICY_IDLE) ==
 		   STEP_TAKEN;
 }

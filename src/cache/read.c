@@ -14,6 +14,22 @@ cache_begin_read_of_store(CacheHandle *cache, ReadView *view)
 	*view = (ReadView){.removals_end = meta.removals_end};
 }
 
+static inline void
+make_owed_request(CacheHandle *cache)
+{
+	if (likely(!cache->owes_request))
+		return;
+	cache->owes_request = false;
+	background_request(cache);
+}
+
+void
+cache_finish_reading(CacheHandle *cache)
+{
+	cache_finish_kills(cache);
+	make_owed_request(cache);
+}
+
 void
 cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view)
 {
@@ -21,7 +37,7 @@ cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view)
 	{
 		insert_buffer_flush_index(cache->store.index);
 		/* Before the view is taken, or these removals would call off the kills of this read. */
-		cache_finish_kills(cache);
+		cache_finish_reading(cache);
 	}
 	view->from_tree = catchup_enter_tree(cache, &view->removals_end);
 	if (unlikely(!view->from_tree && may_load))
@@ -35,6 +51,10 @@ cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view)
 		view->withdrawals = pg_atomic_read_u64(&cache->shared_index->withdrawals);
 		/* The tree must not be read before that count, or before it was found to be current. */
 		pg_read_barrier();
+		view->in_gate = true;
+		view->store_reads = 0;
+		/* A tree loses no range until all who took it for whole have left the gate. */
+		view->in_whole_tree = !pg_atomic_read_u32(&cache->shared_index->is_partial);
 		handle_mark_used(cache);
 		PAUSE_POINT("inside-gate");
 	}
@@ -45,18 +65,18 @@ cache_begin_read(CacheHandle *cache, bool may_load, ReadView *view)
 void
 cache_end_read(const ReadView *view)
 {
-	if (view->from_tree)
+	if (view->in_gate)
 		gate_leave();
 	PAUSE_POINT("after-read");
 }
 
-/*
- * Whether an entry may have left the tree with no removal in the log. A failed insert takes its
- * entry back, or else makes the whole tree invalid.
- */
-static bool
-may_be_withdrawn(const CacheHandle *cache, const ReadView *view)
+/* A failed insert takes its entry back, or else makes the whole tree invalid. */
+bool
+read_may_be_withdrawn(const CacheHandle *cache, const ReadView *view)
 {
+	if (!view->from_tree)
+		return false;
+
 	IndexStatus status =
 		cache->shared_index != NULL ? shared_index_status(cache->shared_index) : (IndexStatus){0};
 
@@ -88,7 +108,7 @@ cache_removed_since(CacheHandle *cache, const ReadView *view)
 		if (likely(pg_atomic_read_u64(&cache->shared_index->current_tree) == view->tree_id))
 			return removals_end > view->removals_end || withdrawals != view->withdrawals;
 	}
-	if (view->from_tree && may_be_withdrawn(cache, view))
+	if (read_may_be_withdrawn(cache, view))
 		return true;
 	store_read_meta(&cache->store, &meta);
 	return meta.removals_end > view->removals_end;
@@ -117,6 +137,7 @@ cache_prepare(CacheHandle *cache)
 {
 	uint64 removals_end;
 
+	make_owed_request(cache);
 	if (likely(handle_tree_is_current(cache)))
 		return;
 	if (catchup_enter_tree(cache, &removals_end))

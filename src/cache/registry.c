@@ -64,6 +64,8 @@ make_unused_shared_indexes(void)
 		pg_atomic_init_u64(&shared_index->current_tree, 0);
 		pg_atomic_init_u64(&shared_index->removals_end, 0);
 		pg_atomic_init_u64(&shared_index->withdrawals, 0);
+		pg_atomic_init_u32(&shared_index->fills, 0);
+		pg_atomic_init_u32(&shared_index->is_partial, false);
 		pg_atomic_init_u64(&shared_index->bytes, 0);
 		pg_atomic_init_u64(&shared_index->last_used, 0);
 		SpinLockInit(&shared_index->mutex);
@@ -104,6 +106,7 @@ take_shared_index(const RegistryEntry *wanted, size_t words)
 	shared_index->words = words;
 	reset_requests(&shared_index->requests);
 	activity_reset(&shared_index->activity);
+	range_use_reset(&shared_index->range_use);
 	SpinLockAcquire(&shared_index->mutex);
 	shared_index->status = (IndexStatus){.id = id};
 	shared_index->refusal = (Refusal){0};

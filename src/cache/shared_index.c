@@ -29,6 +29,8 @@ update_current_tree(SharedIndex *shared_index)
 	bool current = status->state == TREE_READY && status->applied.position >= status->log_end;
 	uint64 id = current ? status->tree_id : 0;
 
+	if (pg_atomic_read_u32(&shared_index->is_partial) != status->is_partial)
+		pg_atomic_write_u32(&shared_index->is_partial, status->is_partial);
 	if (pg_atomic_read_u64(&shared_index->current_tree) != id)
 		pg_atomic_write_u64(&shared_index->current_tree, id);
 }
@@ -77,15 +79,37 @@ shared_index_take_load_lock(SharedIndex *shared_index)
 		CHECK_FOR_INTERRUPTS();
 }
 
-void
-shared_index_free_tree(SharedIndex *shared_index)
+Tree
+shared_index_tree(SharedIndex *shared_index, const IndexStatus *status)
 {
 	Tree tree = {
 		.host = host_for_trees(), .owner = &shared_index->bytes, .words = shared_index->words};
-	TreeRef header = shared_index->status.header;
 
+	tree_attach(&tree, status->header);
+	return tree;
+}
+
+bool
+shared_index_enter_tree(SharedIndex *shared_index, uint64 tree_id)
+{
+	Assert(tree_id != 0);
+	gate_enter();
+	if (likely(pg_atomic_read_u64(&shared_index->current_tree) == tree_id))
+		return true;
+
+	IndexStatus status = shared_index_status(shared_index);
+
+	if (status.tree_id == tree_id && status.state == TREE_READY)
+		return true;
+	gate_leave();
+	return false;
+}
+
+void
+shared_index_free_tree(SharedIndex *shared_index)
+{
 	Assert(LWLockHeldByMeInMode(&shared_index->load_lock, LW_EXCLUSIVE));
-	if (header == TREE_NO_REF)
+	if (shared_index->status.header == TREE_NO_REF)
 		return;
 
 	/*
@@ -97,8 +121,8 @@ shared_index_free_tree(SharedIndex *shared_index)
 	tree_ring_remove(shared_index);
 
 	uint64 bytes = pg_atomic_read_u64(&shared_index->bytes);
+	Tree tree = shared_index_tree(shared_index, &shared_index->status);
 
-	tree_attach(&tree, header);
 	tree_destroy(&tree);
 	Assert(pg_atomic_read_u64(&shared_index->bytes) == 0);
 	if (bytes >= TRIM_AFTER_BYTES)
@@ -108,7 +132,9 @@ shared_index_free_tree(SharedIndex *shared_index)
 	shared_index->status.state = TREE_ABSENT;
 	shared_index->status.tree_id = 0;
 	shared_index->status.header = TREE_NO_REF;
+	shared_index->status.is_partial = false;
 	shared_index_publish(shared_index);
+	range_use_reset(&shared_index->range_use);
 	deadline_clear(&shared_index->requests.quiet_until);
 	pg_atomic_write_u32(&shared_index->activity.last_drop, ABSENCE_DISCARDED);
 	pg_atomic_fetch_add_u64(&common->trees_dropped, 1);
@@ -123,8 +149,8 @@ shared_index_drop_tree(SharedIndex *shared_index, uint64 tree_id, Absence cause)
 
 	if (present)
 	{
-		bool is_eviction =
-			cause >= ABSENCE_MADE_ROOM && shared_index_status(shared_index).state == TREE_READY;
+		IndexStatus status = shared_index_status(shared_index);
+		bool is_eviction = cause >= ABSENCE_MADE_ROOM && status_is_whole(&status);
 
 		shared_index_free_tree(shared_index);
 		pg_atomic_write_u32(&shared_index->activity.last_drop, cause);

@@ -45,14 +45,23 @@ typedef struct IndexStatus
 	TreeRef header;
 	TreeState state;
 	bool for_build;   /* the load began while the index was being built */
+	bool is_partial;  /* some ranges may be absent; it never becomes whole again */
 	LogPoint applied; /* the tree reflects every record before this */
 	uint64 log_end;   /* the tree is behind while this is beyond `applied` */
 	uint64 loads;
 } IndexStatus;
 
+static inline bool
+status_is_whole(const IndexStatus *status)
+{
+	return status->state == TREE_READY && !status->is_partial;
+}
+
 typedef struct LoadProgress
 {
-	uint64 expected; /* entries in all */
+	TimestampTz began;
+	uint64 earlier_lookups; /* that other trees had served by then */
+	uint64 expected;        /* entries in all */
 	uint64 taken;
 	bool runs_taken; /* only the log is left */
 	uint64_t next[ENTRY_MAX_WORDS];
@@ -86,6 +95,8 @@ typedef struct Activity
 	pg_atomic_uint64 page_lookups;
 	pg_atomic_uint64 evictions;
 	pg_atomic_uint64 merged_bytes;
+	pg_atomic_uint64 range_loads;
+	pg_atomic_uint64 range_evictions;
 	pg_atomic_uint32 last_drop; /* an Absence */
 } Activity;
 
@@ -95,6 +106,18 @@ typedef enum IdleFlush
 	IDLE_FLUSH_WAITING, /* for the writers to stop */
 	IDLE_FLUSH_DUE
 } IdleFlush;
+
+/* What is known of the use of a partial tree. All of it is advice. See ranges.h. */
+typedef struct RangeUse
+{
+	pg_atomic_uint64 samples; /* a TreeRef into the tree's own memory, or TREE_NO_REF */
+	pg_atomic_uint32 recent_hits;
+	pg_atomic_uint32 recent_misses;
+	pg_atomic_uint32 new_misses; /* samples, since the last round */
+	pg_atomic_uint32 rest_usecs; /* after the last round */
+	Deadline next_round;
+	Deadline whole_after; /* until then, nobody asks again whether the whole tree would fit */
+} RangeUse;
 
 /* Who loads the tree or maintains the store, and when. All of it is advice, and needs no lock. */
 typedef struct Requests
@@ -118,11 +141,12 @@ typedef struct SharedIndex
 	pg_atomic_uint64 current_tree; /* the tree's id if it is ready and not behind, else 0 */
 	pg_atomic_uint64 removals_end; /* the position in the log after the latest removal */
 	pg_atomic_uint64 withdrawals;  /* counts inserts that were taken back out of a tree */
+	pg_atomic_uint32 fills;        /* counts the ranges that have begun to be loaded */
+	pg_atomic_uint32 is_partial;   /* as in the status */
 	IndexFile file;
 	FileIdentity identity;
-	size_t words;
 
-	/* Guards the status, the refusal, the evictions, and changes to the first two atomics. */
+	/* Guards the status, the refusal, the evictions, and changes to all atomics but withdrawals. */
 	slock_t mutex pg_attribute_aligned(64);
 	IndexStatus status;
 
@@ -135,7 +159,9 @@ typedef struct SharedIndex
 	Refusal refusal;
 	Evictions evictions;
 	Activity activity;
+	RangeUse range_use;
 	Oid index;
+	size_t words;
 
 	/* The registry's lock guards these. */
 	TreeRef self;
@@ -194,6 +220,10 @@ extern bool shared_index_notify(SharedIndex *shared_index, uint64 id, uint64 log
 extern void shared_index_invalidate(SharedIndex *shared_index, uint64 tree_id);
 /* The wait can be cancelled. The caller holds no other LWLock, and releases this one. */
 extern void shared_index_take_load_lock(SharedIndex *shared_index);
+/* A handle on the status's tree, for use inside the gate or the load lock. It has no options. */
+extern Tree shared_index_tree(SharedIndex *shared_index, const IndexStatus *status);
+/* Returns true inside the gate, if that tree is ready. It may be behind. */
+extern bool shared_index_enter_tree(SharedIndex *shared_index, uint64 tree_id);
 /* Needs the load lock. Waits until everybody has left the tree, if there is one, and frees it. */
 extern void shared_index_free_tree(SharedIndex *shared_index);
 /* The same, but takes the load lock itself. Returns false if that tree is already gone. */
@@ -202,5 +232,10 @@ extern bool shared_index_drop_tree(SharedIndex *shared_index, uint64 tree_id, Ab
 /* activity.c */
 
 extern void activity_reset(Activity *activity);
+
+/* range_use.c */
+
+/* For a SharedIndex that has no tree. */
+extern void range_use_reset(RangeUse *use);
 
 #endif

@@ -1,4 +1,7 @@
-/* Choosing the trees to evict: the least recently used of a sample. */
+/*
+ * Choosing the trees to evict from: the least recently used of a sample. Those that have long been
+ * idle go first, then partial trees, and then the others.
+ */
 #include "cache/internal.h"
 
 #include "access/xact.h"
@@ -38,8 +41,10 @@ is_thrashing(SharedIndex *shared_index)
  * many more, so the search never costs much beside the load itself.
  */
 Victims
-victims_find(const SharedIndex *spared, TimestampTz idle_since, uint64 wanted, uint64 load_bytes)
+victims_find(const SharedIndex *spared, TimestampTz idle_since, bool takes_ranges, uint64 wanted,
+			 uint64 load_bytes)
 {
+	uint64 long_ago = (uint64) (GetCurrentTimestamp() - LONG_IDLE);
 	Victims victims = {0};
 	uint64 oldest_use = PG_UINT64_MAX;
 	int64 patience = VICTIM_SAMPLE + (int64) (load_bytes / segment_page_bytes());
@@ -55,10 +60,15 @@ victims_find(const SharedIndex *spared, TimestampTz idle_since, uint64 wanted, u
 		{
 			SharedIndex *shared_index = sample[i].shared_index;
 			uint64 last_used = pg_atomic_read_u64(&shared_index->last_used);
-			uint64 tree_id = shared_index_status(shared_index).tree_id;
+			IndexStatus status = shared_index_status(shared_index);
+			uint64 tree_id = status.tree_id;
+			bool is_idle = status.is_partial ? takes_ranges || last_used < long_ago
+											 : last_used < (uint64) idle_since;
 
 			PAUSE_POINT("weigh-victim");
-			if (shared_index == spared || tree_id == 0 || last_used >= (uint64) idle_since)
+			if (status.is_partial)
+				last_used = Min(last_used, long_ago);
+			if (shared_index == spared || tree_id == 0 || !is_idle)
 			{
 				patience--;
 				continue;
@@ -75,30 +85,36 @@ victims_find(const SharedIndex *spared, TimestampTz idle_since, uint64 wanted, u
 	return victims;
 }
 
-/* A statement never evicts a tree that it uses itself. */
+/*
+ * A statement never evicts a whole tree that it uses itself. A tree that fits goes before the
+ * ranges of those that do not. But a partial tree that takes from another goes by their use, in a
+ * round.
+ */
 static Victims
-victims_of(CacheHandle *cache, uint64 wanted, uint64 load_bytes)
+victims_of(CacheHandle *cache, bool for_ranges, uint64 wanted, uint64 load_bytes)
 {
+	SharedIndex *shared_index = cache->shared_index;
 	TimestampTz idle_since =
 		cache->serving != 0 ? cache->serving : GetCurrentStatementStartTimestamp();
 
-	if (is_thrashing(cache->shared_index))
+	if (for_ranges || is_thrashing(shared_index))
 		idle_since = Min(idle_since, GetCurrentTimestamp() - LONG_IDLE);
-	return victims_find(cache->shared_index, idle_since, wanted, load_bytes);
+	return victims_find(shared_index, idle_since, !shared_index_status(shared_index).is_partial,
+						wanted, load_bytes);
 }
 
 Victims
 victims_next(CacheHandle *cache, uint64 load_bytes)
 {
-	return victims_of(cache, 0, load_bytes);
+	return victims_of(cache, shared_index_status(cache->shared_index).is_partial, 0, load_bytes);
 }
 
 uint64
-victims_room(CacheHandle *cache, uint64 wanted)
+victims_room(CacheHandle *cache, uint64 wanted, bool for_ranges)
 {
 	uint64 room = pool_free_bytes();
 
 	if (room >= wanted || wanted > limit_bytes())
 		return room;
-	return room + victims_of(cache, wanted - room, wanted).bytes;
+	return room + victims_of(cache, for_ranges, wanted - room, wanted).bytes;
 }

@@ -2,6 +2,8 @@
  * Changing an index. A writer changes the tree first, and appends to the log second. If the tree
  * had the whole log until then, it still has, so writers in different shards never wait for each
  * other. Otherwise the record is left for a catch-up, which may harmlessly apply it a second time.
+ * So it is if a range has begun to be loaded meanwhile, which may lack the change: see
+ * range_load.c.
  *
  * The gate is left before the append, so that nobody who drops a tree waits for a writer's I/O.
  * When an insert writes WAL, it holds the lock on the log's last page, and its key lock if it has
@@ -19,6 +21,7 @@ typedef struct Write
 	size_t count;
 	bool removes;
 	uint64 tree_id;    /* of the tree that it has changed, or 0 */
+	uint32 fills;      /* as they were before the change */
 	bool applied;      /* that tree has all of the change */
 	bool inside_gate;  /* so an error may have left the tree half changed */
 	uint64 untold_end; /* of records that the shared state has not heard of */
@@ -43,7 +46,8 @@ move_applied_point(const Write *write, const Appended *appended)
 									 entry_bytes(appended->count, write->cache->store.words))};
 	SpinLockAcquire(&shared_index->mutex);
 
-	bool same_tree = status->tree_id == write->tree_id;
+	bool same_tree = status->tree_id == write->tree_id &&
+					 pg_atomic_read_u32(&shared_index->fills) == write->fills;
 
 	if (same_tree)
 	{
@@ -101,18 +105,18 @@ write_delete_from_tree(CacheHandle *cache, const uint64_t *entries, size_t count
 	return done;
 }
 
-/* Returns true inside the gate, if the tree that the write began in is still there. */
+/* Returns true inside the gate, if there is a tree to change. */
 static bool
-enter_same_tree(const Write *write)
+enter_tree(Write *write)
 {
-	gate_enter();
+	uint64 removals_end;
 
-	IndexStatus status = shared_index_status(write->cache->shared_index);
-
-	if (status.tree_id == write->tree_id && status.state == TREE_READY)
-		return true;
-	gate_leave();
-	return false;
+	if (!catchup_enter_tree(write->cache, &removals_end))
+		return false;
+	write->tree_id = write->cache->tree_id;
+	/* Locking a shard is a barrier, so this is read before the shard is. */
+	write->fills = pg_atomic_read_u32(&write->cache->shared_index->fills);
+	return true;
 }
 
 /*
@@ -130,7 +134,8 @@ take_back(int code, Datum argument)
 	const Write *write = (const Write *) DatumGetPointer(argument);
 	CacheHandle *cache = write->cache;
 
-	if (!write->inside_gate && !proc_exit_inprogress && enter_same_tree(write) &&
+	if (!write->inside_gate && !proc_exit_inprogress &&
+		shared_index_enter_tree(cache->shared_index, write->tree_id) &&
 		write_delete_from_tree(cache, write->entries, write->count, NULL, NULL))
 		pg_atomic_fetch_add_u64(&cache->shared_index->withdrawals, 1);
 	else
@@ -173,7 +178,8 @@ insert_into_tree(Write *write)
 		if (likely(done == write->count))
 			return true;
 		CHECK_FOR_INTERRUPTS();
-	} while (evict_make_room(cache, 0) && enter_same_tree(write));
+	} while (evict_make_room(cache, 0) &&
+			 shared_index_enter_tree(cache->shared_index, write->tree_id));
 	return false;
 }
 
@@ -181,14 +187,12 @@ void
 cache_add_many(CacheHandle *cache, const uint64_t *entries, size_t count)
 {
 	Write write = {.cache = cache, .entries = entries, .count = count};
-	uint64 removals_end;
 
 	Assert(!cache->in_recovery);
-	if (!catchup_enter_tree(cache, &removals_end))
+	if (!enter_tree(&write))
 		store_add(&cache->store, entries, count, note_append, &write);
 	else
 	{
-		write.tree_id = cache->tree_id;
 		handle_mark_used(cache);
 		PG_ENSURE_ERROR_CLEANUP(take_back, PointerGetDatum(&write));
 		{
@@ -205,16 +209,15 @@ void
 cache_remove(CacheHandle *cache, const uint64_t *entries, size_t count)
 {
 	Write write = {cache, .removes = true};
-	uint64 removals_end;
 
 	Assert(!cache->in_recovery);
-	if (catchup_enter_tree(cache, &removals_end))
+	if (enter_tree(&write))
 	{
-		write.tree_id = cache->tree_id;
 		write.applied = write_delete_from_tree(cache, entries, count, NULL, NULL);
 		if (!write.applied)
 			evict_make_room(cache, 0);
 	}
+	PAUSE_POINT("vacuum-before-append");
 	store_remove(&cache->store, entries, count, NULL, note_append, &write);
 	finish_write(&write);
 	load_help(cache);

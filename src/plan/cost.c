@@ -94,7 +94,7 @@ count_descents(IndexOptInfo *index, CacheHandle *cache)
 	StoreMeta meta;
 
 	index->tree_height = availability == CACHE_RESIDENT ? IN_TREE : IN_TREE_SOON;
-	if (availability == CACHE_REFUSED)
+	if (availability == CACHE_REFUSED || availability == CACHE_PARTIAL)
 	{
 		store_read_meta(&cache->store, &meta);
 		index->tree_height = (int) Max(meta.run_count, 1) + 1;
@@ -181,18 +181,22 @@ price_in_pages(const Estimate *estimate, double descents)
 								estimate->work.entries_read * entry};
 }
 
+/* A partial tree is taken to serve the same share of this scan as of the latest lookups. */
 static Price
-price_by_residency(const Estimate *estimate, int descents)
+price_by_residency(const Estimate *estimate, int descents, const CacheHandle *cache)
 {
-	Price price = descents > IN_TREE_SOON
-					  ? price_in_pages(estimate, estimate->work.searches * descents)
-					  : price_in_tree(estimate);
+	Price tree = price_in_tree(estimate);
 
-	if (descents > IN_TREE_SOON)
-		price.startup *= descents;
-	else if (descents == IN_TREE_SOON)
-		price.total += LOAD_SHARE * estimate->random_page / estimate->loops;
-	return price;
+	if (descents == IN_TREE_SOON)
+		tree.total += LOAD_SHARE * estimate->random_page / estimate->loops;
+	if (descents <= IN_TREE_SOON)
+		return tree;
+
+	Price pages = price_in_pages(estimate, estimate->work.searches * descents);
+	double served = cache_served_share(cache);
+
+	return (Price){served * tree.startup + (1 - served) * pages.startup * descents,
+				   served * tree.total + (1 - served) * pages.total};
 }
 
 /* Whether this is a nested loop's inner scan, of a table that a hash join could hold whole. */
@@ -375,7 +379,7 @@ estimate_scan(PlannerInfo *root, IndexPath *path, bool is_batched, double loop_c
 							  &estimate.sequential_page);
 	estimate.correlation = estimate_correlation(&estimate, &lipp->layout->columns[0]);
 
-	Price price = price_by_residency(&estimate, descents);
+	Price price = price_by_residency(&estimate, descents, &lipp->cache);
 
 	price = price_with_fetches(&estimate, path, price_with_risks(&estimate, path, price));
 

@@ -130,7 +130,7 @@ batch_is_in_order(const IndexReader *reader)
 static size_t
 largest_batch(const IndexReader *reader)
 {
-	return reader->batch.view.from_tree ? MAX_TREE_BATCH : MAX_STORE_BATCH;
+	return view_has_read_store(&reader->batch.view) ? MAX_STORE_BATCH : MAX_TREE_BATCH;
 }
 
 void

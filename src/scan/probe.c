@@ -149,7 +149,7 @@ reader_read_probes(IndexReader *reader, uint32 number, bool rest)
 	size_t words = reader->words;
 
 	/* Each read of the store descends all runs, so a long range is read there in larger batches. */
-	size_t largest = rest && !batch->view.from_tree ? MAX_STORE_BATCH : MAX_TREE_BATCH;
+	size_t largest = rest && view_has_read_store(&batch->view) ? MAX_STORE_BATCH : MAX_TREE_BATCH;
 	size_t limit =
 		rest ? Min(4 * batch->capacity, largest)
 			 : Min(Max(batch->capacity, FIRST_BATCH_ENTRIES * (size_t) (probes->count - number)),

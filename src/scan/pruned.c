@@ -126,7 +126,7 @@ pruned_kill(PrunedSearch *search, LippIndex *index, ReadView *view, uint64_t *en
 	}
 
 	/* With a tree on a primary, plain scans clear dead rows of distinct keys, as in btree. */
-	size_t first = view->from_tree && !index->cache.in_recovery
+	size_t first = !view_has_read_store(view) && !index->cache.in_recovery
 					   ? first_repeated(index->layout, entries, count)
 					   : 0;
 

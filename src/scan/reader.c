@@ -23,7 +23,10 @@ reader_begin(IndexReader *reader, IndexScanDesc scan)
 void
 reader_end(IndexReader *reader)
 {
-	cache_finish_kills(&reader->index->cache);
+	if (reader->estimating)
+		cache_finish_kills(&reader->index->cache);
+	else
+		cache_finish_reading(&reader->index->cache);
 	if (reader->group != NULL)
 		order_drop_group(reader);
 	if (reader->heap_key != NULL)
@@ -85,7 +88,7 @@ size_t
 reader_kill_pruned(IndexReader *reader, uint64_t *entries, size_t count)
 {
 	/* There the scan's own fetches take dead entries out. The planner's probe has its own limit. */
-	if (reader->estimating || (reader->batch.view.from_tree && !reader->to_bitmap &&
+	if (reader->estimating || (!view_has_read_store(&reader->batch.view) && !reader->to_bitmap &&
 							   !reader->scan->xactStartedInRecovery))
 		return count;
 	return pruned_kill(&reader->pruned, reader->index, &reader->batch.view, entries, count);

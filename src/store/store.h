@@ -132,6 +132,11 @@ extern StoreStream *store_stream_begin(Store *store, int memory_kb, BufferAccess
 extern const uint64_t *store_stream_next(StoreStream *stream);
 extern void store_stream_end(StoreStream *stream);
 
+/* rank.c */
+
+/* About how many entries of these runs are less than this one. It descends each run once. */
+extern double store_estimate_rank(Store *store, const StoreMeta *meta, const uint64_t *entry);
+
 /* check.c */
 
 /* Throws on damage that a stream would not notice: in inner pages, counts and unfinished merges. */

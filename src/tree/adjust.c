@@ -61,7 +61,7 @@ split(const Tree *tree, Shard *left, const uint64_t *entries, size_t count, size
 	Shard *right = NULL;
 
 	TREE_ASSERT(shard_is_exclusive(tree, left));
-	TREE_ASSERT(cut > 0 && cut < count);
+	TREE_ASSERT(left->residency == RANGE_RESIDENT && cut > 0 && cut < count);
 	if (build_contents(tree, &lower_half, entries, cut, growth) &&
 		(appends ? build_for_appends(tree, &upper_half, upper, count - cut, growth->newest)
 				 : build_contents(tree, &upper_half, upper, count - cut, growth)))
@@ -78,6 +78,8 @@ split(const Tree *tree, Shard *left, const uint64_t *entries, size_t count, size
 	shard_install(tree, right, &upper_half);
 	shard_install(tree, left, &lower_half);
 	shard_divide(left, right, upper - words, upper, words);
+	left->serial = directory_next_serial(tree);
+	right->serial = directory_next_serial(tree);
 	directory_add(tree, right, true);
 	shard_unlock(tree, right, true);
 	return true;
@@ -185,7 +187,8 @@ merge(const Tree *tree, Shard *left, Shard *right)
 	ShardContents contents;
 
 	TREE_ASSERT(shard_is_exclusive(tree, left) && shard_is_exclusive(tree, right));
-	if (count > SHARD_TARGET_ENTRIES && left_count > 0 && right_count > 0)
+	if (left->residency != right->residency || left->residency == RANGE_FILLING ||
+		(count > SHARD_TARGET_ENTRIES && left_count > 0 && right_count > 0))
 		return true;
 
 	uint64_t *entries = room_for_entries(tree, count);

@@ -22,8 +22,8 @@ extern bool adjust_slot(const Tree *tree, Shard *shard, uint64_t *slot, const ui
 						bool add_newest);
 
 /*
- * Merge the entry's shard with its right neighbour, if both are small or one is empty. The caller
- * holds no lock.
+ * Merge the entry's shard with its right neighbour, if both are absent, or both are resident and
+ * small or one is empty. The caller holds no lock.
  */
 extern bool adjust_merge(const Tree *tree, const uint64_t *entry_of_left);
 

@@ -1,6 +1,7 @@
 /* Delete (section 4.4). Unlike the paper's, it gives memory back. */
 #include "tree/adjust.h"
 #include "tree/directory.h"
+#include "tree/residency.h"
 
 #include <string.h>
 
@@ -87,6 +88,11 @@ delete_from_shard(const Tree *tree, Shard *shard, const uint64_t *entry, bool *s
 	uint64_t *leaf = root;
 
 	TREE_ASSERT(shard_is_exclusive(tree, shard) && shard_covers(shard, entry, words));
+	if (UNLIKELY(shard->residency != RANGE_RESIDENT))
+	{
+		residency_vacate(tree, shard);
+		return TREE_UNCHANGED;
+	}
 	while (slot_kind(leaf, words) == SLOT_NODE)
 		leaf = node_descend(tree, leaf, entry, words);
 	if (!remove_from_leaf(tree, shard_arena(shard, words), leaf, entry))

@@ -327,6 +327,19 @@ directory_remove(const Tree *tree, Shard *left, Shard *right)
 	unlock_directory(tree);
 }
 
+TreeRef
+tree_allocate(const Tree *tree, size_t bytes)
+{
+	lock_directory(tree, true);
+
+	TreeRef ref = arena_allocate(tree, &tree->header->arena, bytes, CACHE_LINE);
+
+	unlock_directory(tree);
+	if (ref != TREE_NO_REF)
+		memset(address_of(tree, ref), 0, bytes);
+	return ref;
+}
+
 void
 directory_refit(const Tree *tree)
 {

@@ -59,6 +59,7 @@ typedef struct TreeHeader
 	TreeRef directory;
 	char apart_from_readers[CACHE_LINE - sizeof(TreeRef)];
 	uint64_t adjustments;
+	uint64_t last_serial;    /* of the shards */
 	TreeLock directory_lock; /* also guards what follows */
 	Arena arena;             /* of this header, the directories and the shard headers */
 	TreeRef unused_shards;
@@ -101,6 +102,12 @@ extern void directory_remove(const Tree *tree, Shard *left, Shard *right);
 
 /* Fit the model and the cells to the present shards. */
 extern void directory_refit(const Tree *tree);
+
+ALWAYS_INLINE uint64_t
+directory_next_serial(const Tree *tree)
+{
+	return __atomic_add_fetch(&tree->header->last_serial, 1, __ATOMIC_RELAXED);
+}
 
 ALWAYS_INLINE Directory *
 directory_of(const Tree *tree)

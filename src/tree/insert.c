@@ -2,6 +2,7 @@
 #include "tree/adjust.h"
 #include "tree/buffer.h"
 #include "tree/directory.h"
+#include "tree/residency.h"
 
 #include <string.h>
 
@@ -358,7 +359,9 @@ insert(const Tree *tree, const uint64_t *entry, size_t words)
 		TreeResult result = TREE_NO_MEMORY;
 		bool was_adjusted = false;
 
-		if (UNLIKELY(root_is_full(root, entry, words)))
+		if (UNLIKELY(shard->residency != RANGE_RESIDENT) && !residency_keeps_insert(tree, shard))
+			result = TREE_UNCHANGED;
+		else if (UNLIKELY(root_is_full(root, entry, words)))
 			was_adjusted = adjust_slot(tree, shard, root, entry, false);
 		else if (slot_is_buffer(root, words) && buffer_is_appended((Node *) root, entry, words))
 			result = append(tree, shard, entry, words);

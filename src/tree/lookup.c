@@ -119,7 +119,8 @@ read_pinned(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, s
 	const uint64_t *leaf = NULL;
 
 	TREE_ASSERT(!tree->shared || RACY_LOAD(shard->pins) > 0);
-	if (LIKELY(shard_is_open(shard) && !entry_less(range->low, shard_low(shard), words) &&
+	if (LIKELY(shard_is_open(shard) && shard->residency == RANGE_RESIDENT &&
+			   !entry_less(range->low, shard_low(shard), words) &&
 			   !entry_less(shard_high(shard, words), range->high, words)))
 		leaf = leaf_of(tree, shard, range->low, words);
 	if (UNLIKELY(leaf == NULL))

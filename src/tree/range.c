@@ -317,9 +317,8 @@ read_children(Reader *reader, const uint64_t *children, uint32_t first, uint32_t
 
 /* One shard at a time: the scan resumes by value, so splits and merges cannot disturb it. */
 ALWAYS_INLINE size_t
-read_range(Reader *reader, uint64_t *resume, size_t words)
+read_range(Tree *tree, Reader *reader, uint64_t *resume, size_t words)
 {
-	const Tree *tree = reader->tree;
 	bool backward = reader->backward;
 
 	for (;;)
@@ -329,7 +328,15 @@ read_range(Reader *reader, uint64_t *resume, size_t words)
 		bool continues = backward ? entry_less(reader->low, shard_low(shard), words)
 								  : entry_less(shard_high(shard, words), reader->high, words);
 
-		read_any_slot(reader, shard_root(shard, words));
+		if (UNLIKELY(shard->residency != RANGE_RESIDENT))
+		{
+			tree->met_gap = true;
+			entry_copy(tree->gap_end, backward ? shard_low(shard) : shard_high(shard, words),
+					   words);
+			continues = false;
+		}
+		else
+			read_any_slot(reader, shard_root(shard, words));
 		if (LIKELY(!continues) || reader->count == reader->limit)
 		{
 			shard_unlock(tree, shard, false);
@@ -343,12 +350,12 @@ read_range(Reader *reader, uint64_t *resume, size_t words)
 }
 
 size_t
-range_read(const Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
+range_read(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
 {
 	Reader reader = {tree, range->low, range->high, out, 0, limit, backward};
 	uint64_t resume[ENTRY_MAX_WORDS];
 
-	return FOR_WIDTH(tree->words, read_range, &reader, resume);
+	return FOR_WIDTH(tree->words, read_range, tree, &reader, resume);
 }
 
 size_t

@@ -13,7 +13,7 @@ extern TreeFinder lookup_afresh;
 /*
  * tree_read() for any range. It locks one shard at a time, shared, so the caller must hold no pin.
  */
-extern size_t range_read(const Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
+extern size_t range_read(Tree *tree, const EntryRange *range, bool backward, uint64_t *out,
 						 size_t limit);
 
 /*

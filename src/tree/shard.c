@@ -50,8 +50,8 @@ shard_plan_shortcut(Shard *shard, size_t words)
 	const uint64_t *root = shard_root(shard, words);
 	const Model *model = &((const Node *) root)->model;
 
-	if (slot_kind(root, words) != SLOT_NODE || model->word != 0 ||
-		(model_has_kernel(model) && model->kernel != KERNEL_SPLINE))
+	if (shard->residency != RANGE_RESIDENT || slot_kind(root, words) != SLOT_NODE ||
+		model->word != 0 || (model_has_kernel(model) && model->kernel != KERNEL_SPLINE))
 		return (Shortcut){0};
 
 	TreeRef second_slot = slot_ref(root, words) + slot_bytes(1, words);
@@ -124,21 +124,38 @@ shard_choose_cut(const uint64_t *entries, size_t from, size_t to, size_t words)
 	return cut;
 }
 
+/* It ends in zeroes, so that a lookup of the entry's key need not visit the range before. */
+void
+tree_bound_between(const uint64_t *previous, const uint64_t *entry, uint64_t *bound, size_t words)
+{
+	TREE_ASSERT(entry_less(previous, entry, words));
+	entry_fill(bound, 0, words);
+	entry_copy(bound, entry, entry_first_difference(previous, entry, words) + 1);
+}
+
+void
+shard_divide_at(Shard *left, Shard *right, const uint64_t *bound, size_t words)
+{
+	TREE_ASSERT(entry_less(shard_low(left), bound, words) && shard_covers(left, bound, words));
+	right->residency = left->residency;
+	entry_copy(shard_low(right), bound, words);
+	entry_copy(shard_high(right, words), shard_high(left, words), words);
+	entry_copy(shard_high(left, words), bound, words);
+	entry_step(shard_high(left, words), true, words);
+	update_shortcut(left, words);
+	update_shortcut(right, words);
+}
+
 void
 shard_divide(Shard *left, Shard *right, const uint64_t *last_of_left,
 			 const uint64_t *first_of_right, size_t words)
 {
-	TREE_ASSERT(entry_less(last_of_left, first_of_right, words));
+	uint64_t bound[ENTRY_MAX_WORDS];
+
 	TREE_ASSERT(shard_covers(left, last_of_left, words) &&
 				shard_covers(left, first_of_right, words));
-	entry_fill(shard_low(right), 0, words);
-	entry_copy(shard_low(right), first_of_right,
-			   entry_first_difference(last_of_left, first_of_right, words) + 1);
-	entry_copy(shard_high(right, words), shard_high(left, words), words);
-	entry_copy(shard_high(left, words), shard_low(right), words);
-	entry_step(shard_high(left, words), true, words);
-	update_shortcut(left, words);
-	update_shortcut(right, words);
+	tree_bound_between(last_of_left, first_of_right, bound, words);
+	shard_divide_at(left, right, bound, words);
 }
 
 void

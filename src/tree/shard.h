@@ -1,8 +1,8 @@
 /*
  * Shards divide the entries into ranges. Each has a lock, an arena and a root slot:
  *
- *	| lock, pins, closed, shortcut | self, next_unused | low | high | root slot | arena |
- *	|<------ one cache line ------>|
+ *	| lock, pins, closed, residency, shortcut | self, ... | low | high | root slot | arena |
+ *	|<----------- one cache line ------------>|
  *
  * A lookup does not take the lock. It pins the shard, by adding one to `pins`, and reads only if
  * no writer has closed the shard. A writer takes the lock, closes the shard, and waits until
@@ -54,10 +54,12 @@ typedef struct Shard
 	TreeLock lock;
 	uint32_t pins;
 	bool closed;
+	uint8_t residency; /* a Residency. Only a resident shard has a shortcut. */
 	Shortcut shortcut;
 
 	TreeRef self;
 	TreeRef next_unused;
+	uint64_t serial;
 	/* The lowest and highest entry, the root slot and the arena. If unused, low > high. */
 	uint64_t body[];
 } Shard;
@@ -91,17 +93,17 @@ extern size_t shard_choose_cut(const uint64_t *entries, size_t from, size_t to, 
 
 /*
  * Replace the shard's contents, and release the memory of the old ones. For this function and the
- * next three, the caller has locked each shard exclusively, or nobody else uses the tree.
+ * next four, the caller has locked each shard exclusively, or nobody else uses the tree.
  */
 extern void shard_install(const Tree *tree, Shard *shard, const ShardContents *contents);
 
 /* Give the shard the range of all entries. */
 extern void shard_cover_all(Shard *shard, size_t words);
 
-/*
- * Give `right` the upper part of the range of `left`, cutting between the two entries. The new
- * bound ends in zeroes, so that a lookup of the first key of `right` need not visit `left`.
- */
+/* Give `right` the range of `left` from `bound` on, and its residency. */
+extern void shard_divide_at(Shard *left, Shard *right, const uint64_t *bound, size_t words);
+
+/* The same, cutting between two entries. */
 extern void shard_divide(Shard *left, Shard *right, const uint64_t *last_of_left,
 						 const uint64_t *first_of_right, size_t words);
 

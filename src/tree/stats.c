@@ -158,6 +158,10 @@ check_shard(Walk *walk, Shard *shard)
 
 	note_fault(walk, directory_find(walk->tree, shard_low(shard)) != shard,
 			   "the directory does not lead to a shard");
+	note_fault(walk,
+			   shard->residency == RANGE_ABSENT &&
+				   slot_entry_count(walk->root, walk->tree->words) > 0,
+			   "an absent range has entries");
 	note_fault(walk, memcmp(&planned, &shard->shortcut, offsetof(Shortcut, open_slots)) != 0,
 			   "a shard's shortcut disagrees with its root");
 }

@@ -13,6 +13,7 @@ prepare_handle(Tree *tree)
 	tree->segments = tree->host->segments;
 	tree->find = lookup_afresh;
 	tree->pinned = NULL;
+	tree->met_gap = false;
 }
 
 TreeRef
@@ -82,6 +83,7 @@ tree_load(Tree *tree, const uint64_t *entries, size_t count, size_t *taken)
 		return TREE_NO_MEMORY;
 	}
 	shard_install(tree, shard, &contents);
+	shard->serial = directory_next_serial(tree);
 	if (!is_first)
 	{
 		shard_divide(last, shard, tree->header->last_loaded, entries, words);

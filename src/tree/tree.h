@@ -34,6 +34,7 @@
  * - The paper's edge buffer is a whole shard, whose model grows with the appends (buffer.h).
  *   Any other node that is appended to is built with empty slots beyond that edge.
  * - Deletes shrink subtrees and merge shards.
+ * - A tree can be partial: some ranges are absent, and it knows nothing of their entries.
  *
  * The tree is plain C. Its host, the server or a test, supplies memory and locks.
  *
@@ -150,6 +151,10 @@ struct Tree
 	const struct Directory *directory; /* cached for lookups; may be out of date */
 	TreeFinder *find;
 	struct Shard *pinned; /* by `find`, for tree_read_further(); else NULL */
+
+	/* A read that stops at an absent range sets these. Its caller clears the first. */
+	bool met_gap;
+	uint64_t gap_end[ENTRY_MAX_WORDS]; /* the last absent entry, in scan order */
 };
 
 typedef enum TreeResult
@@ -190,11 +195,14 @@ extern TreeResult tree_load(Tree *tree, const uint64_t *entries, size_t count, s
 /* Fit the directory to the loaded shards. Call it once, after the last tree_load(). */
 extern void tree_load_finish(Tree *tree);
 
-/* Add an entry, and adjust if that is due. Returns TREE_UNCHANGED if it was there already. */
+/*
+ * Add an entry, and adjust if that is due. Returns TREE_UNCHANGED if it was there already, or if
+ * its range is absent.
+ */
 extern TreeResult tree_insert(Tree *tree, const uint64_t *entry);
 
 /*
- * Remove an entry; TREE_UNCHANGED if it is absent. If given, `confirm` runs first, under the
+ * Remove an entry; TREE_UNCHANGED if it is not there. If given, `confirm` runs first, under the
  * shard's exclusive lock, and cancels the delete by returning false.
  */
 extern TreeResult tree_delete(Tree *tree, const uint64_t *entry, bool (*confirm)(void *argument),
@@ -208,6 +216,9 @@ extern size_t tree_read_further(Tree *tree, const EntryRange *range, bool backwa
  * Copy up to `limit` entries of the range to `out`, in scan order, and return their number. All
  * `limit` places may be overwritten. To continue a scan, call entry_range_after() and read again:
  * nothing is held in between. Each shard is read at one instant, but not all at the same one.
+ *
+ * A read of a partial tree stops at an absent range. It then sets `met_gap`, and the entries after
+ * the last one returned, up to `gap_end`, must be sought elsewhere.
  */
 static inline size_t
 tree_read(Tree *tree, const EntryRange *range, bool backward, uint64_t *out, size_t limit)
@@ -226,6 +237,49 @@ extern void tree_prefetch(const Tree *tree, const uint64_t *entry);
  */
 extern void tree_prefetch_many(const Tree *tree, const uint64_t *entries, size_t count,
 							   size_t stride);
+
+/* residency.c: partial trees. */
+
+typedef enum Residency
+{
+	RANGE_RESIDENT,
+	RANGE_ABSENT,
+	RANGE_FILLING /* absent to readers, but it keeps what is inserted */
+} Residency;
+
+/* One shard, as it was a moment ago. */
+typedef struct TreeRange
+{
+	EntryRange bounds;
+	Residency residency;
+	uint64_t serial; /* higher for a range that was loaded or split later */
+	size_t entries;
+	size_t bytes;
+} TreeRange;
+
+extern void tree_describe_range(const Tree *tree, const uint64_t *entry, TreeRange *range);
+
+/* Make the entry's shard absent, and free its memory. It needs none. Returns the entries lost. */
+extern size_t tree_drop_range(const Tree *tree, const uint64_t *entry);
+
+/*
+ * Make an absent range resident, in two steps. Between them, the caller fetches the range's entries
+ * from wherever they are kept. Inserts from the first step on are added to those. A delete in the
+ * range, or very many inserts, call it off. Either step returns TREE_UNCHANGED if it is off: then
+ * the range is absent, or somebody else has filled it.
+ *
+ * The first sets `serial` for the second, which takes up to TREE_LOAD_ENTRIES sorted entries.
+ */
+extern TreeResult tree_begin_fill(const Tree *tree, const EntryRange *bounds, uint64_t *serial);
+extern TreeResult tree_finish_fill(const Tree *tree, const EntryRange *bounds, uint64_t serial,
+								   const uint64_t *entries, size_t count);
+
+/* The best lower bound for a range that begins with `entry`, and leaves out `previous`. */
+extern void tree_bound_between(const uint64_t *previous, const uint64_t *entry, uint64_t *bound,
+							   size_t words);
+
+/* Zeroed memory for the host, which lasts as long as the tree. TREE_NO_REF if there is no room. */
+extern TreeRef tree_allocate(const Tree *tree, size_t bytes);
 
 #define TREE_STATS_LEVELS 64
 

@@ -1,11 +1,12 @@
 # A long mixed load, on request (scripts/test --soak MINUTES). 32 clients write, and compare lipp
-# with a sequential scan, beside cancels, DDL and a changing memory limit. A standby is checked
-# the same way, and takes over for the last fifth. Memory and the indexes' files must level off.
+# with a sequential scan, beside cancels, DDL, ranges that come and go, and a changing memory limit.
+# A standby is checked the same way, and takes over for the last fifth. Memory and the indexes' files must level off.
 use strict;
 use warnings;
 use LippTest;
 use List::Util qw(max min sum0);
 use PostgreSQL::Test::Utils;
+use Ranges;
 use Test::More;
 
 plan skip_all => 'runs only with --soak MINUTES' unless $ENV{LIPP_SOAK_MINUTES};
@@ -33,7 +34,7 @@ my $CHECK = $VARIABLES . q{BEGIN ISOLATION LEVEL REPEATABLE READ;
 	SELECT checked('SELECT count(*), sum(k::numeric) FROM busy WHERE k > :k'),
 		checked('SELECT id FROM busy WHERE id < :id ORDER BY id DESC LIMIT 500', 'index only');
 	COMMIT;};
-my @WORK = (1 => $CHECK, map { /^\d+$/ ? $_ : "$VARIABLES$_" } (
+my @WORK = (1 => $CHECK, shuffle_script(1, 'busy_k'), shuffle_script(1, 'busy_id'), map { /^\d+$/ ? $_ : "$VARIABLES$_" } (
 	25 => 'UPDATE busy SET k = scrambled(k # :id) WHERE id BETWEEN :id AND :id + 20;',
 	15 => 'INSERT INTO busy SELECT g, scrambled(g # :k) FROM generate_series(:id, :id + 20) g ON CONFLICT DO NOTHING;',
 	15 => 'DELETE FROM busy WHERE id BETWEEN :id AND :id + 20;',
@@ -49,6 +50,7 @@ my $primary = start_node('primary', allows_streaming => 1, settings => [
 	'max_connections = 50', 'autovacuum = on', 'autovacuum_naptime = 5', 'deadlock_timeout = 100ms',
 	'hot_standby_feedback = on', 'max_standby_streaming_delay = -1', 'session_preload_libraries = lipp']);
 create_table($primary, 'busy', $ROWS);
+install_range_functions($primary);
 sql($primary, 'CREATE UNIQUE INDEX busy_id ON busy USING lipp (id); ANALYZE busy');
 my $standby = start_standby($primary, 'standby');
 
@@ -158,7 +160,7 @@ sub levels_off
 	  || diag "$name: $early bytes early, and $late late";
 }
 
-my $readers = start_clients($standby, $SECONDS, '--client=2 --rate=0.5', 1 => $CHECK);
+my $readers = start_clients($standby, $SECONDS, '--client=2 --rate=0.7', 3 => $CHECK, shuffle_script(1, 'busy_k'));
 soak($primary, $SECONDS * 4 / 5);
 
 my $contents = 'SELECT count(*), sum(k::numeric * id) FROM busy';

@@ -1,9 +1,10 @@
 # Eight clients write and compare lipp with a sequential scan inside one snapshot, while
-# autovacuum, eviction, a changing memory limit and cancels run beside them.
+# autovacuum, eviction, ranges that come and go, a changing memory limit and cancels run beside them.
 use strict;
 use warnings;
 use LippTest;
 use PostgreSQL::Test::Utils;
+use Ranges;
 use Test::More;
 
 seed_random();
@@ -13,6 +14,7 @@ my $node = start_node('main', settings => [
 	'autovacuum_vacuum_cost_delay = 0', 'log_autovacuum_min_duration = 0', 'deadlock_timeout = 50ms',
 	'session_preload_libraries = lipp']);
 create_table($node, 'busy', 20000);
+install_range_functions($node);
 sql($node, q{
 	CREATE UNIQUE INDEX busy_id ON busy USING lipp (id);
 	-- pgbench ends a client at any error, so the expected ones are caught.
@@ -37,7 +39,8 @@ my @scripts = map { /^\d+$/ ? $_ : "$variables$_" } (
 	1 => q{SELECT attempt('SELECT lipp_verify(''busy_k'')');});
 
 my $clients = start_pgbench($node, "--client=8 --time=$SECONDS", @scripts);
-my $evictor = start_pgbench($node, "--time=$SECONDS --rate=4",
+my $evictor = start_pgbench($node, "--time=$SECONDS --rate=8",
+	shuffle_script(4, 'busy_k'), shuffle_script(4, 'busy_id'),
 	3 => q{SELECT lipp_evict('busy_k');},
 	3 => q{SELECT lipp_evict('busy_id');},
 	1 => "\\set limit random(0, 2500)\nALTER SYSTEM SET lipp.memory_limit = :limit;\nSELECT pg_reload_conf();");

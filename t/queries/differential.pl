@@ -8,7 +8,9 @@ use Generator::Round;
 use Generator::Session;
 use Generator::Types;
 use LippTest;
+use PausePoints;
 use PostgreSQL::Test::Utils;
+use Ranges;
 use Test::More;
 
 use List::Util 'max';
@@ -20,6 +22,7 @@ my $MOST_FAILURES = 5;
 
 my $node = start_node('main', extra => [qw(--encoding=UTF8 --locale=C)], settings => ['restart_after_crash = on']);
 my @setup = types_sql(has_icu => sql($node, q{SELECT count(*) FROM pg_collation WHERE collprovider = 'i' AND collname <> 'unicode'}));
+push @setup, range_functions_sql() if have_pause_points();
 sql($node, join ";\n", @setup);
 
 my @kinds = key_kinds();
@@ -91,7 +94,7 @@ ok($tally{$_}, "reached: $_")
   'a prefix', 'a test for NULL', 'an order without a sort',
   'Index Scan', 'Index Scan Backward', 'Index Only Scan', 'Index Only Scan Backward', 'Bitmap Index Scan',
   'a descending key', 'NULLS FIRST', 'an expression', 'a partial index', 'INCLUDE', 'partitions', 'a tree', 'no tree',
-  'old codes', 'new codes',
+  'old codes', 'new codes', have_pause_points() ? ('a partial tree', 'a batched join with a partial tree') : (),
   'INSERT', 'UPDATE', 'DELETE', 'VACUUM', 'an upsert', 'a duplicate under NULLS DISTINCT', 'a duplicate under NULLS NOT DISTINCT',
   'an inner join', 'a left join', 'a semi join', 'an anti join',
   (map { "a batched join with $_" } 'Index Only Scan', 'a descending key', 'an expression', 'a partial index', 'partitions', 'no tree'),

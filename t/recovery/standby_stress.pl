@@ -1,13 +1,15 @@
-# The primary compacts and reuses pages while a standby reads them: into trees, and directly.
+# The primary compacts and reuses pages while a standby reads them: into trees and ranges, and directly.
 use strict;
 use warnings;
 use LippTest;
 use PostgreSQL::Test::Utils;
+use Ranges;
 use Test::More;
 
 seed_random();
 my $primary = start_node('primary', allows_streaming => 1);
 create_table($primary, 'churned', 10000);
+install_range_functions($primary);
 my $standby = start_standby($primary, 'standby', 'hot_standby_feedback = on', 'max_standby_streaming_delay = -1',
 	'wal_receiver_status_interval = 1s');
 
@@ -18,7 +20,8 @@ my @reads = (
 		SELECT checked('SELECT k FROM churned WHERE k > :k ORDER BY k LIMIT 3000', 'index only');
 		COMMIT;},
 	2 => q{SELECT lipp_verify('churned_k');},
-	3 => q{SELECT lipp_evict('churned_k');});
+	3 => q{SELECT lipp_evict('churned_k');},
+	shuffle_script(3, 'churned_k'));
 
 for my $limit ('64MB', '0')
 {

@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from .. import PROJECT_DIR, chosen_plans, environment, samples
-from . import (bad_days, charts, file, limits, markdown, plot, speed, strings,
-               tree, workloads)
+from . import (bad_days, charts, file, hot_ranges, limits, markdown, plot,
+               speed, strings, tree, workloads)
 from .summary import Summary
 
 
@@ -22,7 +22,8 @@ def write(measured: list[samples.Sample], setup: environment.Environment,
         *workloads.sections(summary, plans),
         *speed.sections(summary), *limits.sections(summary),
         *strings.sections(summary), bad_days.section(summary),
-        *file.sections(summary), *tree.sections(summary),
+        *file.sections(summary), *hot_ranges.sections(summary),
+        *tree.sections(summary),
         markdown.Section("Setup", "", ["what", "value"],
                          [list(item) for item in setup.items()])])
     (output / "report.md").write_text(text)

@@ -8,10 +8,12 @@ use Generator::Query;
 use Generator::Schema;
 use Generator::Types;
 use LippTest;
+use PausePoints;
 
 use Time::HiRes 'sleep';
 
 my $UNIQUE_VIOLATION = qr/23505/;
+my $HAS_RANGE_FUNCTIONS = have_pause_points();
 
 # `first_key` is as for Generator::Schema. If it has `becomes`, its column gets that type at the first change.
 sub new
@@ -19,7 +21,7 @@ sub new
 	my ($class, $judge, $first_key) = @_;
 	my $schema = Generator::Schema->new($first_key);
 	return bless { judge => $judge, session => $judge->{session}, schema => $schema, key_format => pick(qw(old new new)),
-		becomes => $first_key->{becomes} }, $class;
+		becomes => $first_key->{becomes}, shuffles => rand() < 0.5 && $HAS_RANGE_FUNCTIONS }, $class;
 }
 
 sub kind_name
@@ -150,6 +152,13 @@ sub move_tree
 	return;
 }
 
+sub shuffle_ranges
+{
+	my ($self) = @_;
+	$self->{session}->run($self->on_indexes('shuffle_ranges(indexrelid, ' . int(rand 1e9) . ')')) if $self->{shuffles};
+	return;
+}
+
 sub file_number
 {
 	my ($self) = @_;
@@ -245,9 +254,9 @@ sub surroundings
 	my ($self) = @_;
 	my $schema = $self->{schema};
 	my ($key) = $schema->index_keys;
-	my $has_tree = $self->{session}->value($self->on_indexes(q{bool_and(lipp_state(indexrelid) = 'resident')})) eq 't';
-	return $schema->features, kind_name($key->{column}{type}, $key->{class}), $has_tree ? 'a tree' : 'no tree',
-	  "$self->{key_format} codes";
+	my $tree = $self->{session}->value($self->on_indexes(q{CASE WHEN bool_and(lipp_state(indexrelid) = 'resident') THEN 'a tree'
+		WHEN sum(lipp_resident_entries(indexrelid)) > 0 THEN 'a partial tree' ELSE 'no tree' END}));
+	return $schema->features, kind_name($key->{column}{type}, $key->{class}), $tree, "$self->{key_format} codes";
 }
 
 # Dies at the first fault.
@@ -257,6 +266,7 @@ sub play
 	$self->set_up;
 	for (1 .. $changes)
 	{
+		$self->shuffle_ranges;
 		my @features = $self->surroundings;
 		$self->{judge}->check_query(Generator::Query->random($self->{schema}), @features) for 1 .. $queries_a_change;
 		$self->{judge}->check_join(Generator::Query->random_join($self->{schema}), @features) for 1 .. $queries_a_change / 4;
