@@ -75,7 +75,8 @@ lipp_test_drop_range(PG_FUNCTION_ARGS)
 	uint64 tree_id = handle_status(cache).tree_id;
 
 	keep_rounds_away(cache);
-	if (tree_id != 0 && range_evict_allow(cache->shared_index, tree_id, ABSENCE_EVICTED_BY_USER))
+	if (tree_id != 0 &&
+		range_evict_make_partial(cache->shared_index, tree_id, ABSENCE_EVICTED_BY_USER))
 		range_evict(&(ColdRange){cache->shared_index, tree_id, .low = entry},
 					ABSENCE_EVICTED_BY_USER);
 	named_index_close(&named);

@@ -2,7 +2,7 @@
  * Whether a load is worth trying. One that failed leaves an estimate of the tree's size, and is
  * tried again when there may be that much room, when the limit is raised, or after a while.
  */
-#include "cache/internal.h"
+#include "cache/ranges.h"
 
 #include "access/xact.h"
 #include "shmem/pool.h"
@@ -156,22 +156,35 @@ admission_allows(CacheHandle *cache)
 	return false;
 }
 
-/* A partial tree is given up only for a load that is likely to succeed. */
+uint64
+admission_whole_bytes(CacheHandle *cache)
+{
+	double per_entry = range_map_bytes_per_entry(cache);
+
+	return (
+		uint64) (current_entries(cache) *
+				 (per_entry > 0 ? per_entry : (double) (cache->store.words * USUAL_WORD_BYTES)));
+}
+
+/*
+ * A partial tree is given up only for a load that is likely to succeed. While a failure is recent,
+ * its estimate counts, and trees that are in use do not count as room.
+ */
 bool
 admission_allows_whole(CacheHandle *cache)
 {
 	Refusal refusal = read_refusal(cache->shared_index);
-	double held = (double) pg_atomic_read_u64(&cache->shared_index->bytes);
-	double entries = current_entries(cache);
-	double resident = (double) cache_partial_entries(cache);
-	double per_entry = resident >= TREE_LOAD_ENTRIES
-						   ? held / resident
-						   : (double) (cache->store.words * USUAL_WORD_BYTES);
+	bool has_failed = refusal.until != 0 && limit_bytes() <= refusal.limit;
+	bool is_recent_failure = has_failed && GetCurrentTimestamp() < refusal.until;
+	double needed = (double) admission_whole_bytes(cache) * (has_failed ? MARGIN : 1);
 
-	double needed = entries * Max(MARGIN * per_entry, refusal.bytes_per_entry);
-	uint64 more = (uint64) Max(needed - held, 0);
+	if (is_recent_failure)
+		needed = Max(needed, refusal.bytes_per_entry * current_entries(cache));
 
-	return needed <= (double) limit_bytes() && victims_room(cache, more, false) >= more;
+	uint64 more =
+		(uint64) Max(needed - (double) pg_atomic_read_u64(&cache->shared_index->bytes), 0);
+
+	return needed <= (double) limit_bytes() && victims_room(cache, more, is_recent_failure) >= more;
 }
 
 bool

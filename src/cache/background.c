@@ -112,10 +112,7 @@ cache_background_step(CacheHandle *cache)
 	if (work == WORK_RANGES)
 		return range_round(cache);
 	if (work == WORK_BEGIN_RANGES)
-	{
-		load_begin_partial(cache);
-		return handle_status(cache).tree_id != 0;
-	}
+		return range_round_begin_tree(cache, store_entries(&state));
 	if (!is_load(work))
 		return work == WORK_MAINTAIN && work_on_maintenance(cache);
 
@@ -160,12 +157,15 @@ cache_load(CacheHandle *cache)
 void
 cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries))
 {
-	handle_status(cache);
+	IndexStatus status = handle_status(cache);
+
 	if (cache->shared_index != NULL)
-	{
 		admission_forget(cache);
-		deadline_clear(&cache->shared_index->range_use.whole_after);
-	}
+
+	/* The hot ranges are given up unless that is hopeless. A load packs entries tighter than
+	 * inserts. */
+	if (status.is_partial && admission_whole_bytes(cache) / 2 <= limit_bytes())
+		shared_index_drop_tree(cache->shared_index, status.tree_id, ABSENCE_DISCARDED);
 	while (finish_load(cache, PG_INT32_MAX, progress))
 	{
 		uint64 removals_end;

@@ -98,10 +98,9 @@ evict_from(const Victims *victims, uint64 bytes, Absence cause)
  * would not fit in the end, when it needs `all_needed` bytes more.
  */
 static bool
-free_memory(CacheHandle *cache, Need need, uint64 all_needed)
+free_memory(CacheHandle *cache, Need need, uint64 all_needed, bool spares_recent)
 {
 	uint64 dropped = pg_atomic_read_u64(&common->trees_dropped);
-	bool is_partial = shared_index_status(cache->shared_index).is_partial;
 
 	reap_if_few();
 	for (bool has_counted = false;; has_counted = true)
@@ -109,17 +108,23 @@ free_memory(CacheHandle *cache, Need need, uint64 all_needed)
 		if (need.shortage == SHORT_OF_LIMIT ? limit_has_room(need.bytes)
 											: pg_atomic_read_u64(&common->trees_dropped) != dropped)
 			return true;
-		if (!has_counted && victims_room(cache, all_needed, is_partial) < all_needed)
+		if (!has_counted && victims_room(cache, all_needed, spares_recent) < all_needed)
 			return false;
 		CHECK_FOR_INTERRUPTS();
 
-		Victims victims = victims_next(cache, all_needed);
+		Victims victims = victims_next(cache, all_needed, spares_recent);
 
 		if (victims.oldest == NULL)
 			return false;
 		evict_from(&victims, Max(all_needed - Min(all_needed, pool_free_bytes()), need.bytes),
 				   ABSENCE_MADE_ROOM);
 	}
+}
+
+bool
+evict_for_ranges(CacheHandle *cache, uint64 bytes)
+{
+	return free_memory(cache, (Need){SHORT_OF_LIMIT, bytes}, bytes, true);
 }
 
 bool
@@ -138,17 +143,17 @@ evict_make_room(CacheHandle *cache, double growth)
 	uint64 more = need.bytes + (was_partial ? 0 : (uint64) (growth * (double) (held + need.bytes)));
 	bool room_helps = need.shortage != SHORT_OF_PRIVATE_MEMORY;
 
-	if (room_helps && free_memory(cache, need, more))
+	if (room_helps && free_memory(cache, need, more, was_partial))
 		return true;
 
-	bool stays = room_helps && range_evict_bytes(cache->shared_index, cache->tree_id, need.bytes,
-												 ABSENCE_OUTGREW_ROOM);
+	bool keeps_tree = room_helps && range_evict_bytes(cache->shared_index, cache->tree_id,
+													  need.bytes, ABSENCE_OUTGREW_ROOM);
 
-	if (!stays)
+	if (!keeps_tree)
 		shared_index_drop_tree(cache->shared_index, cache->tree_id, ABSENCE_OUTGREW_ROOM);
-	if (!stays || !was_partial)
+	if (!keeps_tree || !was_partial)
 		admission_refuse(cache, held + more, need.shortage != SHORT_OF_LIMIT);
-	return stays;
+	return keeps_tree;
 }
 
 bool

@@ -199,6 +199,20 @@ handle_invalidate_tree(int code, Datum cache)
 	shared_index_invalidate(handle->shared_index, handle->tree_id);
 }
 
+/* A failed insert takes its entry back, or else makes the whole tree invalid. */
+bool
+handle_may_have_withdrawn(const CacheHandle *cache, const ReadView *view)
+{
+	if (!view->from_tree)
+		return false;
+
+	IndexStatus status =
+		cache->shared_index != NULL ? shared_index_status(cache->shared_index) : (IndexStatus){0};
+
+	return status.tree_id != view->tree_id || status.state != TREE_READY ||
+		   pg_atomic_read_u64(&cache->shared_index->withdrawals) != view->withdrawals;
+}
+
 void
 cache_sync(CacheHandle *cache, StoreState *state)
 {

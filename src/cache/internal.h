@@ -18,6 +18,8 @@ extern void handle_attach_tree(CacheHandle *cache, const IndexStatus *status);
 /* Notes a use of the tree, for eviction. It may be called inside the gate, and does not throw. */
 extern void handle_mark_used(CacheHandle *cache);
 extern void handle_invalidate_tree(int code, Datum cache);
+/* Whether an entry of this view may have left a tree with no removal in the log. */
+extern bool handle_may_have_withdrawn(const CacheHandle *cache, const ReadView *view);
 
 /* Around every change of a tree. After an error it may be half changed, so it is made invalid. */
 #define BEGIN_TREE_CHANGE(cache)                                                                   \
@@ -32,11 +34,6 @@ handle_tree_is_current(const CacheHandle *cache)
 	return cache->shared_index != NULL && cache->tree_id != 0 &&
 		   pg_atomic_read_u64(&cache->shared_index->current_tree) == cache->tree_id;
 }
-
-/* read.c */
-
-/* Whether an entry of this view may have left a tree with no removal in the log. */
-extern bool read_may_be_withdrawn(const CacheHandle *cache, const ReadView *view);
 
 /* log_ahead.c */
 
@@ -112,6 +109,7 @@ extern void background_request(CacheHandle *cache);
 
 /* How many trees are compared to choose one. With no more trees than this, the choice is exact. */
 #define VICTIM_SAMPLE 32
+#define LONG_IDLE (10 * USECS_PER_SEC)
 
 typedef struct Victims
 {
@@ -127,13 +125,13 @@ typedef struct Victims
  */
 extern Victims victims_find(const SharedIndex *spared, TimestampTz idle_since, bool takes_ranges,
 							uint64 wanted, uint64 load_bytes);
-/* Finds a tree that this index may evict. */
-extern Victims victims_next(CacheHandle *cache, uint64 load_bytes);
+/* Finds a tree that this index may evict from. `spares_recent` is as below. */
+extern Victims victims_next(CacheHandle *cache, uint64 load_bytes, bool spares_recent);
 /*
- * The memory that this index could get, free or by evicting. It stops counting at `wanted`. Room
- * `for_ranges` comes only from partial trees, and from those that have long been idle.
+ * The memory that this index could get, free or by evicting. It stops counting at `wanted`. With
+ * `spares_recent`, a whole tree counts only if it has long been idle.
  */
-extern uint64 victims_room(CacheHandle *cache, uint64 wanted, bool for_ranges);
+extern uint64 victims_room(CacheHandle *cache, uint64 wanted, bool spares_recent);
 extern void victims_note_eviction(SharedIndex *shared_index);
 
 /* evict.c */
@@ -144,6 +142,9 @@ extern void victims_note_eviction(SharedIndex *shared_index);
  * to lose, it is dropped, and this returns false.
  */
 extern bool evict_make_room(CacheHandle *cache, double growth);
+/* Makes room within the limit for an index's first ranges. It spares whole trees that are in use.
+ */
+extern bool evict_for_ranges(CacheHandle *cache, uint64 bytes);
 
 /* admission.c. All but admission_blames_system() and the last need a shared state. */
 
@@ -151,6 +152,8 @@ extern bool evict_make_room(CacheHandle *cache, double growth);
 extern bool admission_allows(CacheHandle *cache);
 /* The same for an index that has a partial tree. It takes up to a millisecond. */
 extern bool admission_allows_whole(CacheHandle *cache);
+/* For such an index: about the size of its whole tree. */
+extern uint64 admission_whole_bytes(CacheHandle *cache);
 /* Whether a query may have so many entries loaded now. Loads that would evict are rationed. */
 extern bool admission_grants_turn(const CacheHandle *cache, uint64 entries);
 /* Whether a load is likely to succeed. */

@@ -71,7 +71,7 @@ cache_kill_pruned(CacheHandle *cache, ReadView *view, const uint64_t *entries, s
 {
 	if (kills_in_tree(cache, view))
 		kill_in_tree(cache, view, entries, count);
-	else if (!cache->in_recovery && !read_may_be_withdrawn(cache, view) &&
+	else if (!cache->in_recovery && !handle_may_have_withdrawn(cache, view) &&
 			 store_has_spare_room(&cache->store))
 		write_log_removals(cache, entries, count, &view->removals_end);
 }
@@ -110,7 +110,7 @@ cache_kill_dead(CacheHandle *cache, const ReadView *view, const uint64_t *entry)
 		return;
 	if (kills_in_tree(cache, view))
 		kill_in_tree(cache, view, entry, 1);
-	else if (!read_may_be_withdrawn(cache, view))
+	else if (!handle_may_have_withdrawn(cache, view))
 		note_dead_entry(cache, view, entry);
 }
 

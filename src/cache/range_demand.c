@@ -8,7 +8,7 @@
 
 #include <math.h>
 
-/* Every other sample is a mark, and gets a rank. A piece reaches from one mark to the next. */
+/* Every other sample is a "post", and gets a rank. A "piece" reaches from one post to the next. */
 #define SAMPLES_PER_PIECE 2
 #define SEED_PIECES 4
 /* A seed whose longest piece has more than this share of it only bridges a cold stretch. */
@@ -18,7 +18,7 @@
 #define MIN_MARGIN 128
 #define MAX_MARGIN 2048
 /* Chance rarely adds more than this many standard deviations to a count. */
-#define DOUBT 2.5
+#define CHANCE_DEVIATIONS 2.5
 #define STANDING_OUT 2
 /*
  * One pass over many keys makes each range look hot for a moment. So a demand's samples must span
@@ -27,23 +27,23 @@
 #define LASTING_SHARE 0.25
 #define LASTING_USECS USECS_PER_SEC
 
-typedef struct Mark
+typedef struct Post
 {
 	double rank;
 	size_t range;  /* in the map */
 	bool is_taken; /* by a demand */
-} Mark;
+} Post;
 
 typedef struct Survey
 {
 	const Samples *misses;
-	Mark *marks;
+	Post *posts;
 	size_t count;
 	double entries;      /* of all runs */
 	double mean_density; /* lookups for each absent entry */
 } Survey;
 
-/* From the mark `first` to the mark `last`. */
+/* From the post `first` to the post `last`. */
 typedef struct Stretch
 {
 	size_t first;
@@ -91,14 +91,14 @@ survey_misses(CacheHandle *cache, const RangeMap *map, Samples *misses)
 
 	qsort_arg(misses->items, misses->count, misses->item_bytes, compare_samples, &words);
 	store_read_state(&cache->store, &state);
-	survey.marks = palloc(survey.count * sizeof(Mark));
+	survey.posts = palloc(survey.count * sizeof(Post));
 	for (size_t i = 0; i < survey.count; i++)
 	{
 		const uint64_t *entry = sample_at(misses, i * SAMPLES_PER_PIECE)->entry;
 		double rank = store_estimate_rank(&cache->store, &state.meta, entry);
 
 		CHECK_FOR_INTERRUPTS();
-		survey.marks[i] = (Mark){i > 0 ? Max(rank, survey.marks[i - 1].rank) : rank,
+		survey.posts[i] = (Post){i > 0 ? Max(rank, survey.posts[i - 1].rank) : rank,
 								 range_map_find(map, entry), false};
 	}
 
@@ -112,14 +112,14 @@ survey_misses(CacheHandle *cache, const RangeMap *map, Samples *misses)
 	return survey;
 }
 
-/* The entries of the piece that begins at a mark; infinite if it cannot be part of a demand. */
+/* The entries of the piece that begins at a post; infinite if it cannot be part of a demand. */
 static double
-piece_entries(const Survey *survey, size_t mark)
+piece_entries(const Survey *survey, size_t post)
 {
-	if (mark + 1 >= survey->count)
+	if (post + 1 >= survey->count)
 		return INFINITY;
 
-	const Mark *from = &survey->marks[mark];
+	const Post *from = &survey->posts[post];
 
 	return from[0].range == from[1].range ? from[1].rank - from[0].rank : INFINITY;
 }
@@ -144,10 +144,10 @@ find_seeds(const Survey *survey, Stretch *seeds)
 		double entries = 0;
 		double longest = 0;
 
-		for (size_t mark = first; mark < first + SEED_PIECES; mark++)
+		for (size_t post = first; post < first + SEED_PIECES; post++)
 		{
-			entries += piece_entries(survey, mark);
-			longest = Max(longest, piece_entries(survey, mark));
+			entries += piece_entries(survey, post);
+			longest = Max(longest, piece_entries(survey, post));
 		}
 		if (entries <= MAX_DEMAND_ENTRIES && longest <= Max(BRIDGE_SHARE * entries, MAX_MARGIN))
 			seeds[count++] = (Stretch){first, first + SEED_PIECES, entries};
@@ -160,10 +160,10 @@ find_seeds(const Survey *survey, Stretch *seeds)
 static bool
 grow(const Survey *survey, Stretch *stretch)
 {
-	double before = stretch->first > 0 && !survey->marks[stretch->first - 1].is_taken
+	double before = stretch->first > 0 && !survey->posts[stretch->first - 1].is_taken
 						? piece_entries(survey, stretch->first - 1)
 						: INFINITY;
-	double after = stretch->last + 1 < survey->count && !survey->marks[stretch->last + 1].is_taken
+	double after = stretch->last + 1 < survey->count && !survey->posts[stretch->last + 1].is_taken
 					   ? piece_entries(survey, stretch->last)
 					   : INFINITY;
 	double piece = Min(before, after);
@@ -180,7 +180,8 @@ grow(const Survey *survey, Stretch *stretch)
 	return true;
 }
 
-/* NULL if its use did not last. At the index's end that is no matter: there it moves with appends.
+/*
+ * NULL if its use did not last. The index's end is exempt, since appends move the hot keys there.
  */
 static Demand *
 make_demand(const Survey *survey, const Stretch *stretch)
@@ -203,7 +204,7 @@ make_demand(const Survey *survey, const Stretch *stretch)
 	}
 	if ((double) (newest - oldest) <
 			Min(LASTING_SHARE * (double) (misses->newest - misses->oldest), LASTING_USECS) &&
-		survey->marks[stretch->last].rank + MAX_MARGIN < survey->entries)
+		survey->posts[stretch->last].rank + MAX_MARGIN < survey->entries)
 		return NULL;
 
 	Demand *demand = palloc(sizeof(Demand));
@@ -212,7 +213,7 @@ make_demand(const Survey *survey, const Stretch *stretch)
 	demand->last = sample_at(misses, last)->entry;
 	demand->margin = (size_t) Min(Max(2 * stretch->entries / samples, MIN_MARGIN), MAX_MARGIN);
 	demand->entries = stretch->entries + 2 * (double) demand->margin;
-	demand->lookups = lookups * (1 - DOUBT / sqrt(samples));
+	demand->lookups = lookups * (1 - CHANCE_DEVIATIONS / sqrt(samples));
 	demand->stands_out = demand->lookups > STANDING_OUT * survey->mean_density * demand->entries;
 	return demand;
 }
@@ -230,9 +231,9 @@ compare_demands(const ListCell *a, const ListCell *b)
 static bool
 is_untaken(const Survey *survey, const Stretch *stretch)
 {
-	for (size_t mark = stretch->first; mark <= stretch->last; mark++)
+	for (size_t post = stretch->first; post <= stretch->last; post++)
 	{
-		if (survey->marks[mark].is_taken)
+		if (survey->posts[post].is_taken)
 			return false;
 	}
 	return true;
@@ -252,8 +253,8 @@ range_demands(CacheHandle *cache, const RangeMap *map, Samples *misses)
 			continue;
 		while (grow(&survey, stretch))
 			;
-		for (size_t mark = stretch->first; mark <= stretch->last; mark++)
-			survey.marks[mark].is_taken = true;
+		for (size_t post = stretch->first; post <= stretch->last; post++)
+			survey.posts[post].is_taken = true;
 
 		Demand *demand = make_demand(&survey, stretch);
 

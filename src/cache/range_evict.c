@@ -37,7 +37,7 @@ weigh_by_samples(ColdRange *ranges, const RangeMap *map, TimestampTz since)
 	{
 		Samples samples =
 			range_use_copy(ranges->shared_index, ranges->tree_id, (Outcome) outcome, 0);
-		double scale = samples.lost_some && samples.oldest > since
+		double scale = samples.ring_is_too_short && samples.oldest > since
 						   ? (double) (now - since) / (double) Max(now - samples.oldest, 1)
 						   : 1;
 
@@ -74,7 +74,7 @@ weigh_evenly(ColdRange *ranges, const RangeMap *map, TimestampTz since)
 	double served = (double) pg_atomic_read_u64(&shared_index->activity.tree_lookups) -
 					(double) load->earlier_lookups;
 	double lookups =
-		last_used < since
+		last_used < Min(since, now - LONG_IDLE)
 			? 0
 			: Max(served, 1) * Min((double) (now - since) / (double) Max(now - load->began, 1), 1);
 	double bytes = (double) Max(pg_atomic_read_u64(&shared_index->bytes), 1);
@@ -136,7 +136,7 @@ range_evict_sort(List *ranges)
 }
 
 bool
-range_evict_allow(SharedIndex *shared_index, uint64 tree_id, Absence cause)
+range_evict_make_partial(SharedIndex *shared_index, uint64 tree_id, Absence cause)
 {
 	shared_index_take_load_lock(shared_index);
 	SpinLockAcquire(&shared_index->mutex);
@@ -180,7 +180,7 @@ range_evict(const ColdRange *range, Absence cause)
 			victims_note_eviction(shared_index);
 		return;
 	}
-	if (!range_evict_allow(shared_index, range->tree_id, cause) ||
+	if (!range_evict_make_partial(shared_index, range->tree_id, cause) ||
 		!shared_index_enter_tree(shared_index, range->tree_id))
 		return;
 	PG_ENSURE_ERROR_CLEANUP(invalidate_tree, PointerGetDatum(range));

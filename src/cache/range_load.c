@@ -63,7 +63,7 @@ fill_step(CacheHandle *cache, const EntryRange *bounds, uint64_t *serial, const 
 	}
 }
 
-/* `entries` has room for TREE_LOAD_ENTRIES. A range that has grown to that many is left absent. */
+/* `entries` has room for TREE_LOAD_ENTRIES. A range that has grown to that many is not filled. */
 static TreeResult
 fill(CacheHandle *cache, const EntryRange *bounds, uint64_t *entries)
 {

@@ -2,9 +2,11 @@
 #include "cache/ranges.h"
 
 #define RANGES_PER_GATE 256
+/* Much of a smaller range's memory is the unused rest of a page. */
+#define TYPICAL_RANGE_ENTRIES 4096
 
 static void
-make_room(RangeMap *map)
+enlarge(RangeMap *map)
 {
 	size_t capacity = map->count + RANGES_PER_GATE;
 
@@ -23,7 +25,7 @@ range_map_read(SharedIndex *shared_index, uint64 tree_id)
 	while (has_more)
 	{
 		CHECK_FOR_INTERRUPTS();
-		make_room(&map);
+		enlarge(&map);
 		if (!shared_index_enter_tree(shared_index, tree_id))
 		{
 			map.count = 0;
@@ -71,6 +73,27 @@ cache_partial_entries(CacheHandle *cache)
 		entries += map.ranges[i].residency == RANGE_RESIDENT ? map.ranges[i].entries : 0;
 	range_map_free(&map);
 	return entries;
+}
+
+double
+range_map_bytes_per_entry(CacheHandle *cache)
+{
+	IndexStatus status = shared_index_status(cache->shared_index);
+	double bytes = 0;
+	double entries = 0;
+
+	if (!status.is_partial)
+		return 0;
+
+	RangeMap map = range_map_read(cache->shared_index, status.tree_id);
+
+	for (const MappedRange *range = map.ranges; range < map.ranges + map.count; range++)
+	{
+		bytes += range->entries >= TYPICAL_RANGE_ENTRIES ? (double) range->bytes : 0;
+		entries += range->entries >= TYPICAL_RANGE_ENTRIES ? (double) range->entries : 0;
+	}
+	range_map_free(&map);
+	return bytes / Max(entries, 1);
 }
 
 static List *

@@ -9,9 +9,12 @@
  */
 #include "cache/ranges.h"
 
-/* Any entry that was read stands for the read, so that all of a scanned range comes into demand. */
+/*
+ * A random one of its entries stands for a read, so that all of a scanned range comes into demand.
+ * `place` does if there is none.
+ */
 static inline void
-sample(CacheHandle *cache, Outcome outcome, const uint64_t *start, const uint64_t *entries,
+sample(CacheHandle *cache, Outcome outcome, const uint64_t *place, const uint64_t *entries,
 	   size_t count)
 {
 	uint32 lookups = range_use_draw(cache, outcome, count);
@@ -19,9 +22,9 @@ sample(CacheHandle *cache, Outcome outcome, const uint64_t *start, const uint64_
 	if (likely(lookups == 0))
 		return;
 	if (count > 0)
-		start = entries +
+		place = entries +
 				pg_prng_uint64_range(&pg_global_prng_state, 0, count - 1) * cache->store.words;
-	range_use_record(cache, outcome, start, lookups);
+	range_use_record(cache, outcome, place, lookups);
 }
 
 /* Reads the front of `rest`, which the tree has just found absent, and cuts that off. */
@@ -48,7 +51,7 @@ read_gap(CacheHandle *cache, ReadView *view, EntryRange *rest, bool *has_rest, b
 
 	view->in_gate = shared_index_enter_tree(cache->shared_index, view->tree_id);
 	if (view->in_gate)
-		sample(cache, OUTCOME_MISS, backward ? gap.high : gap.low, out, count);
+		sample(cache, OUTCOME_MISS, gap_end, out, count);
 	return count;
 }
 

@@ -36,17 +36,32 @@ typedef struct Round
 	bool out_of_time;
 } Round;
 
+static uint64
+room_to_begin(const CacheHandle *cache, uint64 entries)
+{
+	return ROOM_TO_BEGIN + range_use_bytes(entries, cache->store.words);
+}
+
 bool
 range_round_may_begin(CacheHandle *cache, uint64 entries)
 {
 	Activity *activity = &cache->shared_index->activity;
-	uint64 room = ROOM_TO_BEGIN + range_use_bytes(entries, cache->store.words);
+	uint64 room = room_to_begin(cache, entries);
 
 	if (cache->page_lookups >= LOOKUPS_TO_BEGIN)
 		cache_report_lookups(cache);
 	return range_load_bytes(cache, (double) entries) >= MIN_PARTIAL_BYTES &&
 		   pg_atomic_read_u64(&activity->page_lookups) >= LOOKUPS_TO_BEGIN &&
 		   victims_room(cache, room, true) >= room;
+}
+
+/* The room is made first, as a partial tree may not simply take it from another. */
+bool
+range_round_begin_tree(CacheHandle *cache, uint64 entries)
+{
+	if (evict_for_ranges(cache, room_to_begin(cache, entries)))
+		load_begin_partial(cache);
+	return handle_status(cache).tree_id != 0;
 }
 
 bool
@@ -190,7 +205,7 @@ take_round(Round *round)
 }
 
 static void
-rest(RangeUse *use, const Round *round, int64 round_usecs)
+schedule_next_round(RangeUse *use, const Round *round, int64 round_usecs)
 {
 	int64 usecs = 2 * (int64) pg_atomic_read_u32(&use->rest_usecs);
 
@@ -243,6 +258,6 @@ range_round(CacheHandle *cache)
 		MemoryContextSwitchTo(caller);
 		MemoryContextDelete(memory);
 	}
-	rest(use, &round, GetCurrentTimestamp() - start);
+	schedule_next_round(use, &round, GetCurrentTimestamp() - start);
 	return round.out_of_time;
 }

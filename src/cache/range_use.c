@@ -59,18 +59,6 @@ rings_of(SharedIndex *shared_index)
 	return ref != TREE_NO_REF ? segment_address(ref) : NULL;
 }
 
-void
-range_use_reset(RangeUse *use)
-{
-	pg_atomic_init_u64(&use->samples, TREE_NO_REF);
-	pg_atomic_init_u32(&use->recent_hits, 0);
-	pg_atomic_init_u32(&use->recent_misses, 0);
-	pg_atomic_init_u32(&use->new_misses, 0);
-	pg_atomic_init_u32(&use->rest_usecs, 0);
-	deadline_init(&use->next_round);
-	deadline_init(&use->whole_after);
-}
-
 static size_t
 capacity_for(uint64 entries)
 {
@@ -214,7 +202,7 @@ range_use_copy(SharedIndex *shared_index, uint64 tree_id, Outcome outcome, Times
 		copy.newest = Max(copy.newest, sample->time);
 		copy.count++;
 	}
-	copy.lost_some = rings != NULL && copy.count == rings->capacity;
+	copy.ring_is_too_short = rings != NULL && copy.count == rings->capacity;
 	gate_leave();
 	return copy;
 }

@@ -52,7 +52,7 @@ typedef struct Samples
 	size_t count;
 	TimestampTz oldest;
 	TimestampTz newest;
-	bool lost_some; /* of the period that was asked for */
+	bool ring_is_too_short; /* it does not reach back over all of the period */
 } Samples;
 
 static inline Sample *
@@ -112,6 +112,8 @@ typedef struct RangeMap
 /* It is made in the current memory context. */
 extern RangeMap range_map_read(SharedIndex *shared_index, uint64 tree_id);
 extern void range_map_free(RangeMap *map);
+/* In the larger ranges of the index's partial tree; 0 if there are none. */
+extern double range_map_bytes_per_entry(CacheHandle *cache);
 
 /* The number of the range that has the entry. The map is not empty. */
 static inline size_t
@@ -147,6 +149,8 @@ extern bool range_round_is_due(SharedIndex *shared_index);
 extern bool range_round(CacheHandle *cache);
 /* Whether an index that has no tree, and is refused a whole one, should get a partial one. */
 extern bool range_round_may_begin(CacheHandle *cache, uint64 entries);
+/* Gives it one, with no ranges yet. Returns whether it has a tree now. */
+extern bool range_round_begin_tree(CacheHandle *cache, uint64 entries);
 
 /* range_load.c */
 
@@ -177,7 +181,7 @@ extern void range_evict_sort(List *ranges);
 /* Drops the range. A whole tree becomes partial first or, if it is small, is dropped itself. */
 extern void range_evict(const ColdRange *range, Absence cause);
 /* Makes a tree partial, and waits until all know that. Returns false if the tree has gone. */
-extern bool range_evict_allow(SharedIndex *shared_index, uint64 tree_id, Absence cause);
+extern bool range_evict_make_partial(SharedIndex *shared_index, uint64 tree_id, Absence cause);
 /*
  * Drops a tree's coldest ranges until that frees `bytes`. Returns false, having done nothing, if
  * too little would be left to be worth keeping.

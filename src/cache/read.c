@@ -70,20 +70,6 @@ cache_end_read(const ReadView *view)
 	PAUSE_POINT("after-read");
 }
 
-/* A failed insert takes its entry back, or else makes the whole tree invalid. */
-bool
-read_may_be_withdrawn(const CacheHandle *cache, const ReadView *view)
-{
-	if (!view->from_tree)
-		return false;
-
-	IndexStatus status =
-		cache->shared_index != NULL ? shared_index_status(cache->shared_index) : (IndexStatus){0};
-
-	return status.tree_id != view->tree_id || status.state != TREE_READY ||
-		   pg_atomic_read_u64(&cache->shared_index->withdrawals) != view->withdrawals;
-}
-
 /*
  * VACUUM frees a TID, or marks its page all-visible, only after the entry's removal is in the log.
  * So if the caller has seen either in the heap, this sees the removal. On a primary, VACUUM also
@@ -108,7 +94,7 @@ cache_removed_since(CacheHandle *cache, const ReadView *view)
 		if (likely(pg_atomic_read_u64(&cache->shared_index->current_tree) == view->tree_id))
 			return removals_end > view->removals_end || withdrawals != view->withdrawals;
 	}
-	if (read_may_be_withdrawn(cache, view))
+	if (handle_may_have_withdrawn(cache, view))
 		return true;
 	store_read_meta(&cache->store, &meta);
 	return meta.removals_end > view->removals_end;

@@ -79,6 +79,18 @@ shared_index_take_load_lock(SharedIndex *shared_index)
 		CHECK_FOR_INTERRUPTS();
 }
 
+void
+range_use_reset(RangeUse *use)
+{
+	pg_atomic_init_u64(&use->samples, TREE_NO_REF);
+	pg_atomic_init_u32(&use->recent_hits, 0);
+	pg_atomic_init_u32(&use->recent_misses, 0);
+	pg_atomic_init_u32(&use->new_misses, 0);
+	pg_atomic_init_u32(&use->rest_usecs, 0);
+	deadline_init(&use->next_round);
+	deadline_init(&use->whole_after);
+}
+
 Tree
 shared_index_tree(SharedIndex *shared_index, const IndexStatus *status)
 {

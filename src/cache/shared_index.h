@@ -228,14 +228,11 @@ extern bool shared_index_enter_tree(SharedIndex *shared_index, uint64 tree_id);
 extern void shared_index_free_tree(SharedIndex *shared_index);
 /* The same, but takes the load lock itself. Returns false if that tree is already gone. */
 extern bool shared_index_drop_tree(SharedIndex *shared_index, uint64 tree_id, Absence cause);
+/* For a SharedIndex that has no tree. */
+extern void range_use_reset(RangeUse *use);
 
 /* activity.c */
 
 extern void activity_reset(Activity *activity);
-
-/* range_use.c */
-
-/* For a SharedIndex that has no tree. */
-extern void range_use_reset(RangeUse *use);
 
 #endif

@@ -8,7 +8,6 @@
 #include "shmem/pool.h"
 
 /* An index that was evicted twice in five minutes may evict only trees that have long been idle. */
-#define LONG_IDLE (10 * USECS_PER_SEC)
 #define THRASHING_EVICTIONS 2
 #define EVICTIONS_REMEMBERED (5 * USECS_PER_MINUTE)
 
@@ -86,35 +85,34 @@ victims_find(const SharedIndex *spared, TimestampTz idle_since, bool takes_range
 }
 
 /*
- * A statement never evicts a whole tree that it uses itself. A tree that fits goes before the
- * ranges of those that do not. But a partial tree that takes from another goes by their use, in a
- * round.
+ * A statement never evicts a whole tree that it uses itself. An index with a whole tree, or none
+ * yet, may take from any partial tree. One with a partial tree must earn that by use, in a round.
  */
 static Victims
-victims_of(CacheHandle *cache, bool for_ranges, uint64 wanted, uint64 load_bytes)
+victims_of(CacheHandle *cache, bool spares_recent, uint64 wanted, uint64 load_bytes)
 {
 	SharedIndex *shared_index = cache->shared_index;
 	TimestampTz idle_since =
 		cache->serving != 0 ? cache->serving : GetCurrentStatementStartTimestamp();
 
-	if (for_ranges || is_thrashing(shared_index))
+	if (spares_recent || is_thrashing(shared_index))
 		idle_since = Min(idle_since, GetCurrentTimestamp() - LONG_IDLE);
 	return victims_find(shared_index, idle_since, !shared_index_status(shared_index).is_partial,
 						wanted, load_bytes);
 }
 
 Victims
-victims_next(CacheHandle *cache, uint64 load_bytes)
+victims_next(CacheHandle *cache, uint64 load_bytes, bool spares_recent)
 {
-	return victims_of(cache, shared_index_status(cache->shared_index).is_partial, 0, load_bytes);
+	return victims_of(cache, spares_recent, 0, load_bytes);
 }
 
 uint64
-victims_room(CacheHandle *cache, uint64 wanted, bool for_ranges)
+victims_room(CacheHandle *cache, uint64 wanted, bool spares_recent)
 {
 	uint64 room = pool_free_bytes();
 
 	if (room >= wanted || wanted > limit_bytes())
 		return room;
-	return room + victims_of(cache, for_ranges, wanted - room, wanted).bytes;
+	return room + victims_of(cache, spares_recent, wanted - room, wanted).bytes;
 }

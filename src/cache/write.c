@@ -23,7 +23,6 @@ typedef struct Write
 	uint64 tree_id;    /* of the tree that it has changed, or 0 */
 	uint32 fills;      /* as they were before the change */
 	bool applied;      /* that tree has all of the change */
-	bool inside_gate;  /* so an error may have left the tree half changed */
 	uint64 untold_end; /* of records that the shared state has not heard of */
 } Write;
 
@@ -134,7 +133,8 @@ take_back(int code, Datum argument)
 	const Write *write = (const Write *) DatumGetPointer(argument);
 	CacheHandle *cache = write->cache;
 
-	if (!write->inside_gate && !proc_exit_inprogress &&
+	/* An error inside the gate may have left the tree half changed, and locked. */
+	if (!gate_is_held() && !proc_exit_inprogress &&
 		shared_index_enter_tree(cache->shared_index, write->tree_id) &&
 		write_delete_from_tree(cache, write->entries, write->count, NULL, NULL))
 		pg_atomic_fetch_add_u64(&cache->shared_index->withdrawals, 1);
@@ -163,17 +163,15 @@ insert_some(Tree *tree, const uint64_t *entries, size_t count)
  * catch up.
  */
 static bool
-insert_into_tree(Write *write)
+insert_into_tree(const Write *write)
 {
 	CacheHandle *cache = write->cache;
 	size_t done = 0;
 
 	do
 	{
-		write->inside_gate = true;
 		done += insert_some(&cache->tree, write->entries + done * cache->store.words,
 							write->count - done);
-		write->inside_gate = false;
 		gate_leave();
 		if (likely(done == write->count))
 			return true;

@@ -5,8 +5,8 @@
  *	absent --tree_begin_fill()--> filling --tree_finish_fill()--> resident
  *
  * The entries that fill a shard are fetched while writers go on. Inserts can be added to them in
- *any order, so a filling shard collects those. A delete cannot be applied to what has not arrived,
- *so it makes the shard absent again.
+ * any order, so a filling shard collects those. A delete cannot be applied to what has not arrived,
+ * so it makes the shard absent again.
  */
 #include "tree/residency.h"
 

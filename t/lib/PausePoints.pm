@@ -12,6 +12,7 @@ package PausePoints;
 
 use strict;
 use warnings;
+use feature 'state';
 use Exporter 'import';
 use IPC::Run;
 use PostgreSQL::Test::Utils;
@@ -23,8 +24,8 @@ our @EXPORT = qw(have_pause_points need_pause_points enable_pause_points open_se
 
 sub have_pause_points
 {
-	my ($directory) = run_command([ 'pg_config', '--pkglibdir' ]);
-	return index(slurp_file("$directory/lipp.so"), 'failed at pause point') >= 0;
+	state $has_them = index(slurp_file((run_command([ 'pg_config', '--pkglibdir' ]))[0] . '/lipp.so'), 'failed at pause point') >= 0;
+	return $has_them;
 }
 
 # Skips the whole file on a release build. Call it before the first test.

@@ -103,7 +103,22 @@ is(activity($node, 'resident, resident_entries'), "t|$ROWS", 'with room for it, 
 set_limit($node, '8MB');
 is(activity($node, 'resident, resident_entries > 200000, evictions'), 'f|t|1', 'a lower limit takes only a part');
 cmp_ok(served($node, $NEWEST, $HOT, 500), '==', 1, 'which is not the newest');
-index_is_right($node, 't', 'the index is right', rows => $ROWS);
+
+# The read finds its rows in the tree, and then nothing in the absent range before them.
+my $first = $ROWS - activity($node, 'resident_entries') + 1;
+my $edge = "SELECT count(*) FROM (SELECT FROM t WHERE k BETWEEN 10 * $first - 10 - g % 1 AND 10 * $first + 99 ORDER BY k DESC OFFSET 0) found";
+my $in_pages = q{(SELECT page_lookups FROM lipp_index_activity('t_k'))};
+sql($node, "DELETE FROM t WHERE id = $first - 1; VACUUM (INDEX_CLEANUP on) t");
+my $deadline = time + $PostgreSQL::Test::Utils::timeout_default;
+my @counts = (0, 0, 1);
+@counts = split /\n/, sql($node, "SELECT $in_pages; SELECT sum(($edge)) FROM generate_series(1, 500) g; SELECT $in_pages")
+  while $counts[0] != $counts[2] && time < $deadline;
+is($counts[2] - $counts[0] . " $counts[1]", '0 5000', 'an empty gap beside hot keys is loaded too');
+index_is_right($node, 't', 'the index is right', rows => $ROWS - 1);
+
+my $whole = $ROWS * activity($node, 'memory_bytes / resident_entries::float8');
+set_limit($node, int($whole * 1.03 / 1024) . 'kB');
+is(sql($node, q{SELECT lipp_prewarm('t_k') > 0; SELECT lipp_state('t_k')}), "t\nresident", 'lipp_prewarm loads a tree that only just fits');
 
 sql($node, 'TRUNCATE t');
 set_limit($node, '6MB');

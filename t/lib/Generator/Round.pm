@@ -13,7 +13,6 @@ use PausePoints;
 use Time::HiRes 'sleep';
 
 my $UNIQUE_VIOLATION = qr/23505/;
-my $HAS_RANGE_FUNCTIONS = have_pause_points();
 
 # `first_key` is as for Generator::Schema. If it has `becomes`, its column gets that type at the first change.
 sub new
@@ -21,7 +20,7 @@ sub new
 	my ($class, $judge, $first_key) = @_;
 	my $schema = Generator::Schema->new($first_key);
 	return bless { judge => $judge, session => $judge->{session}, schema => $schema, key_format => pick(qw(old new new)),
-		becomes => $first_key->{becomes}, shuffles => rand() < 0.5 && $HAS_RANGE_FUNCTIONS }, $class;
+		becomes => $first_key->{becomes}, shuffles => rand() < 0.5 && have_pause_points() }, $class;
 }
 
 sub kind_name
