@@ -8,7 +8,7 @@ use Generator::Round;
 use Generator::Session;
 use Generator::Types;
 use LippTest;
-use PausePoints;
+use PausePoints 'have_pause_points';
 use PostgreSQL::Test::Utils;
 use Ranges;
 use Test::More;

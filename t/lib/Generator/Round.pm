@@ -8,7 +8,7 @@ use Generator::Query;
 use Generator::Schema;
 use Generator::Types;
 use LippTest;
-use PausePoints;
+use PausePoints 'have_pause_points';
 
 use Time::HiRes 'sleep';
 
