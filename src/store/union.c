@@ -188,6 +188,37 @@ advance_first(Union *all, bool backward, size_t words)
 }
 
 /*
+ * Passes so many items of the only live source, which has more, and copies those that are not
+ * removed. Returns their number. After a build or a VACUUM, this reads nearly all entries.
+ */
+ALWAYS_INLINE size_t
+read_only_source(Union *all, uint64_t *restrict out, size_t items, bool backward, size_t words)
+{
+	UnionSource *source = all->live[0];
+	const uint64_t *item = source->next;
+	uint64_t last[ENTRY_MAX_WORDS];
+	size_t count = 0;
+
+	Assert(all->live_count == 1 && all->passed > 0 && items < source->left);
+	entry_copy(last, all->last, words);
+	for (size_t i = 0; i < items; i++, item += backward ? -(ptrdiff_t) words : (ptrdiff_t) words)
+	{
+		uint64_t *entry = out + count * words;
+
+		record_to_entry(entry, item, words);
+		if (unlikely(!comes_before(last, entry, backward, words)))
+			report_disorder(all);
+		entry_copy(last, entry, words);
+		count += (item[words - 1] & ENTRY_IS_REMOVED) == 0;
+	}
+	entry_copy(all->last, last, words);
+	all->passed += items;
+	source->left -= items;
+	source->next = item;
+	return count;
+}
+
+/*
  * The order is checked, because a scan resumes after the last entry that it got: a damaged run
  * could otherwise send it round in a circle.
  */
@@ -198,6 +229,14 @@ read_entries(Union *all, uint64_t *out, size_t limit, uint64 budget, bool backwa
 
 	while (count < limit && all->live_count > 0 && all->passed < budget && !all->stale)
 	{
+		if (all->live_count == 1 && all->passed > 0 && all->live[0]->left > 1)
+		{
+			size_t items = Min(Min(all->live[0]->left - 1, limit - count), budget - all->passed);
+
+			count += read_only_source(all, out + count * words, items, backward, words);
+			continue;
+		}
+
 		uint64_t *entry = out + count * words;
 		uint64_t logged = 0;
 		uint64_t in_runs = ENTRY_IS_REMOVED;
