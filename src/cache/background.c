@@ -162,8 +162,10 @@ cache_prewarm(CacheHandle *cache, int level, void (*progress)(uint64 entries))
 	if (cache->shared_index != NULL)
 		admission_forget(cache);
 
-	/* The hot ranges are given up unless that is hopeless. A load packs entries tighter than
-	 * inserts. */
+	/*
+	 * The hot ranges are given up unless that is hopeless. A load packs entries tighter than
+	 * inserts.
+	 */
 	if (status.is_partial && admission_whole_bytes(cache) / 2 <= limit_bytes())
 		shared_index_drop_tree(cache->shared_index, status.tree_id, ABSENCE_DISCARDED);
 	while (finish_load(cache, PG_INT32_MAX, progress))

@@ -142,7 +142,8 @@ extern void victims_note_eviction(SharedIndex *shared_index);
  * to lose, it is dropped, and this returns false.
  */
 extern bool evict_make_room(CacheHandle *cache, double growth);
-/* Makes room within the limit for an index's first ranges. It spares whole trees that are in use.
+/*
+ * Makes room within the limit for an index's first ranges. It spares whole trees that are in use.
  */
 extern bool evict_for_ranges(CacheHandle *cache, uint64 bytes);
 

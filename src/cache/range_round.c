@@ -14,7 +14,8 @@
 #define IDLE_VICTIM_USECS (30 * USECS_PER_SEC)
 #define LOADING_USECS 30000
 #define MIN_NEW_MISSES 4
-/* After a round that loads nothing, the rest doubles. It is also many times as long as the round.
+/*
+ * After a round that loads nothing, the rest doubles. It is also many times as long as the round.
  */
 #define MIN_REST_USECS 20000
 #define MAX_REST_USECS USECS_PER_SEC
@@ -22,6 +23,12 @@
 /* An index gets a partial tree after so many lookups in its pages. */
 #define LOOKUPS_TO_BEGIN 64
 #define ROOM_TO_BEGIN ((uint64) 256 << 10)
+/*
+ * The most ranges of a tree, absent ones included. A load takes time in proportion to their number,
+ * and hot keys that move would fill a large limit with tiny ones.
+ */
+#define SPARE_RANGES 8192
+#define BYTES_PER_RANGE ((uint64) 128 << 10)
 
 typedef struct Round
 {
@@ -29,6 +36,7 @@ typedef struct Round
 	uint64 tree_id;
 	TimestampTz since;
 	TimestampTz loading_ends;
+	bool is_crowded; /* the tree may get a range only in place of one of its own */
 	bool has_weighed;
 	List *victims; /* ColdRange, coldest first */
 	int next_victim;
@@ -79,7 +87,7 @@ static void
 weigh_victims(Round *round)
 {
 	RegistryEntry sample[VICTIM_SAMPLE];
-	int count = tree_ring_sample(sample, VICTIM_SAMPLE);
+	int count = round->is_crowded ? 0 : tree_ring_sample(sample, VICTIM_SAMPLE);
 
 	round->victims =
 		range_evict_weigh(NIL, round->cache->shared_index, round->tree_id, round->since);
@@ -110,7 +118,7 @@ make_room(Round *round, const Demand *demand)
 {
 	uint64 bytes = range_load_bytes(round->cache, demand->entries);
 	uint64 wanted = bytes + range_evict_headroom();
-	uint64 room = pool_free_bytes();
+	uint64 room = Min(pool_free_bytes(), round->is_crowded ? wanted - 1 : wanted);
 
 	if (room >= wanted)
 		return true;
@@ -187,6 +195,8 @@ take_round(Round *round)
 	join_absent_ranges(round, &map);
 	if (map.count == 0)
 		return;
+	round->is_crowded =
+		map.count > SPARE_RANGES + pg_atomic_read_u64(&shared_index->bytes) / BYTES_PER_RANGE;
 	round->since = GetCurrentTimestamp() - RECENT_USECS;
 
 	Samples recent = range_use_copy(shared_index, round->tree_id, OUTCOME_MISS, round->since);

@@ -71,7 +71,8 @@ range_use_bytes(uint64 entries, size_t words)
 	return sizeof(Rings) + OUTCOMES * capacity_for(entries) * sample_bytes(words);
 }
 
-/* Rings that an index has outgrown stay with the tree. They are at most as large as the new ones.
+/*
+ * Rings that an index has outgrown stay with the tree. They are at most as large as the new ones.
  */
 bool
 range_use_prepare(CacheHandle *cache, uint64 entries)
