@@ -80,6 +80,15 @@ DELETE FROM deleted WHERE k > 3;
 SELECT node->'Heap Fetches' AS heap_fetches FROM use_scan('only'), plan_nodes('SELECT k FROM deleted WHERE k > 0', 'ANALYZE') node;
 ROLLBACK;
 
+-- It also counts the rows that it reads for values that their codes do not hold whole, once each.
+CREATE TEMPORARY TABLE labels AS SELECT repeat('x', g) AS label FROM generate_series(1, 20) g;
+CREATE INDEX ON labels USING lipp (label text_short_ops);
+PREPARE label_fetches AS SELECT node->'Heap Fetches' AS heap_fetches
+	FROM use_scan('only'), plan_nodes($$SELECT label FROM labels WHERE label LIKE 'x%'$$, 'ANALYZE') node;
+EXECUTE label_fetches;
+VACUUM labels;
+EXECUTE label_fetches;
+
 DROP TABLE notes, documents;
 DROP OPERATOR FAMILY counted_ops USING lipp;
 DROP OPERATOR === (text, text);

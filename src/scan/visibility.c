@@ -217,5 +217,10 @@ reader_tuple_from_row(IndexReader *reader)
 		heap_form_tuple(RelationGetDescr(reader->scan->indexRelation), key->values, key->isnull);
 
 	MemoryContextSwitchTo(caller);
+
+	/* The executor counts a fetch only where the map makes it fetch the row again. */
+	reader->hidden_fetches +=
+		block_is_all_visible(reader->scan->heapRelation, reader->visibility_map,
+							 ItemPointerGetBlockNumber(&reader->row->tts_tid));
 	return tuple;
 }
