@@ -1,13 +1,13 @@
 /* CREATE INDEX: sort the table's rows, write them as the store's first run, and load the tree. */
 #include "am/callbacks.h"
-#include "build/parallel_build.h"
 
 #include "build/duplicates.h"
-#include "key/opclass.h"
+#include "build/parallel_build.h"
+#include "build/unique_limits.h"
 #include "commands/progress.h"
 #include "key/lossy.h"
+#include "key/opclass.h"
 #include "pgstat.h"
-#include "build/unique_limits.h"
 #include "tcop/pquery.h"
 
 #define PROGRESS_STRIDE 4096

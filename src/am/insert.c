@@ -4,21 +4,21 @@
 #include "access/htup_details.h"
 #include "access/tableam.h"
 #include "access/xact.h"
-#include "scan/predicate.h"
-#include "scan/pruned.h"
 #include "am/unique.h"
 #include "cache/insert_buffer.h"
 #include "nodes/execnodes.h"
+#include "scan/predicate.h"
+#include "scan/pruned.h"
 #include "storage/bufmgr.h"
 
 /* A statement's first rows go in one by one, which is cheaper for a statement of few rows. */
-#define ROWS_BEFORE_GATHERING 8
+#define ROWS_BEFORE_BUFFERING 8
 
 /* In ii_AmCache. */
 typedef struct Statement
 {
 	int rows;
-	InsertBuffer *buffer; /* NULL unless its entries are gathered */
+	InsertBuffer *buffer; /* NULL unless its entries are buffered */
 } Statement;
 
 /*
@@ -45,10 +45,7 @@ is_plain_insert(Relation heap, ItemPointer tid)
 	return plain;
 }
 
-/*
- * The statement's insert buffer, or NULL. Constraints and serializable readers must see each entry
- * at once.
- */
+/* The statement's buffer, or NULL: constraints and serializable readers need entries at once. */
 static InsertBuffer *
 statement_buffer(Relation relation, Relation heap, ItemPointer tid, IndexInfo *info)
 {
@@ -57,7 +54,7 @@ statement_buffer(Relation relation, Relation heap, ItemPointer tid, IndexInfo *i
 
 	Statement *statement = info->ii_AmCache;
 
-	if (statement->rows <= ROWS_BEFORE_GATHERING && statement->rows++ == ROWS_BEFORE_GATHERING &&
+	if (statement->rows <= ROWS_BEFORE_BUFFERING && statement->rows++ == ROWS_BEFORE_BUFFERING &&
 		!relation->rd_index->indisexclusion && !info->ii_Concurrent && !IsolationIsSerializable() &&
 		is_plain_insert(heap, tid))
 		statement->buffer = insert_buffer_of(relation);
@@ -70,8 +67,9 @@ lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 {
 	LippIndex *index = lipp_index(relation);
 	uint64_t entry[ENTRY_MAX_WORDS];
-	bool unique = kind != UNIQUE_CHECK_NO;
-	InsertBuffer *buffer = unique ? NULL : statement_buffer(relation, heap, tid, info);
+	bool must_check = kind != UNIQUE_CHECK_NO;
+	bool is_unique = false;
+	InsertBuffer *buffer = must_check ? NULL : statement_buffer(relation, heap, tid, info);
 
 	cache_follow(&index->cache);
 	key_encode(index->layout, values, isnull, tid, entry);
@@ -82,16 +80,13 @@ lipp_insert(Relation relation, Datum *values, bool *isnull, ItemPointer tid, Rel
 	}
 	if (unchanged)
 		pruned_kill_old_versions(index, entry);
-	if (unique)
-		unique = unique_insert(index, heap, &(UniqueRow){entry, tid, values, isnull}, kind);
+	if (must_check)
+		is_unique = unique_insert(index, heap, &(UniqueRow){entry, tid, values, isnull}, kind);
 	else
 		cache_add(&index->cache, entry);
 
-	/*
-	 * Core checked for conflicts before the entry could be seen, and would miss a reader in
-	 * between.
-	 */
+	/* Core's own check came before the entry could be seen, and misses any reader since then. */
 	predicate_check_insert(index, entry);
 	cache_finish_adding(&index->cache);
-	return unique;
+	return is_unique;
 }

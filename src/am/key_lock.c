@@ -5,13 +5,11 @@
 #include "common/hashfn.h"
 #include "utils/wait_event.h"
 
+/* Where this process's lock is; NULL if it holds none. */
 static KeyBucket *own_bucket;
 static int own_place;
 
-/*
- * Returns false if the key is locked or its bucket is full. The next release then wakes the
- * waiters.
- */
+/* False if the key is locked or its bucket is full. The next release then wakes the waiters. */
 static bool
 try_to_enter(KeyBucket *bucket, uint64 tag)
 {

@@ -1,4 +1,4 @@
-/* The paper's knobs as storage parameters. */
+/* The index's storage parameters: the paper's knobs, a conversion's note, and two of btree's. */
 #include "am/callbacks.h"
 
 #include <float.h>

@@ -17,7 +17,7 @@
 #include "storage/lmgr.h"
 #include "utils/snapmgr.h"
 
-/* A key has many entries only if it has dead versions. */
+/* The sizes of the first read of a key, and of later ones. Only dead versions make it many. */
 #define FEW_CONFLICTS 16
 #define MANY_CONFLICTS 32768
 
@@ -62,7 +62,7 @@ note_if_different(UniqueCheck *check, const ReadView *view, const uint64_t *conf
 	return true;
 }
 
-/* After a removal the note no longer counts: the same codes and TID may be a new row's. */
+/* Whether `different` has the entry. After a removal, its codes and TID may be a new row's. */
 static bool
 is_known_different(UniqueCheck *check, const uint64_t *conflict)
 {
@@ -150,7 +150,7 @@ judge_key(UniqueCheck *check)
 	return verdict;
 }
 
-/* The same, comparing real values. The key's lock must not be held. */
+/* Like judge_key(), but compares real values. The key's lock must not be held. */
 static Verdict
 judge_values(UniqueCheck *check)
 {

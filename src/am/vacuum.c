@@ -14,8 +14,8 @@
 
 #define ENTRIES_PER_PAUSE 512
 /*
- * Busy writers could keep VACUUM merging for ever, so it stops after so many passes' worth of
- * steps.
+ * Busy writers could keep VACUUM merging for ever. So it stops after the steps that would rewrite
+ * the index this many times, and a few spare ones.
  */
 #define MAX_PASSES 8
 #define SPARE_STEPS 64
@@ -28,8 +28,8 @@ sort_memory_kb(void)
 }
 
 /*
- * Sleeps for the cost of a step. It could not sleep under the maintenance lock, and the server caps
- * a single sleep, so this takes several.
+ * Sleeps for the cost of a step, now that the maintenance lock has been released. The server caps a
+ * single sleep, so this may take several.
  */
 static void
 pay_for_step(void)
@@ -75,7 +75,7 @@ give_room_back(CacheHandle *cache, BufferAccessStrategy strategy)
 }
 
 static void
-name_ways_out(void *index)
+add_disk_full_hint(void *index)
 {
 	if (geterrcode() == ERRCODE_DISK_FULL)
 		errhint(
@@ -84,13 +84,11 @@ name_ways_out(void *index)
 			RelationGetRelationName((Relation) index));
 }
 
-/*
- * This flushes as it goes, so that on a nearly full volume it can reuse the same few pages of log.
- */
+/* Flushes as it goes, so that on a nearly full volume it can reuse the same few pages of log. */
 static void
 remove_entries(CacheHandle *cache, const uint64_t *entries, size_t count, Maintenance *maintenance)
 {
-	ErrorContextCallback context = {error_context_stack, name_ways_out, cache->store.index};
+	ErrorContextCallback context = {error_context_stack, add_disk_full_hint, cache->store.index};
 	StoreState state;
 
 	error_context_stack = &context;

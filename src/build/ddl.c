@@ -114,8 +114,8 @@ ddl_prepare_missed_statement(void)
 		return;
 
 	/*
-	 * An event trigger may be indexing another table. From 17 the search path is no longer the
-	 * user's.
+	 * An event trigger may be indexing another table. Only the names can be compared, since from 17
+	 * the search path is no longer the user's here.
 	 */
 	const IndexStmt *create = (const IndexStmt *) statement;
 

@@ -69,9 +69,7 @@ remember_values(Duplicates *search)
 	MemoryContextSwitchTo(caller);
 }
 
-/*
- * During a concurrent build the row may have been deleted since the scan: then it is no duplicate.
- */
+/* In a concurrent build the row may have been deleted since the scan, and is then no duplicate. */
 static void
 compare_with_group(Duplicates *search, ItemPointerData tid)
 {

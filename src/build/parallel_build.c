@@ -6,11 +6,11 @@
 #include "catalog/index.h"
 #include "executor/instrument.h"
 #include "key/lossy.h"
-#include "shmem/library.h"
-#include "shmem/shared.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "pgstat.h"
+#include "shmem/library.h"
+#include "shmem/shared.h"
 #include "storage/bufmgr.h"
 #include "storage/proc.h"
 #include "storage/shm_mq.h"
@@ -80,6 +80,7 @@ add_found(IndexBuildResult *total, IndexBuildResult share)
 	total->index_tuples += share.index_tuples;
 }
 
+/* The first worker loads one shard of the tree. False if there is none to load yet. */
 static bool
 load_some(SharedScan *common, Relation relation)
 {
@@ -130,11 +131,11 @@ usage_of(shm_toc *parts, int worker)
 	return (WorkerUsage *) shm_toc_lookup(parts, PART_USAGE, false) + worker;
 }
 
-/* The leader's locks cover its workers, so any mode will do. */
+/* The leader's locks on the table and the index cover its workers, so these take weak ones. */
 void
 lipp_build_worker_main(dsm_segment *segment, shm_toc *parts)
 {
-	/* Another build than the leader's might encode the keys in another way. */
+	/* Fails under another library than the leader's, which might encode the keys in another way. */
 	shared_attach();
 
 	SharedScan *common = shm_toc_lookup(parts, PART_COMMON, false);
@@ -239,7 +240,7 @@ launch_workers(ParallelBuild *parallel, Relation heap, Relation relation, uint64
 	LaunchParallelWorkers(context);
 }
 
-/* Core plans workers for btree only, so we ask its planner ourselves. Not for an empty table. */
+/* Core plans workers only for btree, so we ask its planner ourselves. */
 static int
 workers_wanted(Relation heap, Relation relation)
 {

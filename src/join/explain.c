@@ -6,7 +6,6 @@
 #include "commands/explain_format.h"
 #include "commands/explain_state.h"
 #endif
-#include "executor/executor.h"
 #include "nodes/makefuncs.h"
 #include "parser/parsetree.h"
 #include "utils/builtins.h"
@@ -86,10 +85,7 @@ show_clauses(const char *label, List *clauses, const List *context, ExplainState
 			output);
 }
 
-/*
- * Rows are given for each loop, as core gives them. It shows the filtered ones if the plan has a
- * qual.
- */
+/* Filtered rows are shown per loop, as in core. If the plan has a qual, core shows them itself. */
 static void
 show_counts(const LippJoinState *state, const Instrumentation *counts, ExplainState *output)
 {

@@ -1,6 +1,4 @@
-/*
- * Matching a join's conditions with the lipp indexes of its inner table, or of all its partitions.
- */
+/* Matching a join's conditions with the lipp indexes of its inner table, or of its partitions. */
 #include "join/planner.h"
 
 #include "access/hash.h"
@@ -14,7 +12,6 @@
 #include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/pathnode.h"
 #include "optimizer/paths.h"
 #include "optimizer/restrictinfo.h"
 #include "parser/parsetree.h"
@@ -80,15 +77,14 @@ match_clause(RestrictInfo *clause, IndexOptInfo *index, int column, ProbeConditi
 		 index->indexcollations[column] != comparison->inputcollid))
 		return false;
 
-	Oid operator= commuted ? get_commutator(comparison->opno) : comparison->opno;
-	int strategy =
-		OidIsValid(operator) ? get_op_opfamily_strategy(operator, index->opfamily[column]) : 0;
+	Oid opno = commuted ? get_commutator(comparison->opno) : comparison->opno;
+	int strategy = OidIsValid(opno) ? get_op_opfamily_strategy(opno, index->opfamily[column]) : 0;
 	Oid left;
 	Oid right;
 
 	if (strategy == 0 || contain_subplans(argument))
 		return false;
-	op_input_types(operator, & left, &right);
+	op_input_types(opno, &left, &right);
 	*condition = (ProbeCondition){.column = column,
 								  .commuted = commuted,
 								  .is_equality = strategy == BTEqualStrategyNumber,
@@ -140,7 +136,9 @@ match_index(const List *clauses, IndexOptInfo *index)
 static bool
 are_same_conditions(const List *a, const List *b)
 {
-	for (int i = 0; i < list_length(a) && list_length(a) == list_length(b); i++)
+	if (list_length(a) != list_length(b))
+		return false;
+	for (int i = 0; i < list_length(a); i++)
 	{
 		const ProbeCondition *x = list_nth(a, i);
 		const ProbeCondition *y = list_nth(b, i);
@@ -149,7 +147,7 @@ are_same_conditions(const List *a, const List *b)
 			x->may_recheck != y->may_recheck)
 			return false;
 	}
-	return list_length(a) == list_length(b);
+	return true;
 }
 
 /* The tables, each with an index that takes just these conditions; or NIL. */
@@ -206,7 +204,7 @@ add_columns(List *columns, Node *expression, Index relid)
 	return columns;
 }
 
-/* Whether the index's conditions, or its predicate, already see to the clause. */
+/* Whether the index's conditions, or its predicate, already enforce the clause. */
 static bool
 is_enforced(const InnerSide *inner, int source)
 {
@@ -235,7 +233,7 @@ index_returns(const IndexOptInfo *index, const Var *var)
 
 /* Finds which columns the join reads, and whether every index has them all. */
 static void
-study_columns(InnerSide *inner, List *all_columns, List *used)
+choose_columns(InnerSide *inner, List *all_columns, List *used)
 {
 	List *read = add_columns(NIL, (Node *) used, inner->rel->relid);
 	List *order = NIL;
@@ -288,7 +286,7 @@ study_columns(InnerSide *inner, List *all_columns, List *used)
 
 /* Looks for an equality on the partition key, by which each outer row finds its one partition. */
 static void
-study_routing(InnerSide *inner)
+choose_routing(InnerSide *inner)
 {
 	const RelOptInfo *rel = inner->rel;
 	const PartitionSchemeData *scheme = rel->part_scheme;
@@ -385,8 +383,8 @@ inner_sides(PlannerInfo *root, RelOptInfo *rel, List *join_clauses, List *used)
 		side.tables = choose_indexes(tables, lfirst(cell), side.conditions);
 		if (side.tables == NIL)
 			continue;
-		study_columns(&side, whole.columns, used);
-		study_routing(&side);
+		choose_columns(&side, whole.columns, used);
+		choose_routing(&side);
 		sides = lappend(sides, memcpy(palloc(sizeof(side)), &side, sizeof(side)));
 	}
 	return sides;

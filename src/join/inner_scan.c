@@ -101,8 +101,8 @@ inner_scan_close(InnerScan *scan)
 }
 
 /*
- * The plan's tables lie together by partition, and mostly in the order of the partitions. One that
- * the planner pruned has none, and nor has one that has been attached since.
+ * Finds each partition's range of the plan's tables. Those lie together by partition, mostly in the
+ * partitions' order. The range is empty if the partition was pruned, or attached after planning.
  */
 static void
 map_partitions(PartitionRouter *router, const PartitionDescData *partitions, const JoinPlan *plan)
@@ -154,24 +154,25 @@ static int
 find_partition(PartitionRouter *router, Datum key)
 {
 	PartitionBoundInfo bounds = router->bounds;
-	bool flag = false;
+	bool isnull = false;
+	bool is_equal = false;
 	int partition = -1;
 
 	if (bounds->strategy == PARTITION_STRATEGY_HASH)
 		return bounds->indexes[compute_partition_hash_value(1, &router->function,
-															&router->collation, &key, &flag) %
+															&router->collation, &key, &isnull) %
 							   (uint64) bounds->nindexes];
 	if (bounds->strategy == PARTITION_STRATEGY_RANGE)
 		partition =
 			bounds->indexes[partition_range_datum_bsearch(&router->function, &router->collation,
-														  bounds, 1, &key, &flag) +
+														  bounds, 1, &key, &is_equal) +
 							1];
 	else
 	{
 		int place =
-			partition_list_bsearch(&router->function, &router->collation, bounds, key, &flag);
+			partition_list_bsearch(&router->function, &router->collation, bounds, key, &is_equal);
 
-		partition = place >= 0 && flag ? bounds->indexes[place] : -1;
+		partition = place >= 0 && is_equal ? bounds->indexes[place] : -1;
 	}
 	return partition >= 0 ? partition : bounds->default_index;
 }

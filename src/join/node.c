@@ -10,7 +10,7 @@
 /* Rows are prefetched this many at a time, and at least this many ahead. */
 #define ROWS_PER_PREFETCH 8
 
-bool join_needs_consumers;
+bool join_needs_drain_marks;
 
 static void
 begin_join(CustomScanState *node, EState *executor, int flags)
@@ -36,7 +36,7 @@ begin_join(CustomScanState *node, EState *executor, int flags)
 	outer_rows_begin(state);
 	if (plan->routing_condition >= 0 && (flags & EXEC_FLAG_EXPLAIN_ONLY) == 0)
 		state->router = partition_router_begin(state);
-	join_needs_consumers |= plan->outer_may_throw;
+	join_needs_drain_marks |= plan->outer_may_throw;
 }
 
 /* Starts a scan tuple with the current outer row. The inner columns are the caller's to set. */
@@ -106,17 +106,14 @@ take_from_index(LippJoinState *state, InnerScan *scan, uint32 number, TupleTable
 			key_decode_column(reader->index->layout, entry, scan->index_columns[i], &scan->room[i],
 							  &slot->tts_isnull[state->outer_count + i], &exact);
 
-	/* As an index-only scan does: nobody has locked the row, since nobody has read it. */
+	/* The row was not read, so it has no predicate lock. Lock its page, as core's scan does. */
 	if (exact && unlikely(IsolationIsSerializable()))
 		PredicateLockPage(reader->scan->heapRelation, key_block(entry[reader->words - 1]),
 						  reader->scan->xs_snapshot);
 	return exact;
 }
 
-/*
- * Sets the inner columns from the row, which stays pinned until the next. False if it is not
- * visible.
- */
+/* Sets the inner columns from the row, which stays pinned until the next. False if invisible. */
 static inline bool
 take_from_table(LippJoinState *state, InnerScan *scan, uint32 number, TupleTableSlot *slot)
 {
@@ -205,15 +202,15 @@ next_joined_row(LippJoinState *state)
 		}
 
 		bool found = find_match(state);
-		bool is_lonely = !found && !at->has_matched && (type == JOIN_LEFT || type == JOIN_ANTI);
+		bool is_unmatched = !found && !at->has_matched && (type == JOIN_LEFT || type == JOIN_ANTI);
 
-		if (is_lonely)
+		if (is_unmatched)
 			memset(start_tuple(state)->tts_isnull + state->outer_count, true,
 				   (size_t) state->inner_count);
 		at->has_matched = true;
 		if (!found || state->plan.first_match_only)
 			*at = (JoinPosition){.row = at->row + 1, .visit = state->rows.visit_ends[at->row]};
-		if (is_lonely || (found && type != JOIN_ANTI))
+		if (is_unmatched || (found && type != JOIN_ANTI))
 			return true;
 	}
 }

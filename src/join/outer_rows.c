@@ -11,10 +11,10 @@
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
 
-/* More would gain nothing, and push the batch out of the CPU's cache. */
+/* A larger batch would gain nothing, and would not stay in the CPU's cache. */
 #define MAX_ROWS 256
 #define MAX_BYTES ((size_t) 1 << 20)
-/* A batch ends once it has this many. Only partitions make several for one row. */
+/* A batch also ends at this many probes. Only partitions make several for one row. */
 #define MAX_VISITS 4096
 
 static int
@@ -114,7 +114,7 @@ compute_arguments(LippJoinState *state, Datum *values, bool *isnull)
 		values[i] = ExecEvalExprSwitchContext(state->columns[i].expression, context, &isnull[i]);
 }
 
-/* Returns the bytes that it has taken in the batch's memory. */
+/* Copies an outer row and its arguments into the batch. Returns the bytes that this allocates. */
 static inline size_t
 buffer_row(LippJoinState *state, TupleTableSlot *outer, Datum *values, bool *isnull)
 {

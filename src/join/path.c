@@ -1,7 +1,6 @@
 /*
  * The join's paths. Each is priced as the nested loop that it replaces, by core's own formulas,
- * over an index scan whose searches cost what batched ones do. So the two differ only where they
- * should.
+ * over an index scan whose searches cost what batched ones do. So only that cost sets them apart.
  */
 #include "join/planner.h"
 
@@ -23,7 +22,7 @@
 static bool enable_join = true;
 static set_join_pathlist_hook_type earlier_hook;
 
-/* One call of the hook. */
+/* The join that one call of the hook asks about. */
 typedef struct JoinPair
 {
 	PlannerInfo *root;
@@ -31,7 +30,7 @@ typedef struct JoinPair
 	RelOptInfo *outer;
 	JoinType type;
 	JoinPathExtraData *extra;
-	List *late_clauses;
+	List *late_clauses; /* as in LippJoinPath */
 } JoinPair;
 
 /* The base relations that the conditions' arguments come from. */
@@ -166,7 +165,7 @@ make_path(const JoinPair *join, const InnerSide *inner, Path *probes, Path *oute
 	List *clauses = list_copy(join->late_clauses);
 	JoinCostWorkspace workspace;
 
-	/* It would then take one row at a time, and be no faster than the nested loop. */
+	/* The join would have to take one outer row at a time, which is no faster than a loop. */
 	if (may_throw && read_ahead_may_be_wasted(root, pathkeys))
 		return NULL;
 	for (int i = inner->own_clauses; i < list_length(inner->clauses); i++)
@@ -319,7 +318,7 @@ consider_join(JoinPair *join, RelOptInfo *inner_rel)
 		add_paths(join, lfirst(cell), outer_paths, partial_paths);
 }
 
-/* It stands in for a nested loop over an index scan, so it obeys their settings too. */
+/* The join stands in for a nested loop over an index scan, so it obeys their settings too. */
 static void
 add_join_paths(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, RelOptInfo *inner,
 			   JoinType type, JoinPathExtraData *extra)

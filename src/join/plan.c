@@ -9,7 +9,6 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
-#include "optimizer/tlist.h"
 
 /* The parts of custom_private. The tables follow, a list each. */
 typedef enum PrivatePart
@@ -77,7 +76,7 @@ use_scan_columns(Node *node, void *columns)
 	return expression_tree_mutator(node, use_scan_columns, columns);
 }
 
-/* As core orders them: row security's own clauses first, and otherwise the cheapest. */
+/* Orders clauses as core does: row security's own first, and otherwise the cheapest. */
 static bool
 comes_before(PlannerInfo *root, RestrictInfo *a, RestrictInfo *b)
 {
@@ -178,8 +177,8 @@ make_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *custom, List *targets,
 					inner->enforced));
 
 	/*
-	 * The output comes first, here and in the inner side's columns: upper nodes refer to it as it
-	 * is.
+	 * Of Vars that differ only in which outer joins null them, the first is kept. Upper nodes need
+	 * the output's, so that comes first, here and in the inner side's columns.
 	 */
 	foreach (cell, pull_var_clause((Node *) list_make3(path->output, late_filter, expressions),
 								   PVC_INCLUDE_PLACEHOLDERS))

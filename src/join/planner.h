@@ -24,23 +24,23 @@ typedef struct InnerTable
 	RelOptInfo *rel;
 	IndexOptInfo *index;
 	List *clauses;     /* the offered RestrictInfos, in this table's own columns */
-	List *columns;     /* the same for the Vars that the join reads */
-	Oid top_partition; /* the inner table's own partition that it lies in, if any */
+	List *columns;     /* the Vars that the join reads, likewise */
+	Oid top_partition; /* the inner table's direct partition that is or contains it, if any */
 } InnerTable;
 
 typedef struct InnerSide
 {
 	RelOptInfo *rel;
-	List *clauses; /* RestrictInfos: the inner table's own, and then the join's */
-	int own_clauses;
-	Bitmapset *enforced; /* the clauses that the index sees to */
+	List *clauses;       /* RestrictInfos: the inner table's own, and then the join's */
+	int own_clauses;     /* how many are the table's own */
+	Bitmapset *enforced; /* the clauses that the index's conditions or predicate enforce */
 	List *columns;       /* Vars: those that the join reads come first */
 	int columns_read;
 	List *conditions; /* ProbeConditions, by index column */
 	List *tables;     /* InnerTables. Their indexes all take the same conditions. */
 	bool index_only;
 	int routing_condition; /* the one that fixes the partition key, or -1 */
-	Oid routing_function;
+	Oid routing_function;  /* compares a partition's bound with a key, or hashes a key */
 } InnerSide;
 
 /* A CustomPath whose one child is the outer path. */
@@ -63,9 +63,7 @@ typedef struct LippJoinPath
  */
 extern List *inner_sides(PlannerInfo *root, RelOptInfo *rel, List *join_clauses, List *used);
 
-/*
- * A condition's clause in one table's columns, or the inner side's, with the indexed value first.
- */
+/* A condition's clause, from an InnerTable's or InnerSide's list, with the indexed value first. */
 extern RestrictInfo *inner_condition_clause(const ProbeCondition *condition, const List *clauses);
 
 /* read_ahead.c */
@@ -80,6 +78,7 @@ extern bool read_ahead_may_throw(PlannerInfo *root, const RelOptInfo *outer,
 /* Whether the query may well be done before it has all rows of a path with these pathkeys. */
 extern bool read_ahead_may_be_wasted(PlannerInfo *root, List *pathkeys);
 
+/* Installs the executor's hook that sets each join's `is_drained`. */
 extern void read_ahead_install_hook(void);
 
 /* plan.c */

@@ -20,9 +20,7 @@
 
 static ExecutorRun_hook_type earlier_run;
 
-/*
- * The latest verdict. Each pair of relations asks, and the answer takes a walk over the statement.
- */
+/* The latest answer of read_ahead_is_allowed(), which each pair of relations asks for. */
 static const PlannerInfo *judged_root;
 static bool judged_allowed;
 
@@ -148,7 +146,7 @@ read_ahead_may_be_wasted(PlannerInfo *root, List *pathkeys)
 	return root->query_pathkeys == NIL || sorted > 0;
 }
 
-/* Whether the node takes all rows of this child, if its own are all taken or else regardless. */
+/* Whether the node is certain to take all rows of this child. `is_drained` is the node's own. */
 static bool
 drains_child(const PlanState *node, const PlanState *child, bool is_drained)
 {
@@ -173,6 +171,7 @@ drains_child(const PlanState *node, const PlanState *child, bool is_drained)
 	}
 }
 
+/* The parent of the nodes that the walk is at. */
 typedef struct Consumer
 {
 	const PlanState *node; /* NULL at the top */
@@ -192,9 +191,9 @@ is_subplan_in(const List *subplans, const PlanState *child)
 	return false;
 }
 
-/* A subplan may stop at any row, as EXISTS does. */
+/* Sets `is_drained` in each join. A subplan may stop at any row, as EXISTS does. */
 static bool
-tell_joins(PlanState *node, void *context)
+mark_drained_joins(PlanState *node, void *context)
 {
 	const Consumer *parent = context;
 	Consumer self = {node, parent->is_drained};
@@ -203,17 +202,17 @@ tell_joins(PlanState *node, void *context)
 		self.is_drained = !is_subplan_in(parent->node->initPlan, node) &&
 						  !is_subplan_in(parent->node->subPlan, node) &&
 						  drains_child(parent->node, node, parent->is_drained);
-	if (join_is_state(node))
+	if (IsA(node, CustomScanState) && ((CustomScanState *) node)->methods == &join_exec_methods)
 		((LippJoinState *) node)->is_drained = self.is_drained;
-	return planstate_tree_walker(node, tell_joins, &self);
+	return planstate_tree_walker(node, mark_drained_joins, &self);
 }
 
-/* A count comes from FETCH, a client's row limit or SELECT INTO. */
+/* The run may end early if it has a count: from FETCH, a client's row limit or SELECT INTO. */
 static void
 run_executor(EXECUTOR_RUN_PARAMETERS)
 {
-	if (join_needs_consumers)
-		tell_joins(query->planstate, &(Consumer){NULL, count == 0});
+	if (join_needs_drain_marks)
+		mark_drained_joins(query->planstate, &(Consumer){NULL, count == 0});
 	(earlier_run != NULL ? earlier_run : standard_ExecutorRun)(EXECUTOR_RUN_ARGUMENTS);
 }
 

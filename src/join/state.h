@@ -11,7 +11,6 @@
 
 #include "nodes/execnodes.h"
 #include "nodes/extensible.h"
-#include "partitioning/partdefs.h"
 #include "scan/reader.h"
 
 #define JOIN_NODE_NAME "LippJoin"
@@ -72,13 +71,14 @@ typedef struct BufferedColumn
 	bool by_value;
 } BufferedColumn;
 
+/* An index condition while the join runs. */
 typedef struct Condition
 {
 	int argument;             /* its BufferedColumn */
 	ExprState *indexed_value; /* NULL if the index alone always decides */
 } Condition;
 
-/* A batch of outer rows, and how far the join has got with it. */
+/* A batch of outer rows, and their probes. */
 typedef struct OuterRows
 {
 	MemoryContext memory; /* for values that are passed by reference */
@@ -95,6 +95,7 @@ typedef struct OuterRows
 	int visit_count;
 } OuterRows;
 
+/* How far the join has got with the batch. */
 typedef struct JoinPosition
 {
 	int row;
@@ -110,9 +111,9 @@ typedef struct LippJoinState
 {
 	CustomScanState custom;
 	JoinPlan plan;
-	bool is_drained; /* the executor will certainly take all its rows */
-	int outer_count; /* columns of the scan tuple, like the next */
-	int inner_count;
+	bool is_drained;  /* the executor will certainly take all its rows */
+	int outer_count;  /* the scan tuple's outer columns */
+	int inner_count;  /* its inner columns that the join reads */
 	int outer_needed; /* leading columns of the outer plan's rows */
 	int column_count;
 	BufferedColumn *columns;
@@ -125,9 +126,7 @@ typedef struct LippJoinState
 	JoinPosition position;
 } LippJoinState;
 
-/*
- * Counters for EXPLAIN. Core sums those of Instrumentation over parallel workers, so we use them.
- */
+/* EXPLAIN's counts go in Instrumentation, whose fields core sums over parallel workers. */
 #define count_filtered_row(state) InstrCountFiltered1(&(state)->custom.ss.ps, 1)
 #define count_batch(state) InstrCountFiltered2(&(state)->custom.ss.ps, 1)
 #define count_heap_fetch(state) InstrCountTuples2(&(state)->custom.ss.ps, 1)
@@ -138,17 +137,10 @@ extern const CustomScanMethods join_scan_methods;
 /* node.c */
 extern const CustomExecMethods join_exec_methods;
 
-static inline bool
-join_is_state(const PlanState *node)
-{
-	return IsA(node, CustomScanState) &&
-		   ((const CustomScanState *) node)->methods == &join_exec_methods;
-}
-
 /* Whether this process has ever started a join that needs `is_drained`. */
-extern bool join_needs_consumers;
+extern bool join_needs_drain_marks;
 
-/* outer_rows.c. It allocates in the query's memory, and runs the outer plan. */
+/* outer_rows.c. These functions allocate in the query's memory, and run the outer plan. */
 extern void outer_rows_begin(LippJoinState *state);
 
 /* Replaces the batch with the next outer rows, and adds their probes. False if there is none. */

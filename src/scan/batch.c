@@ -4,8 +4,6 @@
  */
 #include "scan/internal.h"
 
-#include "miscadmin.h"
-
 #define BATCH_GROWTH 4
 /* A batch ends after this many ranges, however little they held, to let cancels in. */
 #define MAX_RANGES 1024
@@ -67,7 +65,7 @@ plan_ranges(IndexReader *reader, EntryRange *ranges, int wanted)
 	return count;
 }
 
-/* Move the cursor on to the next entry that exists. */
+/* Moves the cursor on to the next entry that exists. */
 static void
 skip_gap(IndexReader *reader)
 {

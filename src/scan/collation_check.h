@@ -10,6 +10,7 @@
 
 #include "cache/lipp_index.h"
 
+/* For collation_check_if_due() alone. */
 extern void collation_check_index(LippIndex *index);
 
 /* Before any search by value, with no lock held. Raises an error that asks for REINDEX. */

@@ -17,7 +17,7 @@ typedef struct HeapKey
 	EState *executor; /* owns all the memory */
 	IndexInfo *info;
 	Relation heap;
-	IndexFetchTableData *fetch; /* made when first needed, like the slot */
+	IndexFetchTableData *fetch; /* this and `row` are made when first needed */
 	TupleTableSlot *row;
 	Datum values[INDEX_MAX_KEYS]; /* valid until the next row */
 	bool isnull[INDEX_MAX_KEYS];

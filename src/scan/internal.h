@@ -20,9 +20,7 @@ extern void batch_read(IndexReader *reader);
 /* The columns that can need sorting under the scan's keys, a bit each. */
 extern uint32 order_columns(const IndexReader *reader);
 
-/*
- * Ends the batch before its first group. If that is at its front, the group becomes the reader's.
- */
+/* Ends the batch before its first group. A group at its very front becomes the reader's. */
 extern void order_cut_batch(IndexReader *reader);
 
 /* If the entry lies in a group, has the scan go on with what follows it there. */
@@ -40,7 +38,7 @@ batch_read_in_order(IndexReader *reader)
 		order_cut_batch(reader);
 }
 
-/* shared_cursor.c. The same, from the cursor that parallel workers share. */
+/* shared_cursor.c. Like batch_read_in_order(), from the cursor that parallel workers share. */
 extern void batch_read_shared(IndexReader *reader);
 
 /* reader.c: what comes before and after the reading of each batch. */

@@ -1,7 +1,6 @@
 /* Looking up many keys at once. scan/reader.h has the interface. */
 #include "scan/internal.h"
 
-#include "compat.h"
 #include "pgstat.h"
 
 #define FIRST_CAPACITY 8
@@ -165,7 +164,7 @@ reader_read_probes(IndexReader *reader, uint32 number, bool rest)
 		entry_copy(low, bound_of_probe(probes, number, BOUND_LAST_READ, words), words);
 		entry_step(low, false, words);
 
-		/* The later probes are read again, so this must soon stop happening. */
+		/* Each such read repeats the later probes, so a larger share must soon make it rare. */
 		probes->share = Min(4 * probes->share, MAX_STORE_BATCH);
 	}
 	reader_before_batch(reader);

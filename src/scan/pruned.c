@@ -11,14 +11,14 @@
 #define PATIENCE_PAGES 4
 /* ...and then the scan leaves out twice as many batches as the last time, up to 2^this. */
 #define MAX_DOUBLINGS 6
+/* One update in so many looks at up to so many older entries of its key. */
 #define UPDATES_PER_LOOK 4
 #define VERSIONS_PER_LOOK 64
-/*
- * A standby without a tree has only the pages, so updates clean those too: rarely, but at length.
- */
+/* For standbys that have no tree, a few updates also look in the store, and much further. */
 #define UPDATES_PER_STORE_LOOK 1024
 #define VERSIONS_PER_STORE_LOOK 8192
 
+/* The page of the table that a search is at. */
 typedef struct Heap
 {
 	Relation relation;

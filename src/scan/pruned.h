@@ -21,10 +21,11 @@ typedef struct PrunedSearch
 	uint32 batches_to_skip;
 } PrunedSearch;
 
-/* Takes such entries out of the array and out of the index. Returns how many are left. */
+/* Takes pruned rows' entries out of the array and out of the index. Returns how many are left. */
 extern size_t pruned_kill(PrunedSearch *search, LippIndex *index, ReadView *view, uint64_t *entries,
 						  size_t count);
-/* After an update that left the key as it was: now and then, look at the key's older entries. */
+
+/* After an update that left the key as it was: now and then, looks at the key's older entries. */
 extern void pruned_kill_old_versions(LippIndex *index, const uint64_t *entry);
 
 #endif

@@ -87,7 +87,10 @@ reader_seek(IndexReader *reader, bool backward, const uint64_t *entry)
 size_t
 reader_kill_pruned(IndexReader *reader, uint64_t *entries, size_t count)
 {
-	/* There the scan's own fetches take dead entries out. The planner's probe has its own limit. */
+	/*
+	 * A plain scan of a primary's tree kills dead entries as it fetches their rows. The planner's
+	 * probe gives up on dead rows by itself.
+	 */
 	if (reader->estimating || (!view_has_read_store(&reader->batch.view) && !reader->to_bitmap &&
 							   !reader->scan->xactStartedInRecovery))
 		return count;

@@ -95,22 +95,22 @@ typedef struct IndexReader
 	LippIndex *index;
 	size_t words;
 	bool mvcc;
-	bool to_bitmap;           /* the user sets this before it reads */
-	uint32 uncounted_lookups; /* have begun, and are counted by where their first read goes */
+	bool to_bitmap;           /* for a bitmap scan; set it before reading */
+	uint32 uncounted_lookups; /* begun; their first read decides how they are counted */
 	bool estimating; /* for the planner, which loads no tree and gives up on dead rows itself */
 	bool followed;   /* the cache has caught up with the scan's snapshot */
 	bool backward;
 	uint32 sorted_columns; /* a bit for each column whose codes may leave entries out of order */
 	SortedGroup *group;    /* NULL unless the next entries come from one */
 	size_t batch_limit;    /* the most entries that the next batch takes */
-	uint64 hidden_fetches; /* rows that were fetched, and that the executor never heard of */
+	uint64 hidden_fetches; /* heap fetches that the executor has not counted */
 	Batch batch;
 	Cursor cursor;
 	Probes probes;
 	PrunedSearch pruned;
 	RowPrefetch prefetch;
 	MemoryContext memory;
-	TupleTableSlot *row; /* made when first needed, like the next */
+	TupleTableSlot *row; /* this and `heap_key` are made when first needed */
 	HeapKey *heap_key;
 	MapPage visibility_map[PINNED_MAP_PAGES];
 	Selection selection;
@@ -189,9 +189,7 @@ extern void reader_kill_dead(IndexReader *reader, const uint64_t *entry);
  */
 extern bool reader_check_row(IndexReader *reader, const uint64_t *entry);
 
-/*
- * After that check: the index's columns, from the row itself. The tuple lasts until the next row.
- */
+/* After reader_check_row(): the index's columns, from the row. The tuple lasts until the next. */
 extern HeapTuple reader_tuple_from_row(IndexReader *reader);
 
 /* shared_cursor.c: the state of a parallel scan. No worker may be running when it is reset. */

@@ -14,9 +14,7 @@
 #define REMEMBERED_PAGES (1 << 17)
 /* Pages move to other buffers, so one use in so many asks the buffer table again. */
 #define USES_PER_REFRESH 61
-/*
- * ReadRecentBuffer() does not count a use, so a buffer with a lower count is left to ReadBuffer().
- */
+/* ReadRecentBuffer() counts no use, so a buffer with a lower count is left to ReadBuffer(). */
 #define MIN_USAGE_COUNT 2
 
 typedef struct KnownBuffer
@@ -27,8 +25,9 @@ typedef struct KnownBuffer
 
 static KnownBuffer remembered[REMEMBERED_PAGES];
 
+/* Estimates the width of the table's rows. False if prefetching cannot help there. */
 static bool
-study_table(RowPrefetch *prefetch, Relation heap)
+prepare_for_table(RowPrefetch *prefetch, Relation heap)
 {
 	if (heap->rd_tableam != GetHeapamTableAmRoutine() || RelationUsesLocalBuffers(heap) ||
 		heap->rd_rel->relpages < MIN_TABLE_PAGES || heap->rd_rel->reltuples < 1)
@@ -47,7 +46,7 @@ bool
 row_prefetch_is_due(RowPrefetch *prefetch, Relation heap, size_t count)
 {
 	if (prefetch->rows_before < MIN_SCAN_ROWS && (prefetch->rows_before += count) >= MIN_SCAN_ROWS)
-		prefetch->is_on = study_table(prefetch, heap);
+		prefetch->is_on = prepare_for_table(prefetch, heap);
 	return prefetch->is_on;
 }
 

@@ -24,10 +24,7 @@ typedef struct RowPrefetch
 /* Before each batch of `count` rows. False while the scan is short, and for a small table. */
 extern bool row_prefetch_is_due(RowPrefetch *prefetch, Relation heap, size_t count);
 
-/*
- * Prefetches the rows of the entries. It takes only buffer mapping locks, briefly, and cannot
- * throw.
- */
+/* Prefetches the entries' rows. It takes only buffer mapping locks, briefly, and cannot throw. */
 extern void row_prefetch(RowPrefetch *prefetch, Relation heap, const KeyLayout *layout,
 						 const uint64_t *entries, size_t count);
 

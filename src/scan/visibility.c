@@ -28,9 +28,7 @@
 #define HEAP_BLOCKS_PER_MAP_PAGE                                                                   \
 	((BlockNumber) (BLCKSZ - MAXALIGN(SizeOfPageHeaderData)) * HEAP_BLOCKS_PER_MAP_BYTE)
 
-/*
- * Core pins the map's page. We then read its bits ourselves: a call for each would double our work.
- */
+/* Core pins the map's page, and we read its bits: a call for each would double our work. */
 ALWAYS_INLINE bool
 block_is_all_visible(Relation heap, MapPage *pages, BlockNumber block)
 {
@@ -134,9 +132,7 @@ fetch_row(IndexReader *reader, const uint64_t *entry)
 	return false;
 }
 
-/*
- * Whether another transaction's upsert may yet take the row back, and its toasted values with it.
- */
+/* Whether another transaction's upsert may yet withdraw the row, and its toasted values. */
 static bool
 row_is_speculative(const IndexReader *reader)
 {

@@ -1,7 +1,7 @@
 #include "shmem/gate.h"
 
-#include "shmem/shared.h"
 #include "miscadmin.h"
+#include "shmem/shared.h"
 
 static Gate *
 own_gate(void)

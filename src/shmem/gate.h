@@ -1,8 +1,9 @@
 /*
  * The gates keep a tree from being freed under its users. A process holds its gate, shared, while
- * it is inside any tree. There are many, so that processes seldom share a cache line. None of these
- * throws, and no wait for a gate can be cancelled: whoever is inside must do no I/O, and leave
- * soon.
+ * it is inside any tree. There are many, so that processes seldom share a cache line.
+ *
+ * No function here throws, and no wait for a gate can be cancelled. So whoever is inside must do no
+ * I/O, and leave soon.
  */
 #ifndef LIPP_SHMEM_GATE_H
 #define LIPP_SHMEM_GATE_H

@@ -73,13 +73,13 @@ lock_init(TreeLock *lock)
 }
 
 static void
-acquire(TreeLock *lock, bool exclusive)
+lock_acquire(TreeLock *lock, bool exclusive)
 {
 	LWLockAcquire((LWLock *) lock, exclusive ? LW_EXCLUSIVE : LW_SHARED);
 }
 
 static void
-unlock(TreeLock *lock)
+lock_release(TreeLock *lock)
 {
 	LWLockRelease((LWLock *) lock);
 }
@@ -99,8 +99,8 @@ host_for_trees(void)
 							.map_segment = segment_map,
 							.scratch = scratch,
 							.lock_init = lock_init,
-							.lock = acquire,
-							.unlock = unlock,
+							.lock = lock_acquire,
+							.unlock = lock_release,
 							.pause = pause_briefly};
 
 	host.granule = segment_page_bytes();

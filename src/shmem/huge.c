@@ -1,13 +1,11 @@
 #include "shmem/huge.h"
 
-#include "shmem/setting.h"
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
+#include "shmem/setting.h"
 #include "utils/timestamp.h"
 
-/*
- * The gap between these two keeps a chunk from going back and forth between small and huge pages.
- */
+/* The gap between these two keeps a chunk from going to and fro between small and huge pages. */
 #define MAX_UNUSED_TO_COLLAPSE (CHUNK_BYTES / 4)
 #define MAX_UNUSED_TO_KEEP (CHUNK_BYTES / 2)
 #define TURN_MICROSECONDS (USECS_PER_SEC / 2)
@@ -29,6 +27,7 @@ bytes_not_in(const uint64 *bitmap, size_t chunk)
 		   pg_popcount((const char *) bitmap + chunk * bytes, (int) bytes) * segment_page_bytes();
 }
 
+/* Whether huge pages are on, and the limit has room for so many more bytes of them. */
 static bool
 may_hold(uint64 more_bytes)
 {
@@ -43,9 +42,9 @@ huge_is_worth_keeping(const PageMap *map, size_t chunk)
 	return bytes_not_in(map->used, chunk) <= MAX_UNUSED_TO_KEEP && may_hold(0);
 }
 
-/* Whether the chunk is worth a huge page. Without the pool's lock, this is only a guess. */
+/* Without the pool's lock, the answer is only a guess. */
 static bool
-is_ripe(const PageMap *map, size_t chunk)
+is_worth_collapsing(const PageMap *map, size_t chunk)
 {
 	return map->chunks[chunk] == CHUNK_SMALL_PAGES &&
 		   bytes_not_in(map->used, chunk) <= MAX_UNUSED_TO_COLLAPSE &&
@@ -58,12 +57,12 @@ collapse(const PageMap *map, size_t chunk)
 {
 	LWLockAcquire(&shared->pool_lock, LW_EXCLUSIVE);
 
-	bool ripe = is_ripe(map, chunk);
+	bool is_wanted = is_worth_collapsing(map, chunk);
 
-	if (ripe)
+	if (is_wanted)
 		map->chunks[chunk] = CHUNK_COLLAPSING;
 	LWLockRelease(&shared->pool_lock);
-	if (!ripe)
+	if (!is_wanted)
 		return COLLAPSE_BUSY;
 
 	Collapse result = segment_collapse(map->start + chunk * CHUNK_BYTES);
@@ -93,7 +92,7 @@ huge_collapse_some(void)
 
 		for (size_t chunk = 0; chunk < whole_chunks(&map); chunk++)
 		{
-			if (!is_ripe(&map, chunk))
+			if (!is_worth_collapsing(&map, chunk))
 				continue;
 			if (segment_system_room() < CHUNK_BYTES || collapse(&map, chunk) == COLLAPSE_REFUSED)
 				resting_until = start + REST_AFTER_REFUSAL;

@@ -28,7 +28,10 @@ extern PageMap page_map_of(size_t segment);
 extern size_t page_map_clear(const PageMap *map);
 /* Returns how many bits changed. */
 extern size_t page_map_set(uint64 *bitmap, size_t first, size_t count, bool value);
-/* The first page from `page` on, and before `end`, that is or is not free; otherwise `end`. */
+/*
+ * The first page from `page` on, and before `end`, that is free or, without `free`, is not;
+ * otherwise `end`. With `supplied_only`, a page counts as free only if the system has supplied it.
+ */
 extern size_t page_map_next(const PageMap *map, size_t page, size_t end, bool free,
 							bool supplied_only);
 

@@ -1,10 +1,12 @@
-/* Freed pages stay supplied for a while, as an adjustment soon wants them again. */
+/*
+ * First-fit allocation of pages. Freed ones are not given back to the system at once, as an
+ * adjustment soon wants them again. Until then they are "spare".
+ */
 #include "shmem/pool.h"
 
+#include "pause.h"
 #include "shmem/huge.h"
 #include "shmem/setting.h"
-#include "miscadmin.h"
-#include "pause.h"
 
 #define MEGABYTE ((size_t) 1 << 20)
 #define MIN_SEGMENT_BYTES (4 * MEGABYTE)
@@ -14,11 +16,10 @@
 #define MAX_SEGMENT_BYTES ((size_t) 1 << TREE_OFFSET_BITS)
 #define MAX_SPARE_BYTES (32 * MEGABYTE)
 
-static uint32 segments_when_short;
+/* How many segments this process searched in its last allocation. See pool_grow(). */
+static uint32 segments_searched;
 
-/*
- * Finds the first run of so many free pages. Returns 0 if there is none, as page 0 is never free.
- */
+/* The first run of so many free pages, or 0 if there is none: page 0 is never free. */
 static size_t
 find_run(const PageMap *map, size_t count)
 {
@@ -44,7 +45,7 @@ reserve_run(size_t count, uint32 segments, size_t *missing)
 	TreeRef block = TREE_NO_REF;
 
 	LWLockAcquire(&shared->pool_lock, LW_EXCLUSIVE);
-	segments_when_short = segments;
+	segments_searched = segments;
 	for (size_t number = 0; number < segments && block == TREE_NO_REF; number++)
 	{
 		if (count >= shared->segments[number].too_many)
@@ -114,10 +115,7 @@ trim_chunk(const PageMap *map, size_t chunk, bool break_all)
 	LWLockRelease(&shared->pool_lock);
 }
 
-/*
- * Gives free pages back. That breaks up a huge page, so well-used ones are spared unless
- * `break_all`.
- */
+/* Gives free pages back. That breaks up huge pages; well-used ones stay unless `break_all`. */
 static void
 trim(bool break_all)
 {
@@ -223,9 +221,7 @@ add_segment(size_t wanted)
 {
 	size_t least = TYPEALIGN(MEGABYTE, wanted + MEGABYTE / 4);
 
-	/*
-	 * Unless it is sparse, it is allocated in full, so near the system's limit it must be smaller.
-	 */
+	/* A segment that is not sparse is allocated in full, so a smaller one may still succeed. */
 	for (size_t bytes = Max(next_segment_bytes(), least);; bytes = Max(bytes / 2, least))
 	{
 		bytes = TYPEALIGN(MEGABYTE, bytes);
@@ -246,7 +242,7 @@ pool_grow(size_t bytes)
 
 	PAUSE_POINT("pool-grows");
 
-	bool grown = shared->segment_count != segments_when_short || add_segment(bytes);
+	bool grown = shared->segment_count != segments_searched || add_segment(bytes);
 
 	LWLockRelease(&shared->growth_lock);
 	return grown;

@@ -160,8 +160,7 @@ can_give_back(dsm_segment *segment)
 /*
  * dsm_create() has the system supply every page at once, which takes many milliseconds, and we
  * would only give them back. So this lengthens a small segment's file instead, and maps all of it.
- * Others map all of it too, as dsm_attach() goes by the file's size. Returns NULL if it cannot be
- * done.
+ * Others map all of it too, as dsm_attach() goes by the file's size. Returns NULL on failure.
  */
 static void *
 stretch(dsm_segment *segment, size_t bytes)
@@ -215,10 +214,7 @@ segment_create(size_t bytes)
 	return true;
 }
 
-/*
- * For Linux before 5.14: where a store to the pages would crash, a system call that fills them
- * fails.
- */
+/* For Linux before 5.14. Where a store to the pages would crash, a read() into them only fails. */
 static bool
 claim_by_reading(void *start, size_t bytes)
 {

@@ -9,23 +9,22 @@
 
 /*
  * The library may first be loaded inside a parallel query. Without this flag, the server would then
- * refuse to apply the configured values, with a warning. Minor releases before November 2024 lack
- * it.
+ * refuse to apply the configured values, with a warning. Releases before November 2024 lack it.
  */
 #ifndef GUC_ALLOW_IN_PARALLEL
 #define GUC_ALLOW_IN_PARALLEL 0
 #endif
 
 /* What this process knows of a setting. */
-typedef struct Reading
+typedef struct LocalSetting
 {
 	const char *name;
 	GucSource source;
 	bool hidden; /* the connection had a value of its own when the library was loaded */
-} Reading;
+} LocalSetting;
 
-static Reading readings[SETTINGS] = {[SETTING_MEMORY_LIMIT] = {.name = "lipp.memory_limit"},
-									 [SETTING_HUGE_PAGES] = {.name = "lipp.huge_pages"}};
+static LocalSetting locals[SETTINGS] = {[SETTING_MEMORY_LIMIT] = {.name = "lipp.memory_limit"},
+										[SETTING_HUGE_PAGES] = {.name = "lipp.huge_pages"}};
 static int memory_limit_kb;
 static bool huge_pages_wanted = true;
 
@@ -42,7 +41,7 @@ static void
 note_source(Setting setting, GucSource source)
 {
 	if (source <= PGC_S_ARGV)
-		readings[setting].source = Max(readings[setting].source, source);
+		locals[setting].source = Max(locals[setting].source, source);
 }
 
 static bool
@@ -89,45 +88,45 @@ read_from_files(const char *name)
 void
 setting_define_all(void)
 {
-	for (Reading *reading = readings; reading < readings + SETTINGS; reading++)
-		reading->hidden = GetConfigOption(reading->name, true, false) != NULL;
+	for (LocalSetting *local = locals; local < locals + SETTINGS; local++)
+		local->hidden = GetConfigOption(local->name, true, false) != NULL;
 	memory_limit_kb = default_limit_kb();
-	DefineCustomIntVariable(readings[SETTING_MEMORY_LIMIT].name,
+	DefineCustomIntVariable(locals[SETTING_MEMORY_LIMIT].name,
 							"Sets the shared memory that all lipp trees may hold together.",
 							"An index whose tree does not fit is read from its pages instead.",
 							&memory_limit_kb, memory_limit_kb, 0, INT_MAX, PGC_SIGHUP,
 							GUC_UNIT_KB | GUC_ALLOW_IN_PARALLEL, check_memory_limit, NULL, NULL);
-	DefineCustomBoolVariable(readings[SETTING_HUGE_PAGES].name,
+	DefineCustomBoolVariable(locals[SETTING_HUGE_PAGES].name,
 							 "Moves lipp trees to huge pages where the system allows it.", NULL,
 							 &huge_pages_wanted, true, PGC_SIGHUP, GUC_ALLOW_IN_PARALLEL,
 							 check_huge_pages, NULL, NULL);
-	for (Reading *reading = readings; reading < readings + SETTINGS; reading++)
+	for (LocalSetting *local = locals; local < locals + SETTINGS; local++)
 	{
-		reading->hidden = reading->hidden && reading->source < PGC_S_FILE;
-		if (reading->hidden)
-			read_from_files(reading->name);
+		local->hidden = local->hidden && local->source < PGC_S_FILE;
+		if (local->hidden)
+			read_from_files(local->name);
 	}
 }
 
 /* How recent this process's value is. The value of the highest rank holds for the whole cluster. */
 static uint64
-rank_of(const Reading *reading)
+rank_of(const LocalSetting *local)
 {
 	/* A parallel worker has its leader's values, however old, and the postmaster's time. */
 	if (unlikely(IsParallelWorker()))
 		return 1;
 	/* No reload overrides the server's command line. */
-	if (unlikely(reading->source == PGC_S_ARGV))
+	if (unlikely(local->source == PGC_S_ARGV))
 		return PG_UINT64_MAX;
 	/* A value that we read from the files may be newer than the reload, so it ranks just below. */
-	return (uint64) PgReloadTime - reading->hidden;
+	return (uint64) PgReloadTime - local->hidden;
 }
 
 uint32
 setting_value(Setting setting)
 {
 	SharedSetting *cluster = &shared->settings[setting];
-	uint64 rank = rank_of(&readings[setting]);
+	uint64 rank = rank_of(&locals[setting]);
 
 	if (unlikely(rank > pg_atomic_read_u64(&cluster->rank)))
 	{

@@ -1,6 +1,6 @@
 /*
  * Settings that hold for the whole cluster. A process reloads its own copy only between statements,
- * so the newest reading is shared, or one process would load what another evicts.
+ * so the newest value is shared, or one process would load what another evicts.
  */
 #ifndef LIPP_SHMEM_SETTING_H
 #define LIPP_SHMEM_SETTING_H

@@ -1,7 +1,7 @@
 #include "shmem/shared.h"
 
-#include "shmem/library.h"
 #include "miscadmin.h"
+#include "shmem/library.h"
 #include "storage/ipc.h"
 #include "storage/shmem.h"
 

@@ -37,7 +37,10 @@ is_sorted(const uint64_t *items, size_t count, size_t words)
 	return true;
 }
 
-/* The items agree in all words before `word`. Passes are stable, which keeps TIDs in order. */
+/*
+ * Sorts items that agree in all words before `word`. The result is in `spare` if `into_spare`, and
+ * otherwise in `items`. Passes are stable, which keeps TIDs in order.
+ */
 ALWAYS_INLINE void
 distribute(uint64_t *items, uint64_t *spare, size_t count, size_t word, bool into_spare,
 		   size_t words)

@@ -121,10 +121,7 @@ spill_slice(Sorter *sorter, Source *slice)
 	*slice = (Source){.tape = tape};
 }
 
-/*
- * Sorts the full slice, and keeps or spills it. As tapes add up, kept slices make way for their
- * buffers.
- */
+/* Sorts the full slice, and keeps or spills it. Kept slices make way for the tapes' buffers. */
 static void
 start_next_slice(Sorter *sorter)
 {
@@ -203,10 +200,10 @@ replay_matches(Sorter *sorter, Source *winner, size_t words)
 	for (size_t node = winner->first_match; node > 0; node /= 2)
 	{
 		Source *pair[] = {winner, sorter->losers[node]};
-		bool upset = entry_less(pair[1]->next, winner->next, words);
+		bool is_beaten = entry_less(pair[1]->next, winner->next, words);
 
-		sorter->losers[node] = pair[!upset];
-		winner = pair[upset];
+		sorter->losers[node] = pair[!is_beaten];
+		winner = pair[is_beaten];
 	}
 	sorter->losers[0] = winner;
 }
@@ -227,10 +224,10 @@ play_matches(Sorter *sorter, size_t node)
 
 	Source *left = play_matches(sorter, 2 * node);
 	Source *right = play_matches(sorter, 2 * node + 1);
-	bool upset = entry_less(right->next, left->next, sorter->words);
+	bool is_beaten = entry_less(right->next, left->next, sorter->words);
 
-	sorter->losers[node] = upset ? left : right;
-	return upset ? right : left;
+	sorter->losers[node] = is_beaten ? left : right;
+	return is_beaten ? right : left;
 }
 
 void

@@ -22,10 +22,9 @@ typedef struct Sorter Sorter;
 extern Sorter *sorter_begin(size_t words, int memory_kb);
 /* Returns room for one more item, to be filled in at once. The item must not be all ones. */
 extern uint64_t *sorter_add(Sorter *sorter);
-/*
- * A source of sorted items. Each call points at some more, and returns their words; 0 at the end.
- */
+/* A source of sorted items. Each call points at more, and returns their words; 0 at the end. */
 typedef size_t (*SortedInput)(void *argument, const uint64_t **items);
+/* Before sorter_sort(): has the output include that source's items. */
 extern void sorter_merge_with(Sorter *sorter, SortedInput input, void *argument);
 /* Ends the input. */
 extern void sorter_sort(Sorter *sorter);
