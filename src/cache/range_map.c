@@ -51,8 +51,8 @@ range_map_read(SharedIndex *shared_index, uint64 tree_id)
 	return map;
 }
 
-void
-range_map_free(RangeMap *map)
+static void
+free_map(RangeMap *map)
 {
 	pfree(map->lows);
 	pfree(map->ranges);
@@ -71,7 +71,7 @@ cache_partial_entries(CacheHandle *cache)
 
 	for (size_t i = 0; i < map.count; i++)
 		entries += map.ranges[i].residency == RANGE_RESIDENT ? map.ranges[i].entries : 0;
-	range_map_free(&map);
+	free_map(&map);
 	return entries;
 }
 
@@ -92,7 +92,7 @@ range_map_bytes_per_entry(CacheHandle *cache)
 		bytes += range->entries >= TYPICAL_RANGE_ENTRIES ? (double) range->bytes : 0;
 		entries += range->entries >= TYPICAL_RANGE_ENTRIES ? (double) range->entries : 0;
 	}
-	range_map_free(&map);
+	free_map(&map);
 	return bytes / Max(entries, 1);
 }
 
@@ -122,7 +122,7 @@ append_resident_ranges(List *list, const RegistryEntry *entry, uint64 tree_id)
 			open = NULL;
 		}
 	}
-	range_map_free(&map);
+	free_map(&map);
 	return list;
 }
 

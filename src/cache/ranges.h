@@ -111,7 +111,6 @@ typedef struct RangeMap
 
 /* It is made in the current memory context. */
 extern RangeMap range_map_read(SharedIndex *shared_index, uint64 tree_id);
-extern void range_map_free(RangeMap *map);
 /* In the larger ranges of the index's partial tree; 0 if there are none. */
 extern double range_map_bytes_per_entry(CacheHandle *cache);
 
