@@ -37,30 +37,34 @@ count_fill(SharedIndex *shared_index)
 
 /* Step 1 with no entries, and step 4 with them. */
 static TreeResult
+try_fill_step(CacheHandle *cache, const EntryRange *bounds, uint64_t *serial,
+			  const uint64_t *entries, size_t count)
+{
+	volatile TreeResult result = TREE_UNCHANGED;
+
+	if (!shared_index_enter_tree(cache->shared_index, cache->tree_id))
+		return TREE_UNCHANGED;
+	BEGIN_TREE_CHANGE(cache);
+	{
+		result = entries == NULL ? tree_begin_fill(&cache->tree, bounds, serial)
+								 : tree_finish_fill(&cache->tree, bounds, *serial, entries, count);
+	}
+	END_TREE_CHANGE(cache);
+	gate_leave();
+	return result;
+}
+
+/* It lets the pool grow, but evicts nothing: that is for the round to decide. */
+static TreeResult
 fill_step(CacheHandle *cache, const EntryRange *bounds, uint64_t *serial, const uint64_t *entries,
 		  size_t count)
 {
-	volatile TreeResult result = TREE_NO_MEMORY;
+	TreeResult result = try_fill_step(cache, bounds, serial, entries, count);
+	Need need = host_last_need();
 
-	for (bool has_grown = false;; has_grown = true)
-	{
-		if (!shared_index_enter_tree(cache->shared_index, cache->tree_id))
-			return TREE_UNCHANGED;
-		BEGIN_TREE_CHANGE(cache);
-		{
-			result = entries == NULL
-						 ? tree_begin_fill(&cache->tree, bounds, serial)
-						 : tree_finish_fill(&cache->tree, bounds, *serial, entries, count);
-		}
-		END_TREE_CHANGE(cache);
-		gate_leave();
-
-		Need need = host_last_need();
-
-		if (result != TREE_NO_MEMORY || has_grown || need.shortage != SHORT_OF_SEGMENTS ||
-			!pool_grow(need.bytes))
-			return result;
-	}
+	if (result == TREE_NO_MEMORY && need.shortage == SHORT_OF_SEGMENTS && pool_grow(need.bytes))
+		return try_fill_step(cache, bounds, serial, entries, count);
+	return result;
 }
 
 /* `entries` has room for TREE_LOAD_ENTRIES. A range that has grown to that many is not filled. */
