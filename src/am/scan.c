@@ -4,7 +4,6 @@
 #include "scan/reader.h"
 
 #define TIDS_AT_ONCE 512
-#define ROWS_PER_PREFETCH 8
 
 /* The entry that was returned last, or an end of the scan if there is none. */
 typedef struct Mark
@@ -17,8 +16,7 @@ typedef struct Mark
 	uint64_t entry[ENTRY_MAX_WORDS];
 } Mark;
 
-/* How an index-only scan's fast path gets an entry's tuple from that of an earlier one in the
- * batch. */
+/* What an index-only scan's fast path must change in the last tuple to get the next entry's. */
 typedef enum TupleChange
 {
 	CHANGE_NOTHING,
@@ -212,8 +210,7 @@ offer_next_entry(IndexScanDesc scan, LippScan *state, ScanDirection direction)
 	return true;
 }
 
-/* A value that its code does not hold whole needs its row, so that entry goes back to the slow
- * path. */
+/* An entry whose code lacks part of its value needs its row, so it goes back to the slow path. */
 static pg_noinline bool
 change_tuple(IndexScanDesc scan, LippScan *state, const uint64_t *entry, ScanDirection direction)
 {

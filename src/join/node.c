@@ -7,9 +7,6 @@
 #include "pgstat.h"
 #include "storage/predicate.h"
 
-/* Rows are prefetched this many at a time, and at least this many ahead. */
-#define ROWS_PER_PREFETCH 8
-
 bool join_needs_drain_marks;
 
 static void

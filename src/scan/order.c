@@ -172,10 +172,7 @@ order_resume_after(IndexReader *reader, const uint64_t *entry)
 	entry_copy(reader->group->returned, entry, reader->words);
 }
 
-/*
- * A column that has no order is left out. The planner relies on later ones only if it has one
- * value.
- */
+/* A column with no order is left out. The planner uses later ones only if a query fixes it. */
 static void
 begin_sort(const IndexReader *reader, SortedGroup *group)
 {

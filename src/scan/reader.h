@@ -36,6 +36,8 @@
 
 #define FIRST_BATCH_ENTRIES 16
 #define PINNED_MAP_PAGES 8
+/* A reader's users prefetch rows this many at a time, and at least this many ahead. */
+#define ROWS_PER_PREFETCH 8
 
 /* Where the next batch begins. */
 typedef struct Cursor
