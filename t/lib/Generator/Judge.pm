@@ -82,8 +82,10 @@ sub check_join
 {
 	my ($self, $query, @features) = @_;
 	my $text = $query->{text};
+
+	# The server's merge join of timestamp with timestamptz loses rows where the clocks skip an hour, so it cannot judge.
 	my ($wanted, $plan, $found, $without) = $self->{session}->run(
-		$text, (map { "SET LOCAL enable_$_" } 'indexscan = on', 'indexonlyscan = on', map { "$_ = off" } qw(seqscan hashjoin mergejoin memoize)),
+		'SET LOCAL enable_mergejoin = off', $text, (map { "SET LOCAL enable_$_" } 'indexscan = on', 'indexonlyscan = on', map { "$_ = off" } qw(seqscan hashjoin mergejoin memoize)),
 		"EXPLAIN (COSTS OFF) $text", $text, 'SET LOCAL lipp.enable_join = off', $text);
 	$plan = join "\n", @$plan;
 	my $difference = difference($wanted, $found) || difference($without, $found);
