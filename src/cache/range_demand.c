@@ -26,6 +26,8 @@
  */
 #define LASTING_SHARE 0.25
 #define LASTING_USECS USECS_PER_SEC
+/* As a pass begins, its misses are all that there are. So to stand out takes this long at least. */
+#define STANDING_OUT_USECS (USECS_PER_SEC / 10)
 
 typedef struct Post
 {
@@ -214,7 +216,8 @@ make_demand(const Survey *survey, const Stretch *stretch)
 	demand->margin = (size_t) Min(Max(2 * stretch->entries / samples, MIN_MARGIN), MAX_MARGIN);
 	demand->entries = stretch->entries + 2 * (double) demand->margin;
 	demand->lookups = lookups * (1 - CHANCE_DEVIATIONS / sqrt(samples));
-	demand->stands_out = demand->lookups > STANDING_OUT * survey->mean_density * demand->entries;
+	demand->stands_out = newest - oldest >= STANDING_OUT_USECS &&
+						 demand->lookups > STANDING_OUT * survey->mean_density * demand->entries;
 	return demand;
 }
 
